@@ -1,0 +1,1 @@
+"""Exact policy synthesis for Markov decision processes under PCTL* formulas."""

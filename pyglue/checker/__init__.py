@@ -1,0 +1,1 @@
+"""Exact PCTL* model checking of Markov chains, independent of the tableau."""

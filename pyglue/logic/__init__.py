@@ -1,0 +1,1 @@
+"""PCTL* formulas: syntax, parsing and the closure."""

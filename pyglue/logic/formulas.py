@@ -1,0 +1,210 @@
+"""The syntax trees of PCTL* formulas and queries, as the user wrote them."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+from typing import Any
+
+
+class Comparison(StrEnum):
+    LT = "<"
+    LE = "<="
+    GE = ">="
+    GT = ">"
+
+    def holds(self, value: Any, bound: Any) -> bool:
+        return bool(_OPERATORS[self](value, bound))
+
+    @property
+    def strict(self) -> bool:
+        return self in (Comparison.LT, Comparison.GT)
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return self in (Comparison.GE, Comparison.GT)
+
+    @property
+    def complement(self) -> Comparison:
+        """The comparison that holds exactly when this one does not."""
+        return Comparison({"<": ">=", "<=": ">", ">=": "<", ">": "<="}[self])
+
+    @property
+    def mirrored(self) -> Comparison:
+        """The comparison with its sides exchanged."""
+        return Comparison({"<": ">", "<=": ">=", ">=": "<=", ">": "<"}[self])
+
+
+_OPERATORS = {"<": operator.lt, "<=": operator.le, ">=": operator.ge, ">": operator.gt}
+
+
+class _Syntax:
+    def __str__(self) -> str:
+        from pyglue.logic.printing import show
+
+        return show(self)
+
+
+class Formula(_Syntax):
+    """A state or path formula. `str` gives text that parses back to it."""
+
+
+@dataclass(frozen=True)
+class Constant(Formula):
+    value: bool
+
+
+@dataclass(frozen=True)
+class Atom(Formula):
+    """A label, or a condition on the model's variables. `Mdp.states_where` gives its states."""
+
+    text: str
+    quoted: bool = True
+
+
+@dataclass(frozen=True)
+class Not(Formula):
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class And(Formula):
+    operands: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Or(Formula):
+    operands: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Implies(Formula):
+    left: Formula
+    right: Formula
+
+
+@dataclass(frozen=True)
+class Iff(Formula):
+    left: Formula
+    right: Formula
+
+
+@dataclass(frozen=True)
+class Next(Formula):
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class Eventually(Formula):
+    operand: Formula
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Always(Formula):
+    operand: Formula
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Until(Formula):
+    left: Formula
+    right: Formula
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class WeakUntil(Formula):
+    left: Formula
+    right: Formula
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Release(Formula):
+    left: Formula
+    right: Formula
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Probability(Formula):
+    comparison: Comparison
+    bound: Fraction
+    path: Formula
+
+    @property
+    def query(self) -> ProbabilityQuery:
+        return ProbabilityQuery(self.path)
+
+
+@dataclass(frozen=True)
+class Reward(Formula):
+    """`R{"name"}~bound [ F goal ]`. It stands outside every P, and its goal is classical."""
+
+    comparison: Comparison
+    bound: Fraction
+    name: str | None
+    goal: Formula
+
+    @property
+    def query(self) -> RewardQuery:
+        return RewardQuery(self.name, self.goal)
+
+
+@dataclass(frozen=True)
+class ProbabilityQuery(_Syntax):
+    path: Formula
+
+    def bounded(self, comparison: Comparison, bound: Fraction) -> Probability:
+        return Probability(comparison, bound, self.path)
+
+
+@dataclass(frozen=True)
+class RewardQuery(_Syntax):
+    name: str | None
+    goal: Formula
+
+    def bounded(self, comparison: Comparison, bound: Fraction) -> Reward:
+        return Reward(comparison, bound, self.name, self.goal)
+
+
+Query = ProbabilityQuery | RewardQuery
+TRUE, FALSE = Constant(True), Constant(False)
+
+
+def children(formula: Formula) -> tuple[Formula, ...]:
+    match formula:
+        case Not(operand) | Next(operand) | Eventually(operand) | Always(operand):
+            return (operand,)
+        case Probability(path=operand) | Reward(goal=operand):
+            return (operand,)
+        case And(operands) | Or(operands):
+            return operands
+        case Implies(left, right) | Iff(left, right) | Until(left, right) | WeakUntil(left, right):
+            return (left, right)
+        case Release(left, right):
+            return (left, right)
+    return ()
+
+
+def is_classical(formula: Formula) -> bool:
+    """Whether the formula is made of atoms and Boolean connectives only."""
+    boolean = isinstance(formula, Constant | Atom | Not | And | Or | Implies | Iff)
+    return boolean and all(map(is_classical, children(formula)))
+
+
+def conjuncts(formula: Formula) -> list[Formula]:
+    """The requirements that a formula lists with `&`."""
+    if isinstance(formula, And):
+        return [conjunct for operand in formula.operands for conjunct in conjuncts(operand)]
+    return [formula]
+
+
+def outermost_bounds(formula: Formula) -> list[Probability | Reward]:
+    """The P- and R-formulas that stand inside no other, without repeats."""
+    if isinstance(formula, Probability | Reward):
+        return [formula]
+    return list(dict.fromkeys(bound for child in children(formula) for bound in outermost_bounds(child)))

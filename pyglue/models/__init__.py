@@ -1,0 +1,1 @@
+"""MDPs, memories and policies, with one reader a format."""

@@ -1,0 +1,46 @@
+"""Markov decision processes in exact rationals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from pyglue.logic.formulas import Formula
+from pyglue.models.memory import Memory
+
+
+class Choice(NamedTuple):
+    """An action that is enabled in a state. Its successors are distinct and have positive probabilities."""
+
+    action: str
+    successors: tuple[tuple[int, Fraction], ...]
+
+
+@dataclass(eq=False)
+class Mdp:
+    """States are the numbers from 0; `names` holds what users call them."""
+
+    names: Sequence[str]
+    initial: int
+    choices: Sequence[tuple[Choice, ...]]
+    """For each state at least one choice, with distinct action names."""
+    labels: Mapping[str, frozenset[int]]
+    rewards: Mapping[str, Sequence[tuple[Fraction, ...]]] = field(default_factory=dict)
+    """For each name, state and choice: what one step earns (never negative), state reward included."""
+    variables: Mapping[str, Sequence[int | bool | Fraction]] = field(default_factory=dict)
+    """For each variable its value in every state."""
+    constants: Mapping[str, int | bool | Fraction] = field(default_factory=dict)
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    """PRISM's `formula` definitions, as text."""
+    memory: Memory | None = None
+    """The memory that the model's file declares."""
+
+    def states_where(self, formula: Formula) -> frozenset[int]:
+        """The states in which a classical formula holds."""
+        from pyglue.models.atoms import states_where
+
+        return states_where(self, formula)
+
+    def reward(self, name: str | None) -> Sequence[tuple[Fraction, ...]]:
+        """The named reward structure, or the first."""
+        return self.rewards[name] if name is not None else next(iter(self.rewards.values()))

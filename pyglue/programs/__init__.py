@@ -1,0 +1,1 @@
+"""The program Gamma of an answer set, and the solvers that decide it."""

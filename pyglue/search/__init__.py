@@ -1,0 +1,1 @@
+"""The search for policies: the loop, bounds, steering, optimisation and parallel runs."""
