@@ -10,7 +10,7 @@ from pyglue.programs.elimination import ONE, Elimination, Row
 
 _SPARSE_COST = 16
 """A pivot that adds no more entries than this is always worth taking."""
-_DENSE_RATIO = 0.5
+_DENSE_RATIO = 1
 """Dense solving wins once a pivot adds this many entries for each unknown left."""
 
 

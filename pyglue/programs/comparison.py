@@ -1,0 +1,60 @@
+"""Runs several solvers on the same programs, and sets their own verdicts beside the exact answer."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+from pyglue.programs.deciding import Decider
+from pyglue.programs.presolving import presolve
+from pyglue.programs.program import Decision, Program
+from pyglue.programs.solvers.answer import Answer, Verdict
+from pyglue.programs.solvers.registry import GRACE_SECONDS, find_backend
+from pyglue.programs.worker import Worker, WorkerError
+
+_OPPOSITES = {"feasible", "infeasible"}
+_Z3 = "pyglue.programs.exact.solving:decide_exactly"
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    solver: str
+    verdict: Verdict
+    seconds: float
+    disagrees: bool
+    """Whether it said feasible or infeasible, and the exact answer is the opposite."""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class ProgramComparison:
+    exact: Decision
+    """Unknown unless it was proved."""
+    runs: tuple[SolverRun, ...]
+
+
+def compare(programs: Iterable[Program], solver_names: Sequence[str], seconds: float) -> list[ProgramComparison]:
+    """Every solver gets the presolved program, and no help from hints or the exact step."""
+    comparisons = []
+    with closing(Worker()) as worker, Decider("auto", seconds) as decider:
+        solvers = {name: _ask_z3 if name == "z3" else find_backend(name, worker).ask for name in solver_names}
+        for program in programs:
+            presolved = presolve(program).program
+            results = {name: (ask(worker, presolved, seconds), worker.last_seconds) for name, ask in solvers.items()}
+            exact = decider.decide(program)
+            if not exact.exact:
+                exact = Decision("unknown", reason="it was refuted only numerically")
+            runs = tuple(
+                SolverRun(name, said.verdict, taken, {said.verdict, exact.status} == _OPPOSITES, said.reason)
+                for name, (said, taken) in results.items()
+            )
+            comparisons.append(ProgramComparison(exact, runs))
+    return comparisons
+
+
+def _ask_z3(worker: Worker, program: Program, seconds: float) -> Answer:
+    try:
+        decision = worker.call(_Z3, program, seconds, seconds=seconds + GRACE_SECONDS)
+    except WorkerError as error:
+        return Answer("gave up", reason=str(error))
+    verdict = "gave up" if decision.status == "unknown" else decision.status
+    return Answer(verdict, reason=decision.reason)

@@ -1,0 +1,1 @@
+"""The exact step: eliminate the node variables, then ask z3."""

@@ -1,0 +1,50 @@
+"""Finds a point on the boundary of a large program: keep a few distributions free and round the rest."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pyglue.programs.exact.solving import decide_exactly
+from pyglue.programs.floating import FloatProgram
+from pyglue.programs.presolving import presolve
+from pyglue.programs.program import Decision, Program
+from pyglue.programs.rounding import Hint, rounded
+
+_DENOMINATORS = (10, 1000, 10**7)
+_TIGHT_SLACK = 1e-3
+
+
+def solve_near(program: Program, hints: Sequence[Hint], seconds: float) -> Decision:
+    """Feasible or unknown, since the rounded values may be what fails."""
+    deadline = time.monotonic() + seconds
+    floats = FloatProgram(program)
+    inside = [rounded(program, hint, _DENOMINATORS[-1]) for hint in hints]
+    hint = max(inside, key=lambda point: floats.slacks(point).min())
+    if floats.slacks(hint).min() < -_TIGHT_SLACK:
+        return Decision("unknown", reason="no point near a solution is known")
+    for free in _free_distributions(program, floats, hint):
+        for point in dict.fromkeys(rounded(program, hint, denominator) for denominator in _DENOMINATORS):
+            if time.monotonic() > deadline:
+                break
+            fixed = {action: point[action] for group in program.distributions if group not in free for action in group}
+            smaller = presolve(program, fixed)
+            decision = decide_exactly(smaller.program, (deadline - time.monotonic()) / 4)
+            if decision.status == "feasible":
+                return Decision("feasible", smaller.lift(decision.point, point))
+    return Decision("unknown", reason="it found no solution near the best point")
+
+
+def _free_distributions(program: Program, floats: FloatProgram, hint: Hint) -> Iterator[list[tuple[int, ...]]]:
+    """Those that can move the tight constraints furthest in both directions: first singly, then together."""
+    point = np.array(hint, dtype=float)
+    reach = dict.fromkeys(program.distributions, 0.0)
+    slacks = floats.slacks(point)
+    for place in np.argsort(slacks)[: max(1, min(8, int((slacks < _TIGHT_SLACK).sum())))]:
+        gradient = floats.gradient(point, (np.arange(len(slacks)) == place).astype(float))
+        for group in reach:
+            shares, slopes = point[list(group)], gradient[list(group)]
+            reach[group] += float(shares @ np.abs(slopes - shares @ slopes))
+    ranked = sorted(reach, key=reach.__getitem__, reverse=True)
+    yield from ([group] for group in ranked[:2])
+    yield from (ranked[:size] for size in (2, 3, 4) if size < len(ranked))

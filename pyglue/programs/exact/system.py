@@ -1,0 +1,92 @@
+"""A program as z3 formulas, over the action variables alone where elimination allows."""
+
+import time
+from dataclasses import dataclass
+
+import z3
+from flint import fmpq_mpoly
+
+from pyglue.logic.formulas import Comparison
+from pyglue.programs import smtlib
+from pyglue.programs.exact.functions import margins
+from pyglue.programs.program import Program
+
+_MOST_TERMS = 1500
+_MOST_VARIABLES = 200
+_LONGEST_TIMEOUT = 2**31 - 1
+
+z3.set_param("ctrl_c", False)
+
+
+@dataclass(frozen=True)
+class System:
+    variables: list[z3.ArithRef]
+    probabilities: list[z3.ArithRef]
+    domain: list[z3.BoolRef]
+    """What holds whatever the constraints are."""
+    numerators: list[z3.ArithRef]
+    denominators: list[z3.ArithRef]
+    """Of x[node] - bound, for each constraint. The denominators are positive."""
+    comparisons: list[Comparison]
+
+    def constraints(self, *, strictly: bool = False) -> list[z3.BoolRef]:
+        return [
+            _compare(numerator, comparison, strict=strictly or comparison.strict)
+            for numerator, comparison in zip(self.numerators, self.comparisons, strict=True)
+        ]
+
+
+def to_system(program: Program) -> System:
+    commands = smtlib.probabilities(program)
+    names = [f"p{action}" for group in program.distributions for action in group[:-1]]
+    if len(names) <= _MOST_VARIABLES and (functions := margins(program, _MOST_TERMS)) is not None:
+        numerators = [_polynomial(margin.numerator) for margin in functions]
+        denominators = [_polynomial(margin.denominator) for margin in functions]
+    else:
+        commands += smtlib.equations(program)
+        names += [f"x{node}" for node in range(len(program.equations))]
+        numerators = [f"(- x{node} {smtlib.number(bound)})" for node, _, bound in program.constraints]
+        denominators = ["1.0"] * len(numerators)
+
+    # z3 parses text far faster than its Python API builds terms, but hands back only assertions.
+    terms = [f"p{action}" for action in range(program.action_count)] + numerators + denominators
+    parsed = list(z3.parse_smt2_string("".join(commands + [f"(assert (= {term} 0.0))" for term in terms])))
+    domain = parsed[: len(parsed) - len(terms)]
+    carried = (assertion.arg(0) for assertion in parsed[len(domain) :])
+    return System(
+        variables=[z3.Real(name) for name in names],
+        probabilities=[next(carried) for _ in range(program.action_count)],
+        domain=domain,
+        numerators=[next(carried) for _ in numerators],
+        denominators=list(carried),
+        comparisons=[constraint.comparison for constraint in program.constraints],
+    )
+
+
+def check(formulas: list[z3.BoolRef], deadline: float, tactic: str = "qfnra-nlsat") -> z3.ModelRef | bool | None:
+    """A model, False if there is none, or None if z3 has not found out by the deadline."""
+    milliseconds = 1000 * (deadline - time.monotonic())
+    if milliseconds < 1:
+        return None
+    solver = z3.Tactic(tactic).solver()
+    solver.set("timeout", int(min(milliseconds, _LONGEST_TIMEOUT)))
+    solver.append(z3.And(formulas))
+    result = solver.check()
+    return solver.model() if result == z3.sat else False if result == z3.unsat else None
+
+
+def _compare(numerator: z3.ArithRef, comparison: Comparison, *, strict: bool) -> z3.BoolRef:
+    if comparison.is_lower_bound:
+        return numerator > 0 if strict else numerator >= 0
+    return numerator < 0 if strict else numerator <= 0
+
+
+def _polynomial(polynomial: fmpq_mpoly) -> str:
+    names = polynomial.context().names()
+    return smtlib.total(
+        smtlib.product(
+            [smtlib.number(coefficient)]
+            + [name for name, power in zip(names, powers, strict=True) for _ in range(power)]
+        )
+        for powers, coefficient in polynomial.terms()
+    )

@@ -1,0 +1,139 @@
+"""Exact simplification of a program: fewer nodes, fewer variables, the same solutions."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import count
+from typing import TypeVar
+
+from flint import fmpq
+
+from pyglue.programs.components import components
+from pyglue.programs.elimination import ONE, Elimination, Row
+from pyglue.programs.linear import eliminate_all, solve_exactly, to_fmpq, to_fraction
+from pyglue.programs.program import Program, Term
+
+_FEW_NODES = 48
+"""With no more nodes to keep, the result is small even if every equation mentions all of them."""
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Presolved:
+    """A smaller program that has a solution exactly if the original has."""
+
+    program: Program
+    actions: tuple[int, ...]
+    """The original number of each action variable. No constraint depends on the others."""
+
+    def project(self, point: Sequence[_Value]) -> tuple[_Value, ...]:
+        return tuple(point[action] for action in self.actions)
+
+    def lift(self, point: Sequence[_Value], others: Sequence[_Value]) -> tuple[_Value, ...]:
+        """A point of the original program, with `others` where it does not matter."""
+        values = dict(zip(self.actions, point, strict=True))
+        return tuple(values.get(action, other) for action, other in enumerate(others))
+
+    def keeping(self, places: Sequence[int]) -> "Presolved":
+        """Without the other constraints, and without all that only they depend on."""
+        smaller = presolve(replace(self.program, constraints=[self.program.constraints[place] for place in places]))
+        return Presolved(smaller.program, smaller.project(self.actions))
+
+
+def presolve(program: Program, fixed: Mapping[int, Fraction] | None = None) -> Presolved:
+    """Eliminate the nodes whose equation has no action variable. The constraints keep their places.
+
+    `fixed` gives values to whole distributions.
+    """
+    equations = [_fix(equation, fixed) for equation in program.equations] if fixed else program.equations
+    constrained = {constraint.node for constraint in program.constraints}
+    varying, constants = _split(equations, constrained)
+
+    # One row for each pair of a node and an action, so that all rows are linear in the nodes.
+    rows: dict[int, Row] = {}
+    parts: defaultdict[int, dict[int | None, int]] = defaultdict(dict)
+    kept = constrained | {node for node in varying if any(term.action is not None for term in equations[node])}
+    spare = count(len(equations))
+    for node in varying:
+        for coefficient, action, child in equations[node]:
+            if node in kept and action not in parts[node]:
+                parts[node][action] = next(spare)
+            row = rows.setdefault(parts[node][action] if node in kept else node, {})
+            entry, column = to_fmpq(coefficient), ONE if child is None else child
+            if column in constants:
+                entry, column = entry * constants[column], ONE
+            row[column] = row[column] + entry if column in row else entry
+    _eliminate(rows, [node for node in varying if node not in kept], completely=len(kept) <= _FEW_NODES)
+
+    for node in constrained & constants.keys():
+        rows[node] = {ONE: constants[node]}
+    remaining = {node: {action: rows[part] for action, part in parts[node].items()} for node in parts}
+    remaining.update({node: {None: row} for node, row in rows.items() if node < len(equations)})
+    return _renumber(program, remaining)
+
+
+def is_linear(program: Program) -> bool:
+    return all(term.action is None or term.node is None for equation in program.equations for term in equation)
+
+
+def _fix(equation: tuple[Term, ...], fixed: Mapping[int, Fraction]) -> tuple[Term, ...]:
+    return tuple(
+        Term(term.coefficient * fixed[term.action], None, term.node) if term.action in fixed else term
+        for term in equation
+    )
+
+
+def _split(equations: Sequence[tuple[Term, ...]], roots: set[int]) -> tuple[list[int], dict[int, fmpq]]:
+    """Of the nodes that the roots reach: those that depend on an action, and the values of the others."""
+    children = [[term.node for term in equation if term.node is not None] for equation in equations]
+    varying: set[int] = set()
+    places: dict[int, int] = {}
+    for component in components(children, roots):
+        if any(term.action is not None or term.node in varying for node in component for term in equations[node]):
+            varying.update(component)
+        else:
+            places.update(zip(component, count(len(places))))
+    rows: list[Row] = [{} for _ in places]
+    for node, row in zip(places, rows, strict=True):
+        for coefficient, _, child in equations[node]:
+            column = ONE if child is None else places[child]
+            row[column] = row.get(column, 0) + to_fmpq(coefficient)
+    constants = [row.pop(ONE, fmpq()) for row in rows]
+    return sorted(varying), dict(zip(places, solve_exactly(rows, constants), strict=True))
+
+
+def _eliminate(rows: dict[int, Row], nodes: list[int], *, completely: bool) -> None:
+    if completely:
+        try:
+            eliminate_all(rows, nodes)
+        except ZeroDivisionError:
+            # With negative coefficients a part of a regular system can be singular. Its nodes just stay.
+            return
+    else:
+        elimination = Elimination(rows, nodes)
+        while (pivot := elimination.cheapest()) is not None and elimination.cost(pivot) <= 1:
+            elimination.eliminate(pivot)
+
+
+def _renumber(program: Program, equations: dict[int, dict[int | None, Row]]) -> Presolved:
+    nodes = {node: place for place, node in enumerate(sorted(equations))}
+    used = {action for parts in equations.values() for action, row in parts.items() if any(row.values())}
+    distributions = [group for group in program.distributions if not used.isdisjoint(group)]
+    actions = {action: place for place, action in enumerate(action for group in distributions for action in group)}
+    smaller = Program(
+        distributions=[tuple(actions[action] for action in group) for group in distributions],
+        equations=[
+            tuple(
+                Term(to_fraction(entry), None if action is None else actions[action], nodes.get(column))
+                for action, row in equations[node].items()
+                for column, entry in row.items()
+                if entry
+            )
+            for node in nodes
+        ],
+        constraints=[constraint._replace(node=nodes[constraint.node]) for constraint in program.constraints],
+        rewards=frozenset(nodes[node] for node in program.rewards if node in nodes),
+    )
+    return Presolved(smaller, tuple(actions))

@@ -1,0 +1,37 @@
+"""A program as a Pyomo model."""
+
+import pyomo.environ as pyo
+
+from pyglue.programs.program import Program, Term
+from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK
+
+
+def to_pyomo(program: Program) -> pyo.ConcreteModel:
+    """Maximise `slack`, the room left in every inequality, over the probabilities `p` and node values `x`.
+
+    The model is looser than the program, so if it is infeasible the program is too.
+    """
+    model = pyo.ConcreteModel(name="Gamma")
+    model.p = pyo.Var(range(program.action_count), bounds=(0, 1))
+    model.x = pyo.Var(range(len(program.equations)), bounds=lambda _, node: (0, None if node in program.rewards else 1))
+    model.slack = pyo.Var(bounds=(REFUTING_SLACK, ENOUGH_SLACK))
+    model.objective = pyo.Objective(expr=model.slack, sense=pyo.maximize)
+
+    def product(term: Term) -> pyo.Expression:
+        probability = 1 if term.action is None else model.p[term.action]
+        return float(term.coefficient) * probability * (1 if term.node is None else model.x[term.node])
+
+    model.distribution = pyo.ConstraintList(starting_index=0)
+    model.positive = pyo.ConstraintList(starting_index=0)
+    for group in program.distributions:
+        model.distribution.add(pyo.quicksum(model.p[action] for action in group) == 1)
+        for action in group:
+            model.positive.add(len(group) * model.p[action] >= model.slack)
+    model.equation = pyo.ConstraintList(starting_index=0)
+    for node, equation in enumerate(program.equations):
+        model.equation.add(model.x[node] == sum(map(product, equation)))
+    model.bound = pyo.ConstraintList(starting_index=0)
+    for node, comparison, bound in program.constraints:
+        room = model.x[node] - float(bound) if comparison.is_lower_bound else float(bound) - model.x[node]
+        model.bound.add(room >= max(1.0, abs(float(bound))) * model.slack)
+    return model

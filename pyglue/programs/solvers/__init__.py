@@ -1,0 +1,1 @@
+"""The numeric back ends, one a file."""

@@ -1,0 +1,41 @@
+"""What a numeric solver is, and what it can say."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from pyglue.programs.program import Program
+
+ENOUGH_SLACK = 1e-3
+"""Solvers stop here, since rounding needs no more room."""
+CLEAR_SLACK = 2e-5
+"""Less than this may be nothing but a solver's tolerance."""
+REFUTING_SLACK = -1e-4
+"""A program counts as numerically infeasible only if it stays so with its bounds loosened by this much."""
+
+Verdict = Literal["feasible", "infeasible", "borderline", "gave up"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's own word, not yet verified."""
+
+    verdict: Verdict
+    point: tuple[float, ...] = ()
+    """The best action probabilities that it found, if any."""
+    reason: str = ""
+    """Why it gave up."""
+    local: bool = False
+    """Whether "infeasible" rests on a local search, and so refutes nothing."""
+
+    @classmethod
+    def at(cls, point: tuple[float, ...], slack: float, *, optimal: bool) -> "Answer":
+        """The answer of a solver that maximised the slack and stopped at this point."""
+        if slack >= CLEAR_SLACK:
+            return cls("feasible", point)
+        return cls("borderline", point) if optimal else cls("gave up", point, "it stopped before the optimum")
+
+
+class Solver(Protocol):
+    """What a class in the entry-point group `pctlsynth.solvers` provides. It is made without arguments."""
+
+    def solve(self, program: Program, seconds: float) -> Answer: ...

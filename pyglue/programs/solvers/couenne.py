@@ -1,0 +1,61 @@
+"""Couenne, run as a program on an AMPL .nl file."""
+
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
+
+import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from pyglue.programs.program import Program
+from pyglue.programs.pyomo_form import to_pyomo
+from pyglue.programs.solvers.answer import Answer
+from pyglue.programs.solvers.scratch import scratch_directory
+
+_SOLVED, _DOUBTFUL, _INFEASIBLE, _LIMIT = range(100), range(100, 200), range(200, 300), range(400, 500)
+
+
+class Couenne:
+    """Pyomo's own ASL interface is of no use here: it cannot set the working directory, where options are read."""
+
+    def __init__(self, executable: str) -> None:
+        self._executable = executable
+
+    def solve(self, program: Program, seconds: float) -> Answer:
+        # Node values stay variables in this model, so it has no constant constraint for Couenne to crash on.
+        model = to_pyomo(program)
+        with scratch_directory() as directory:
+            with (directory / "model.nl").open("w", newline="\n") as stream:
+                columns = write_nl(model, stream)
+            (directory / "couenne.opt").write_text(f"time_limit {seconds:g}\n")
+            run = subprocess.run([self._executable, "model.nl", "-AMPL"], cwd=directory, check=False)
+            if run.returncode:
+                return Answer("gave up", reason=f"it ended with status {run.returncode}")
+            return read_answer(directory / "model.sol", columns, [variable.name for variable in model.p.values()])
+
+
+def write_nl(model: pyo.ConcreteModel, stream: TextIO) -> list[str]:
+    """Returns the variables' names in the order of the file."""
+    written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
+    return [variable.name for variable in written.variables]
+
+
+def read_answer(path: Path, columns: Sequence[str], probabilities: Sequence[str]) -> Answer:
+    """Only the .sol file counts, because Couenne can exit with 0 after an error."""
+    try:
+        with path.open() as stream:
+            solution = parse_asl_sol_file(stream)
+    except FileNotFoundError:
+        return Answer("gave up", reason="it wrote no result")
+    except (PyomoException, ValueError, AssertionError, IndexError):
+        return Answer("gave up", reason="its result is unreadable")
+    code = solution.solve_code
+    if code in _INFEASIBLE:
+        return Answer("infeasible")  # Any values that come with it mean nothing.
+    if len(solution.primals) != len(columns) or not any(code in codes for codes in (_SOLVED, _DOUBTFUL, _LIMIT)):
+        return Answer("gave up", reason=f"it found no point ({' '.join(solution.message.split())}, code {code})")
+    values = dict(zip(columns, solution.primals, strict=True))
+    return Answer.at(tuple(values[name] for name in probabilities), values["slack"], optimal=code in _SOLVED)
