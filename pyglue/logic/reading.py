@@ -1,0 +1,141 @@
+"""From text to nodes, with lark."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, Transformer_NonRecursive, UnexpectedInput, UnexpectedToken, v_args
+from lark.exceptions import VisitError
+
+from pyglue.errors import LimitError
+from pyglue.logic.nodes import Node
+from pyglue.logic.refusals import chained_until, syntax_error
+from pyglue.logic.source import Source
+
+_SPELLINGS = {
+    "F": "◇ ◊ ♢ ⋄",
+    "G": "□ ◻ ☐",
+    "X": "○ ◯",
+    "<=>": "<-> ↔ ⇔ ⟺",
+    "=>": "-> → ⇒ ⟹",
+    "=": "==",
+    "!=": "≠",
+    "<=": "≤ ⩽",
+    ">=": "≥ ⩾",
+    "-": "− –",
+    "*": "× ·",
+    "mod": "%",
+    "pow": "^",
+}
+_ASCII = {spelling: plain for plain, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+
+def read(source: Source, start: int = 0, end: int | None = None) -> Node:
+    """The one formula, query or expression between two positions."""
+    text = source.text[start:end]
+    try:
+        tree = _grammar().parse(text)
+    except UnexpectedInput as error:
+        found = str(error.token) if isinstance(error, UnexpectedToken) else text[error.pos_in_stream or 0]
+        position = error.pos_in_stream or 0 if found else len(text.rstrip())
+        raise syntax_error(source, start, start + position, found) from None
+    try:
+        node: Node = _Builder(source, start).transform(tree)
+    except VisitError as error:
+        raise error.orig_exc from None
+    return node
+
+
+def unquote(label: str) -> str:
+    return re.sub(r'\\(["\\])', r"\1", label[1:-1])
+
+
+@contextmanager
+def bounded_recursion(place: str) -> Iterator[None]:
+    """Python's stack is the last limit on nesting, when --max-nesting is set above it."""
+    try:
+        yield
+    except RecursionError:
+        raise LimitError(f"{place}: nested more deeply than any --max-nesting can allow") from None
+
+
+@cache
+def _grammar() -> Lark:
+    return Lark(Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8"), parser="lalr", lexer="basic")
+
+
+@v_args(inline=True)
+class _Builder(Transformer_NonRecursive[Token, Node]):
+    """One method for each rule of the grammar."""
+
+    def __init__(self, source: Source, offset: int) -> None:
+        super().__init__(visit_tokens=False)
+        self._source, self._offset = source, offset
+
+    def leaf(self, token: Token) -> Node:
+        text = unquote(token) if token.type == "LABEL" else token.replace("−", "-")
+        return self._node(token.type.lower(), (), token, token, text=text)
+
+    def brackets(self, opening: Token, inner: Node, closing: Token) -> Node:
+        inner.start, inner.end, inner.bracketed = self._span(opening)[0], self._span(closing)[1], True
+        return inner
+
+    def call(self, function: Token, _: Token, *rest: Any) -> Node:
+        return self._node(function, rest[:-1], function, rest[-1])
+
+    def minus(self, sign: Token, operand: Node) -> Node:
+        return self._node("minus", (operand,), sign, operand)
+
+    def negation(self, sign: Token, operand: Node) -> Node:
+        return self._node("!", (operand,), sign, operand)
+
+    def infix(self, left: Node, operator: Token, right: Node) -> Node:
+        return self._node(operator, (left, right), left, right)
+
+    def conjunction(self, *parts: Any) -> Node:
+        return self._node("&", parts[::2], parts[0], parts[-1])
+
+    def disjunction(self, *parts: Any) -> Node:
+        return self._node("|", parts[::2], parts[0], parts[-1])
+
+    def conditional(self, *operands: Node) -> Node:
+        return self._node("?", operands, operands[0], operands[-1])
+
+    def temporal(self, operator: Token, steps: Node | None, operand: Node) -> Node:
+        return self._node(operator, (operand,), operator, operand, bound=steps)
+
+    def until(self, left: Node, operator: Token, steps: Node | None, right: Node, *more: Any) -> Node:
+        if more:
+            raise chained_until(left, right, more[2], self._span(more[0])[0])
+        return self._node(operator, (left, right), left, right, bound=steps)
+
+    def steps(self, comparison: Token, limit: Node) -> Node:
+        return self._node(comparison, (limit,), comparison, limit)
+
+    def threshold(self, comparison: Token, limit: Node | Token) -> Node:
+        return self._node(comparison, (limit,) if isinstance(limit, Node) else (), comparison, limit)
+
+    def measure(
+        self, letter: Token, name: Token | None, optimum: Token | None, threshold: Node, path: Node, end: Token
+    ) -> Node:
+        kind = "probability" if letter[0] == "P" else "reward"
+        node = self._node(kind, (path,), letter, end, text=letter[1:] + (optimum or ""), bound=threshold)
+        if node.text not in ("", "min", "max") or (name and kind == "probability"):
+            raise node.error('write P>=0.5 [ ... ] for a probability, and R{"name"}<=5 [ F ... ] for a reward')
+        node.reward_name = unquote(name) if name else None
+        return node
+
+    def _node(
+        self, operator: str, operands: tuple[Node, ...], first: Node | Token, last: Node | Token, **details: Any
+    ) -> Node:
+        start, end = self._span(first)[0], self._span(last)[1]
+        return Node(_ASCII.get(operator, str(operator)), operands, self._source, start, end, **details)
+
+    def _span(self, part: Node | Token) -> tuple[int, int]:
+        if isinstance(part, Node):
+            return part.start, part.end
+        start = self._offset + (part.start_pos or 0)
+        return start, start + len(part)

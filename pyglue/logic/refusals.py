@@ -1,0 +1,124 @@
+"""What to tell a user whose text is not in our language, or has two readings."""
+
+import re
+
+from pyglue.logic.nodes import CONNECTIVES, UNARY_TEMPORAL, Node
+from pyglue.logic.source import Source
+
+FOREIGN_FUNCTIONS = {
+    "multi": "multi(...) is not needed: join the bounds with &, as in 'P>=0.5 [ F a ] & P<=0.1 [ F b ]', "
+    "and give an objective with --maximize 'P=? [ ... ]'",
+    "filter": "filter(...) is not supported: a formula speaks of the initial state; "
+    "write P>=1 [ G (condition => formula) ] for all the states that the policy reaches",
+}
+
+# Each pattern matches the text that ends with the token on which the parser stopped.
+_ADVICE = {
+    r"\bA\s*(\[|[XFG(])$|\bA[XFG]\s*\S+$": "the path quantifier A is not supported; for 'almost surely' write P>=1 [ ... ]",
+    r"\bE\s*(\[|[XFG(])$|\bE[XFG]\s*\S+$": "the path quantifier E is not supported; for 'possibly' write P>0 [ ... ]",
+    r"\b(S|LRA)(min|max)?\s*(=\s*\?|[<>=≤≥]+\s*[\w./]+\s*\[)$": "the steady-state operator S is not supported; "
+    "P>=1 [ G F ... ] says 'again and again', and P>=1 [ F G ... ] 'from some time on'",
+    r"\b[FGUWR]\s*\[$": "an interval of steps is not supported, and a reward needs a bound; "
+    "write F<=k, or R<=c [ F ... ]",
+    r"\b[FGU]\s*[{^]$": "reward-bounded operators are not supported; F<=k counts steps",
+    r"\bP\s*\[$": "P needs a bound, as in P>=0.5 [ ... ], or is a query, P=? [ ... ]",
+    r"\bP\s*=>$": "write >= for 'at least'",
+    r"\b[XFG]{2,}\s*(\W|\b\w+|\"[^\"]*\")$": "put spaces between temporal operators, as in G F",
+    r"\bR\s*\{\s*\w+$": 'name the reward in quotes, as in R{"time"}',
+    r"\]\s*\{$": "filters are not supported: a formula speaks of the initial state",
+    r"\d,$": "unexpected ','; decimals take a point, as in 0.5",
+    r"\d\s*%\s*\[$": "write a probability as a number between 0 and 1, not as a percentage",
+}
+
+
+def syntax_error(source: Source, start: int, position: int, found: str) -> Exception:
+    """The error for a parse from `start` that stopped at the token `found`, which is empty at the end."""
+    before = source.text[start:position]
+    if not found:
+        return source.error(position, _early_end(before))
+    recent = max(start, position - 80)
+    for pattern, advice in _ADVICE.items():
+        if match := re.compile(pattern).search(source.text, recent, position + len(found)):
+            return source.error(match.start(), advice)
+    if found in '"“”„‘’':
+        return source.error(position, "this quote is never closed")
+    if found == "'":
+        return source.error(position, 'labels take double quotes, as in "goal"')
+    return source.error(position, f"unexpected {found[:40]!r}")
+
+
+def _early_end(text: str) -> str:
+    if not text.strip():
+        return "the formula is empty"
+    for opening, closing in ("()", "[]"):
+        if text.count(opening) > text.count(closing):
+            return f"the formula ends before a '{closing}'"
+    return "the formula ends too early"
+
+
+def chained_until(first: Node, second: Node, third: Node, position: int) -> Exception:
+    text = first.source.text
+    to_the_left = f"({text[first.start : second.end]}){text[second.end : third.end]}"
+    to_the_right = f"{text[first.start : second.start]}({text[second.start : third.end]})"
+    return first.source.error(position, _two_readings(to_the_left, to_the_right))
+
+
+def refuse_ambiguity(node: Node) -> None:
+    """Refuse a connective next to X, F or G where tools and textbooks disagree on how far that reaches."""
+    if node.operator in UNARY_TEMPORAL:
+        body = _under_prefixes(node)
+        if _is_open_connective(body) and any(map(_has_open_temporal, body.operands)):
+            raise _ambiguous(node, node, body)  # G F a & G F b
+    elif node.operator in CONNECTIVES:
+        last = node.operands[-1]
+        if not last.bracketed and last.operator in UNARY_TEMPORAL:
+            body = _under_prefixes(last)
+            if _is_open_connective(body) and CONNECTIVES.index(body.operator) <= CONNECTIVES.index(node.operator):
+                raise _ambiguous(node, node if node.operator == "!" else last, body)  # a & F b | c
+
+
+def _under_prefixes(node: Node) -> Node:
+    body = node.operands[0]
+    while not body.bracketed and body.operator in UNARY_TEMPORAL:
+        body = body.operands[0]
+    return body
+
+
+def _is_open_connective(node: Node) -> bool:
+    return not node.bracketed and node.operator in CONNECTIVES and node.operator != "!"
+
+
+def _has_open_temporal(node: Node) -> bool:
+    if node.bracketed:
+        return False
+    return node.operator in UNARY_TEMPORAL or (
+        node.operator in CONNECTIVES and any(map(_has_open_temporal, node.operands))
+    )
+
+
+def _ambiguous(whole: Node, prefix: Node, body: Node) -> Exception:
+    text, first = whole.source.text, body.operands[0]
+    start, prefix_start = _inner_start(whole), _inner_start(prefix)
+    lead = text[start:prefix_start]
+    rest = "".join(
+        text[previous.end : operand.start] + _enclosed(operand)
+        for previous, operand in zip(body.operands, body.operands[1:], strict=False)
+    )
+    narrow = f"{lead}({text[prefix_start : first.end]}){rest}"
+    wide = f"{text[start : body.start]}({first.written}{rest})"
+    return whole.source.error(prefix_start, _two_readings(narrow, wide))
+
+
+def _inner_start(node: Node) -> int:
+    """Where a node starts, not counting the brackets around all of it."""
+    if node.operator not in (*UNARY_TEMPORAL, "!"):
+        return node.operands[0].start
+    return node.end - len(node.written.lstrip("( \t\n"))
+
+
+def _enclosed(node: Node) -> str:
+    return f"({node.written})" if _has_open_temporal(node) else node.written
+
+
+def _two_readings(one: str, other: str) -> str:
+    return f"this has two readings; write '{one}' or '{other}'"
