@@ -189,9 +189,7 @@ class Interpreter:
             return f"write {letter} in place of {letter}{node.text}: every bound speaks of the one policy being sought"
         option = f"--{node.text}imize '{letter}=? [ ... ]'"
         if self.direction:
-            return (
-                f"{letter}{node.text}=? contradicts --{self.direction}imize; write {letter}=?, or solve with {option}"
-            )
+            return f"{letter}{node.text}=? contradicts --{self.direction}imize; use {option}"
         return f"{letter}{node.text}=? asks for the best policy: solve with {option}, or check a policy with {letter}=?"
 
     def _number(self, node: Node) -> Fraction:

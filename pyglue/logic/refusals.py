@@ -14,8 +14,8 @@ FOREIGN_FUNCTIONS = {
 
 # Each pattern matches the text that ends with the token on which the parser stopped.
 _ADVICE = {
-    r"\bA\s*(\[|[XFG(])$|\bA[XFG]\s*\S+$": "the path quantifier A is not supported; for 'almost surely' write P>=1 [ ... ]",
-    r"\bE\s*(\[|[XFG(])$|\bE[XFG]\s*\S+$": "the path quantifier E is not supported; for 'possibly' write P>0 [ ... ]",
+    r"\bA\s*(\[|[XFG(])$|\bA[XFG]\s*\S+$": "the quantifier A is not supported; for 'almost surely' write P>=1 [ ... ]",
+    r"\bE\s*(\[|[XFG(])$|\bE[XFG]\s*\S+$": "the quantifier E is not supported; for 'possibly' write P>0 [ ... ]",
     r"\b(S|LRA)(min|max)?\s*(=\s*\?|[<>=≤≥]+\s*[\w./]+\s*\[)$": "the steady-state operator S is not supported; "
     "P>=1 [ G F ... ] says 'again and again', and P>=1 [ F G ... ] 'from some time on'",
     r"\b[FGUWR]\s*\[$": "an interval of steps is not supported, and a reward needs a bound; "
