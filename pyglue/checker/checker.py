@@ -1,0 +1,99 @@
+"""Exact PCTL* model checking of the Markov chain that a policy induces."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from pyglue.checker.algebraic import from_exact
+from pyglue.checker.chain import InducedChain, PolicyState
+from pyglue.checker.paths import NextProbability, PathProbability
+from pyglue.checker.precision import Precision
+from pyglue.checker.predicates import among, connective
+from pyglue.checker.refinement import Predicate
+from pyglue.checker.rewards import ExpectedReward
+from pyglue.checker.thresholds import Measure, Threshold
+from pyglue.errors import LimitError
+from pyglue.logic.formulas import Formula, Next, Probability, ProbabilityQuery, Query, Reward, RewardQuery, is_classical
+from pyglue.models.numbers import Value
+from pyglue.models.policy import Policy
+
+
+class Checker:
+    """Explores and solves only what a question depends on, and remembers it for later questions.
+
+    Where the policy leaves a state out, all its actions are equally likely.
+    """
+
+    def __init__(self, policy: Policy) -> None:
+        self._mdp = policy.mdp
+        self._chain = InducedChain(policy)
+        self._measures: dict[Query, Measure] = {}
+        self._predicates: dict[Formula, Predicate] = {}
+
+    @property
+    def left_out(self) -> set[PolicyState]:
+        """The states with several actions that the policy leaves out and that a call so far has had to leave."""
+        return self._chain.left_out
+
+    def holds(self, formula: Formula) -> bool:
+        """Whether a state formula holds in the initial state."""
+        return self.truths(formula, [self._chain.initial])[self._chain.initial]
+
+    def value(self, query: Query) -> Value:
+        """The exact value in the initial state."""
+        return self.values(query, [self._chain.initial])[self._chain.initial]
+
+    def truths(self, formula: Formula, at: Iterable[PolicyState]) -> dict[PolicyState, bool]:
+        with _bounded_recursion():
+            predicate = self._predicate(formula)
+            return {state: bool(predicate(state)) for state in at}
+
+    def values(self, query: Query, at: Iterable[PolicyState]) -> dict[PolicyState, Value]:
+        with _bounded_recursion():
+            measure = self._measure(query)
+            return {state: _exact_value(measure, state) for state in at}
+
+    def reachable(self) -> list[PolicyState]:
+        """The policy states that the initial one reaches, nearest first."""
+        found = [self._chain.initial]
+        seen = set(found)
+        for source in found:
+            for mode, state in self._chain.successors(source):
+                if (mode, state) not in seen:
+                    seen.add((mode, state))
+                    found.append((mode, state))
+        return found
+
+    def _predicate(self, formula: Formula) -> Predicate:
+        if (predicate := self._predicates.get(formula)) is None:
+            if isinstance(formula, Probability | Reward):
+                predicate = Threshold(formula, self._measure(formula.query))
+            elif is_classical(formula):
+                predicate = among(self._mdp.states_where(formula))
+            else:
+                predicate = connective(formula, self._predicate)
+            self._predicates[formula] = predicate
+        return predicate
+
+    def _measure(self, query: Query) -> Measure:
+        if query not in self._measures:
+            match query:
+                case RewardQuery(name, goal):
+                    self._measures[query] = ExpectedReward(self._chain, self._mdp.reward(name), self._predicate(goal))
+                case ProbabilityQuery(Next(path)):
+                    self._measures[query] = NextProbability(self._chain, self._measure(ProbabilityQuery(path)))
+                case ProbabilityQuery(path):
+                    self._measures[query] = PathProbability(self._chain, path, self._predicate)
+        return self._measures[query]
+
+
+def _exact_value(measure: Measure, state: PolicyState) -> Value:
+    certain = measure.certain_value(state)
+    return from_exact(measure.value(state, Precision.EXACT)) if certain is None else certain
+
+
+@contextmanager
+def _bounded_recursion() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise LimitError("the formula has more nested temporal operators than the checker can follow") from None

@@ -1,0 +1,101 @@
+"""The checker against Storm in exact mode, on random policies and formulas."""
+
+import math
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import mdps, path_formulas, policies
+
+from pyglue.checker.checker import Checker
+from pyglue.logic import formulas as f
+
+stormpy = pytest.importorskip("stormpy")
+
+random_policies = mdps(max_states=6, memory=True, rewards=True).flatmap(policies)
+
+
+def as_prism(policy):
+    """The induced chain, in which x is the state and m the mode."""
+    mdp, memory = policy.mdp, policy.memory
+    commands, rewards = [], []
+    for (mode, state), chosen in policy.choices.items():
+        after = memory.after(mode, state) if memory else 0
+        steps = [
+            f"{share * probability}:(x'={target})&(m'={after})"
+            for action, share in chosen.items()
+            for target, probability in mdp.choices[state][action].successors
+        ]
+        commands.append(f"[] x={state} & m={mode} -> {' + '.join(steps)};")
+        earned = sum(share * mdp.rewards["cost"][state][action] for action, share in chosen.items())
+        rewards.append(f"x={state} & m={mode} : {earned};")
+    variables = f"x:[0..9] init 0; m:[0..1] init {memory.start if memory else 0};"
+    return "\n".join(
+        ["dtmc", "module chain", variables, *commands, "endmodule", 'rewards "cost"', *rewards, "endrewards"]
+    )
+
+
+def storm_value(policy, query, folder):
+    path = folder / "chain.pm"
+    path.write_text(as_prism(policy))
+    program = stormpy.parse_prism_program(str(path))
+    properties = stormpy.parse_properties(query, program)
+    model = stormpy.build_model[stormpy.Rational](program, properties)
+    return str(stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0]))
+
+
+def in_storm_syntax(formula, mdp):
+    """Storm lacks W, R, => and <=>, and step bounds inside path formulas."""
+
+    def text(part):
+        return in_storm_syntax(part, mdp)
+
+    if f.is_classical(formula):
+        return "(" + " | ".join(["x<0", *(f"x={state}" for state in mdp.states_where(formula))]) + ")"
+    match formula:
+        case f.Not(operand):
+            return f"(!{text(operand)})"
+        case f.And(operands) | f.Or(operands):
+            return "(" + (" & " if isinstance(formula, f.And) else " | ").join(map(text, operands)) + ")"
+        case f.Next(operand):
+            return f"(X {text(operand)})"
+        case f.Until(left, right, None):
+            return f"({text(left)} U {text(right)})"
+        case f.Probability(comparison, bound, path):
+            return f"(P{comparison}{bound} [ {text(path)} ])"
+    return text(by_definition(formula))
+
+
+def by_definition(formula):
+    match formula:
+        case f.Implies(left, right):
+            return f.Or((f.Not(left), right))
+        case f.Iff(left, right):
+            return f.Or((f.And((left, right)), f.And((f.Not(left), f.Not(right)))))
+        case f.Eventually(operand, steps):
+            return f.Until(f.TRUE, operand, steps)
+        case f.Always(operand, steps):
+            return f.Not(f.Eventually(f.Not(operand), steps))
+        case f.WeakUntil(left, right, steps):
+            return f.Or((f.Until(left, right, steps), f.Always(left, steps)))
+        case f.Release(left, right, steps):
+            return f.WeakUntil(right, f.And((left, right)), steps)
+        case f.Until(_, right, 0):
+            return right
+        case f.Until(left, right, steps):
+            return f.Or((right, f.And((left, f.Next(f.Until(left, right, steps - 1))))))
+
+
+@given(random_policies, st.one_of(path_formulas(1), path_formulas(2)))
+def test_probabilities(tmp_path_factory, policy, path):
+    expected = storm_value(policy, f"P=? [ {in_storm_syntax(path, policy.mdp)} ]", tmp_path_factory.getbasetemp())
+    assert Checker(policy).value(f.ProbabilityQuery(path)) == Fraction(expected)
+
+
+@given(random_policies, path_formulas(0))
+def test_rewards(tmp_path_factory, policy, goal):
+    value = Checker(policy).value(f.RewardQuery("cost", goal))
+    arrival, folder = f"[ F {in_storm_syntax(goal, policy.mdp)} ]", tmp_path_factory.getbasetemp()
+    sure = storm_value(policy, f"P=? {arrival}", folder) == "1"
+    assert value == (Fraction(storm_value(policy, f"R=? {arrival}", folder)) if sure else math.inf)
