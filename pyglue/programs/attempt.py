@@ -12,8 +12,8 @@ from pyglue.programs.rounding import Hint, Point, is_usable, uniform
 from pyglue.programs.solvers.registry import GRACE_SECONDS, HIGHS, SCIP, Backend
 from pyglue.programs.worker import Worker, WorkerError
 
-_TINY_FREEDOM, _TINY_NODES = 4, 60
-"""Up to so many free variables and nodes, z3 usually answers sooner than a numeric solver."""
+_TINY_FREEDOM, _TINY_NODES, _TINY_BITS = 4, 60, 1000
+"""Up to so many free variables, nodes and bits in a coefficient, z3 usually answers sooner than a numeric solver."""
 _AFFORDABLE_FREEDOM = 16
 """Beyond so many free variables, z3 is not asked to confirm the refutation of a nonlinear program."""
 _SHORT_SECONDS = 1.0
@@ -30,7 +30,11 @@ class Attempt:
         self._hints = list(hints)
         self._candidates = Candidates(program)
         self._freedom = program.action_count - len(program.distributions)
-        self._is_tiny = self._freedom <= _TINY_FREEDOM and len(program.equations) <= _TINY_NODES
+        self._is_tiny = (
+            self._freedom <= _TINY_FREEDOM
+            and len(program.equations) <= _TINY_NODES
+            and (self._freedom == 1 or _longest_coefficient(program) <= _TINY_BITS)
+        )
         self._is_refuted_numerically = False
         self._reasons: dict[str, str] = {}
 
@@ -51,7 +55,7 @@ class Attempt:
 
     def _guess(self) -> Decision | None:
         centre = uniform(self._program)
-        if point := self._candidates.among([centre]) or self._candidates.near(self._hints):
+        if point := self._candidates.at(centre) or self._candidates.near(self._hints):
             return self._found("rounding", point)
         if self._is_tiny:
             return None
@@ -96,16 +100,17 @@ class Attempt:
 
     def _conclude(self) -> Decision:
         if not self._is_refuted_numerically:
+            if self._is_tiny:
+                return self._exactly(self._seconds) or self._near_hints(self._seconds) or self._unknown()
             return self._near_hints(self._seconds) or self._exactly(self._seconds) or self._unknown()
         is_affordable = self._freedom <= _AFFORDABLE_FREEDOM or is_linear(self._program)
         confirmed = self._exactly(self._short_seconds) if is_affordable else None
         return confirmed or Decision("infeasible", exact=False, conflict=tuple(range(len(self._program.constraints))))
 
     def _near_hints(self, seconds: float) -> Decision | None:
-        if self._is_tiny or not self._hints:
+        if len(self._program.distributions) == 1 or not self._hints:
             return None
-        hints, self._hints = self._hints, []
-        return self._ask_z3("pyglue.programs.exact.boundary:solve_near", hints, seconds=seconds)
+        return self._ask_z3("pyglue.programs.exact.boundary:solve_near", self._hints, seconds=seconds)
 
     def _exactly(self, seconds: float) -> Decision | None:
         return self._ask_z3("pyglue.programs.exact.solving:decide_exactly", seconds=seconds)
@@ -135,3 +140,8 @@ class Attempt:
 
     def _unknown(self) -> Decision:
         return Decision("unknown", reason="; ".join(f"{name} {reason}" for name, reason in self._reasons.items()))
+
+
+def _longest_coefficient(program: Program) -> int:
+    terms = (term for equation in program.equations for term in equation)
+    return max((term.coefficient.denominator.bit_length() for term in terms), default=0)

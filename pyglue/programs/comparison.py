@@ -53,8 +53,8 @@ def compare(programs: Iterable[Program], solver_names: Sequence[str], seconds: f
 
 def _ask_z3(worker: Worker, program: Program, seconds: float) -> Answer:
     try:
-        decision = worker.call(_Z3, program, seconds, seconds=seconds + GRACE_SECONDS)
+        decision: Decision = worker.call(_Z3, program, seconds, seconds=seconds + GRACE_SECONDS)
     except WorkerError as error:
         return Answer("gave up", reason=str(error))
-    verdict = "gave up" if decision.status == "unknown" else decision.status
+    verdict: Verdict = "gave up" if decision.status == "unknown" else decision.status
     return Answer(verdict, reason=decision.reason)

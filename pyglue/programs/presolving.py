@@ -80,7 +80,9 @@ def is_linear(program: Program) -> bool:
 
 def _fix(equation: tuple[Term, ...], fixed: Mapping[int, Fraction]) -> tuple[Term, ...]:
     return tuple(
-        Term(term.coefficient * fixed[term.action], None, term.node) if term.action in fixed else term
+        Term(term.coefficient * fixed[term.action], None, term.node)
+        if term.action is not None and term.action in fixed
+        else term
         for term in equation
     )
 

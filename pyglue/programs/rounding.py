@@ -33,8 +33,9 @@ def roundings(program: Program, hint: Hint) -> Iterator[Point]:
 
 
 def rounded(program: Program, hint: Hint, denominator: int) -> Point:
+    """One common denominator keeps the numbers of a later elimination short."""
     groups = [_normalised([hint[action] for action in group]) for group in program.distributions]
-    return tuple(share for group in groups for share in _by_convergents(group, denominator))
+    return tuple(share for group in groups for share in _on_grid(group, denominator))
 
 
 def _normalised(weights: Hint) -> list[Fraction]:

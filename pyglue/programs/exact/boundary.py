@@ -11,7 +11,7 @@ from pyglue.programs.presolving import presolve
 from pyglue.programs.program import Decision, Program
 from pyglue.programs.rounding import Hint, rounded
 
-_DENOMINATORS = (10, 1000, 10**7)
+_DENOMINATORS = (10, 600, 6 * 10**6)
 _TIGHT_SLACK = 1e-3
 
 

@@ -44,7 +44,8 @@ def _other_models(system: System, model: z3.ModelRef, deadline: float) -> Iterat
     # On a surface, the variable that is left free is rational if it occurs linearly.
     constraints = system.constraints()
     for last in reversed(range(len(system.probabilities))):
-        current, fixed = model, []
+        current = model
+        fixed: list[z3.BoolRef] = []
         for probability in system.probabilities[last + 1 :] + system.probabilities[:last]:
             near = Fraction(float(_number(current.eval(probability, model_completion=True))))
             for value in dict.fromkeys(near.limit_denominator(limit) for limit in (2, 4, 10, 1000, 10**9)):
@@ -59,18 +60,20 @@ def _other_models(system: System, model: z3.ModelRef, deadline: float) -> Iterat
     # Among isolated solutions, another one may be rational.
     for _ in range(_OTHER_ROOTS):
         values = [model.eval(probability, model_completion=True) for probability in system.probabilities]
-        constraints += [p != value for p, value in zip(system.probabilities, values, strict=True) if _is_root(value)]
+        constraints += [
+            p != value for p, value in zip(system.probabilities, values, strict=True) if _is_algebraic(value)
+        ]
         if (model := attempt(constraints)) is None:
             return
         yield model
 
 
-def _is_root(value: z3.ArithRef) -> bool:
+def _is_algebraic(value: z3.ArithRef) -> bool:
     return bool(z3.is_algebraic_value(value))
 
 
 def _number(value: z3.ArithRef) -> Number:
-    if not _is_root(value):
+    if not _is_algebraic(value):
         return Fraction(value.as_fraction())
     lower, upper = (
         z3.RatNumRef(end(value.ctx_ref(), value.as_ast(), _DIGITS), value.ctx).as_fraction()

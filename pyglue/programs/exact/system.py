@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 
 import z3
-from flint import fmpq_mpoly
+from flint import fmpq, fmpq_mpoly
 
 from pyglue.logic.formulas import Comparison
 from pyglue.programs import smtlib
@@ -13,6 +13,7 @@ from pyglue.programs.program import Program
 
 _MOST_TERMS = 1500
 _MOST_VARIABLES = 200
+_SHORT_BITS = 48
 _LONGEST_TIMEOUT = 2**31 - 1
 
 z3.set_param("ctrl_c", False)
@@ -28,6 +29,8 @@ class System:
     denominators: list[z3.ArithRef]
     """Of x[node] - bound, for each constraint. The denominators are positive."""
     comparisons: list[Comparison]
+    loosened: list[z3.BoolRef]
+    """If the constraints have long coefficients, which slow z3 down: slightly weaker ones with short coefficients."""
 
     def constraints(self, *, strictly: bool = False) -> list[z3.BoolRef]:
         return [
@@ -39,9 +42,15 @@ class System:
 def to_system(program: Program) -> System:
     commands = smtlib.probabilities(program)
     names = [f"p{action}" for group in program.distributions for action in group[:-1]]
+    loosened = []
     if len(names) <= _MOST_VARIABLES and (functions := margins(program, _MOST_TERMS)) is not None:
         numerators = [_polynomial(margin.numerator) for margin in functions]
         denominators = [_polynomial(margin.denominator) for margin in functions]
+        if any(entry.height_bits() > 4 * _SHORT_BITS for margin in functions for entry in margin.numerator.coeffs()):
+            loosened = [
+                _polynomial(_rounded_up(margin.numerator if comparison.is_lower_bound else -margin.numerator))
+                for margin, (_, comparison, _) in zip(functions, program.constraints, strict=True)
+            ]
     else:
         commands += smtlib.equations(program)
         names += [f"x{node}" for node in range(len(program.equations))]
@@ -49,7 +58,7 @@ def to_system(program: Program) -> System:
         denominators = ["1.0"] * len(numerators)
 
     # z3 parses text far faster than its Python API builds terms, but hands back only assertions.
-    terms = [f"p{action}" for action in range(program.action_count)] + numerators + denominators
+    terms = [f"p{action}" for action in range(program.action_count)] + numerators + denominators + loosened
     parsed = list(z3.parse_smt2_string("".join(commands + [f"(assert (= {term} 0.0))" for term in terms])))
     domain = parsed[: len(parsed) - len(terms)]
     carried = (assertion.arg(0) for assertion in parsed[len(domain) :])
@@ -58,7 +67,8 @@ def to_system(program: Program) -> System:
         probabilities=[next(carried) for _ in range(program.action_count)],
         domain=domain,
         numerators=[next(carried) for _ in numerators],
-        denominators=list(carried),
+        denominators=[next(carried) for _ in denominators],
+        loosened=[term >= 0 for term in carried],
         comparisons=[constraint.comparison for constraint in program.constraints],
     )
 
@@ -79,6 +89,12 @@ def _compare(numerator: z3.ArithRef, comparison: Comparison, *, strict: bool) ->
     if comparison.is_lower_bound:
         return numerator > 0 if strict else numerator >= 0
     return numerator < 0 if strict else numerator <= 0
+
+
+def _rounded_up(polynomial: fmpq_mpoly) -> fmpq_mpoly:
+    """Nowhere below a positive multiple of the polynomial, since the variables are positive."""
+    scale = 2**_SHORT_BITS / max(map(abs, polynomial.coeffs()), default=fmpq(1))
+    return polynomial.context().from_dict({powers: (entry * scale).ceil() for powers, entry in polynomial.terms()})
 
 
 def _polynomial(polynomial: fmpq_mpoly) -> str:

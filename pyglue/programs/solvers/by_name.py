@@ -32,6 +32,6 @@ class PyomoSolver:
         if len(results.solution):
             model.solutions.load_from(results)
         point = tuple(variable.value for variable in model.p.values())
-        if None in (*point, model.slack.value):
+        if None in (*point, model.least_slack.value):
             return Answer("gave up", reason=f"it found no point ({condition})")
-        return Answer.at(point, model.slack.value, optimal=pyo.check_optimal_termination(results))
+        return Answer.at(point, model.least_slack.value, optimal=pyo.check_optimal_termination(results))

@@ -58,4 +58,4 @@ def read_answer(path: Path, columns: Sequence[str], probabilities: Sequence[str]
     if len(solution.primals) != len(columns) or not any(code in codes for codes in (_SOLVED, _DOUBTFUL, _LIMIT)):
         return Answer("gave up", reason=f"it found no point ({' '.join(solution.message.split())}, code {code})")
     values = dict(zip(columns, solution.primals, strict=True))
-    return Answer.at(tuple(values[name] for name in probabilities), values["slack"], optimal=code in _SOLVED)
+    return Answer.at(tuple(values[name] for name in probabilities), values["least_slack"], optimal=code in _SOLVED)

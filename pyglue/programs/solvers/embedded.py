@@ -29,4 +29,4 @@ def solve_embedded(solver: SolverBase, program: Program, seconds: float, options
         return Answer("gave up", reason=f"it found no point ({results.termination_condition.name})")
     results.solution_loader.load_vars()
     point = tuple(variable.value for variable in model.p.values())
-    return Answer.at(point, model.slack.value, optimal=results.termination_condition in _FINISHED)
+    return Answer.at(point, model.least_slack.value, optimal=results.termination_condition in _FINISHED)
