@@ -1,0 +1,95 @@
+from dataclasses import replace
+from fractions import Fraction
+
+import pyomo.environ as pyo
+import pytest
+import z3
+from programs.samples import COIN, bounded, grid, is_solution, term
+
+from pyglue.programs.comparison import compare
+from pyglue.programs.deciding import Decider
+from pyglue.programs.formats import PROGRAM_FORMATS
+from pyglue.programs.program import Decision, Program
+from pyglue.programs.pyomo_form import to_pyomo
+
+NEAR_PEAK = bounded(COIN, "2 > 1/5", "0 > 3/5")
+PLUG_INS = ["guessing", "denying", "crashing", "hanging", "raising", "babbling"]
+
+
+@pytest.fixture
+def plug_ins(tmp_path, monkeypatch):
+    (metadata := tmp_path / "plug_ins-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: plug-ins\nVersion: 1\n")
+    entries = [f"{name} = programs.plug_ins:{name.title()}" for name in PLUG_INS]
+    (metadata / "entry_points.txt").write_text("\n".join(["[pctlsynth.solvers]", *entries]))
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_a_plug_in_is_asked_first(plug_ins, capfd):
+    with Decider("guessing") as decider:
+        assert decider.decide(bounded(COIN, "0 >= 1/2")).point == (Fraction(1, 2),) * 2
+        assert decider.calls == {"guessing": 1}
+        assert decider.decide(bounded(COIN, "2 > 1/4")).status == "infeasible"
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("name", PLUG_INS[1:])
+def test_a_bad_plug_in_costs_only_its_own_answer(plug_ins, name):
+    with Decider(name, seconds=0.5) as decider:
+        assert is_solution(NEAR_PEAK, decider.decide(NEAR_PEAK).point)
+
+
+def test_an_unconfirmed_refutation_counts_only_on_a_well_conditioned_program(plug_ins):
+    program = bounded(grid(5, range(5, 20)), "0 >= 0.99", "0 <= 0.1")
+    program = replace(program, distributions=[*program.distributions, (30, 31, 32)])
+
+    def with_rare_term(coefficient):
+        rare = term(coefficient, p=30, x=1)
+        return replace(program, equations=[(*program.equations[0], rare), *program.equations[1:]])
+
+    with Decider("denying", seconds=0.2) as decider:
+        assert decider.decide(with_rare_term("1/100")) == Decision("infeasible", exact=False, conflict=(0, 1))
+        decision = decider.decide(with_rare_term("1e-12"))
+        assert decision.status == "unknown" or (decision.status == "infeasible" and decision.exact)
+
+
+def test_any_pyomo_solver_can_be_named():
+    with Decider("appsi_highs") as decider:
+        program = bounded(COIN, "0 > 0.9")
+        assert is_solution(program, decider.decide(program).point)
+        assert decider.calls == {"appsi_highs": 1}
+
+
+def test_a_comparison_shows_each_solvers_own_verdict(plug_ins):
+    programs = [NEAR_PEAK, bounded(COIN, "0 > 1/2", "1 >= 1/2"), bounded(COIN, "2 >= 0.3")]
+    table = compare(programs, ["scip", "highs", "z3", "denying"], 10)
+    assert [row.exact.status for row in table] == ["feasible", "infeasible", "infeasible"]
+    assert [[run.verdict for run in row.runs[:3]] for row in table] == [
+        ["feasible", "gave up", "feasible"],
+        ["borderline", "borderline", "infeasible"],
+        ["infeasible", "gave up", "infeasible"],
+    ]
+    assert [[run.solver for run in row.runs if run.disagrees] for row in table] == [["denying"], [], []]
+
+
+def test_the_text_form_uses_the_programs_names():
+    equations = [(term("1/2", p=0, x=0), term(p=1)), (term(), term(-1, x=0)), ()]
+    program = Program([(0, 1)], equations, [], node_name="uvw".__getitem__, action_name=["stay", "go"].__getitem__)
+    assert PROGRAM_FORMATS["program"](bounded(program, "1 < 1/3")) == (
+        "probabilities, each above 0\n  stay + go = 1\n\n"
+        "equations\n  u = 1/2 * stay * u + go\n  v = 1 - u\n  w = 0\n\n"
+        "constraints\n  v < 1/3\n"
+    )
+
+
+@pytest.mark.parametrize(("bound", "expected"), [("2 >= 1/4", z3.sat), ("2 > 1/4", z3.unsat)])
+def test_the_smtlib_form_is_exact(bound, expected):
+    solver = z3.Solver()
+    solver.from_string(PROGRAM_FORMATS["smt2"](bounded(COIN, bound)))
+    assert solver.check() == expected
+
+
+def test_the_nl_form_is_the_pyomo_model():
+    model = to_pyomo(NEAR_PEAK)
+    sizes = [len(list(model.component_data_objects(kind))) for kind in (pyo.Var, pyo.Constraint)]
+    assert list(map(int, PROGRAM_FORMATS["nl"](NEAR_PEAK).splitlines()[1].split()[:2])) == sizes == [9, 11]

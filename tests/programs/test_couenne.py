@@ -1,0 +1,124 @@
+import os
+import shutil
+import sys
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+from programs.samples import COIN, bounded, has_ended, is_solution
+
+from pyglue.errors import InputError
+from pyglue.programs.comparison import compare
+from pyglue.programs.deciding import Decider
+from pyglue.programs.solvers.couenne import read_answer
+
+RUNS = Path(__file__).parent / "couenne_runs"
+"""Result files of Couenne 0.5."""
+NEAR_PEAK = bounded(COIN, "2 > 1/5", "0 > 3/5")
+
+SOLVING = """
+import sys, pyscipopt
+assert sys.argv[1:] == ["model.nl", "-AMPL"] and open("couenne.opt").read() == "time_limit 10\\n"
+model = pyscipopt.Model()
+model.readProblem("model.nl")
+model.optimize()
+values = [model.getVal(v) for v in sorted(model.getVars(), key=lambda v: int(v.name[1:]))]
+with open("model.sol", "w") as file:
+    print("couenne: Optimal", "", "Options", 3, 1, 1, 0, 9, 0, len(values), len(values), *values, sep="\\n", file=file)
+    print("objno 0 3", file=file)
+"""
+
+needs_shell = pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
+needs_couenne = pytest.mark.skipif(not shutil.which("couenne"), reason="couenne is not on PATH")
+
+
+@pytest.mark.parametrize(
+    ("run", "columns", "verdict", "point"),
+    [
+        ("eps-boundary", ["p", "q", "least_slack"], "borderline", (0.5,)),
+        ("feasible", ["p", "least_slack"], "feasible", (0.5,)),
+        ("irrational", ["p", "least_slack"], "feasible", (0.7071067811865476,)),
+        ("infeasible", ["p", "least_slack"], "infeasible", ()),
+        ("timelimit-nosolution", ["p", "least_slack", *map(str, range(148))], "gave up", ()),
+        ("timelimit-optfile", ["least_slack", "p", *map(str, range(149))], "gave up", (1.0,)),
+        ("feasible", ["p", "q", "least_slack"], "gave up", ()),
+    ],
+)
+def test_recorded_results_are_understood(run, columns, verdict, point):
+    answer = read_answer(RUNS / f"{run}.sol", columns, ["p"])
+    assert (answer.verdict, answer.point) == (verdict, point)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdict"),
+    [("objno 0 3", "objno 0 220", "infeasible"), ("objno 0 3", "objno 0 500", "gave up"), ("objno 0 3", "", "gave up")],
+)
+def test_values_count_only_with_a_good_code(tmp_path, old, new, verdict):
+    (tmp_path / "model.sol").write_text((RUNS / "feasible.sol").read_text().replace(old, new))
+    answer = read_answer(tmp_path / "model.sol", ["p", "least_slack"], ["p"])
+    assert (answer.verdict, answer.point) == (verdict, ())
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Puts a shell script on PATH as couenne, and checks afterwards that no temporary file is left."""
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+    def write(script):
+        (tmp_path / "couenne").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "couenne").chmod(0o755)
+
+    yield write
+    assert not list(scratch.iterdir())
+
+
+@needs_shell
+def test_auto_asks_couenne_and_reads_its_point(install, tmp_path):
+    (tmp_path / "solve.py").write_text(SOLVING)
+    install(f"exec '{sys.executable}' '{tmp_path}/solve.py' \"$@\"")
+    with Decider() as decider:
+        assert is_solution(NEAR_PEAK, decider.decide(NEAR_PEAK).point)
+        assert decider.calls == {"couenne": 1}
+
+
+@needs_shell
+def test_a_broken_couenne_costs_only_its_own_answer(install, capfd):
+    install("exit 0")
+    with Decider() as decider:
+        for script in ["kill -SEGV $$", "echo an error; exit 0", r"printf '\377rubbish' > model.sol"]:
+            install(script)
+            assert is_solution(NEAR_PEAK, decider.decide(NEAR_PEAK).point)
+        assert decider.calls == {"couenne": 3, "scip": 3}
+        install(f"cp '{RUNS}/infeasible.sol' model.sol")
+        assert is_solution(NEAR_PEAK, decider.decide(NEAR_PEAK).point)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it looks at /proc")
+def test_a_hanging_couenne_is_ended_with_its_children(install, tmp_path):
+    install(f"sleep 60 & echo $! > '{tmp_path}/pid'; wait")
+    with Decider("couenne", seconds=1) as decider:
+        assert is_solution(NEAR_PEAK, decider.decide(NEAR_PEAK).point)
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+def test_an_absent_couenne_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match="couenne is not on PATH"):
+        Decider("couenne")
+
+
+@needs_couenne
+def test_the_real_couenne_gives_its_own_verdicts():
+    programs = [NEAR_PEAK, bounded(COIN, "2 >= 0.3"), bounded(COIN, "2 > 1/4")]
+    verdicts = [comparison.runs[0].verdict for comparison in compare(programs, ["couenne"], 10)]
+    assert verdicts == ["feasible", "infeasible", "borderline"]
+
+
+@needs_couenne
+def test_the_real_couenne_leads_to_an_exact_point():
+    with Decider("couenne") as decider:
+        assert decider.decide(bounded(COIN, "2 >= 1/4")).point == (Fraction(1, 2),) * 2
