@@ -1,0 +1,48 @@
+% The paper's rules that stay in one state, in its order of preference.
+
+%*! expand(L,S)
+The set S is to be expanded under letter L.
+*%
+expand(L,T) :- step(L,_,_,T), T != crossed.
+
+%*! pivot(S,F)
+The next rule for S works on F.
+*%
+pivot(S,@pivot(S)) :- expand(_,S).
+
+%*! open(L,S,F)
+F is the pivot of S, and L does not decide all formulas at once.
+*%
+open(L,S,F) :- expand(L,S), pivot(S,F), not steady(L).
+
+%*! checked(S)
+S is empty: its probability is 1.
+*%
+checked(S) :- pivot(S,0).                                                                         % ✓
+
+%*! step(L,S,Rule,T)
+Rule turns S into T. The children of one set are disjoint events, so their probabilities add up.
+*%
+step(L,S,true,     @replace(S,F))          :- expand(L,S), pivot(S,F), holds(L, F).               % ⊤
+step(L,S,cross,    crossed)                :- expand(L,S), pivot(S,F), holds(L,-F).               % ✗
+
+step(L,S,and,      @replace(S,F,A,B))      :- open(L,S,F), and( F,A,B).                           % ∧
+step(L,S,not_and,  @replace(S,F,-A))       :- open(L,S,F), and(-F,A,B).                           % ¬∧
+step(L,S,not_and,  @replace(S,F,A,-B))     :- open(L,S,F), and(-F,A,B).
+
+step(L,S,until,    @replace(S,F,B))        :- open(L,S,F), until( F,A,B,_).                       % U
+step(L,S,until,    @replace(S,F,A,-B,X))   :- open(L,S,F), until( F,A,B,Later), next(X, Later).
+step(L,S,not_until,@replace(S,F,-A,-B))    :- open(L,S,F), until(-F,A,B,_).                       % ¬U
+step(L,S,not_until,@replace(S,F,A,-B,X))   :- open(L,S,F), until(-F,A,B,Later), next(X,-Later).
+
+step(L,S,not_next, @replace(S,F,X))        :- open(L,S,F), next(-F,A), next(X,-A).                % ¬X
+
+%*! tests(L,S,P,T)
+The pivot of S is the P-formula P, perhaps negated. T is what remains if it is true.
+*%
+tests(L,S,P,@replace(S,P)) :- open(L,S,P), bound(|P|,_).
+
+%*! poised(L,S,T)
+S has X-formulas only, and T is what it asks of the next state.
+*%
+poised(L,S,@successor(S)) :- open(L,S,F), next(F,_).

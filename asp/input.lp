@@ -1,0 +1,50 @@
+% The input of stage 2. Policy states Q, R and their actions A are numbers.
+
+% The result of stage 1, described in the files that formula.lp includes.
+#defined root/1.   #defined opens/2.  #defined scope/2.   #defined checked/1.
+#defined leaf/3.   #defined tests/4.  #defined poised/3.  #defined yes_loop/4.
+
+%*! initial(Q)
+Q is the initial state in its start mode.
+*%
+#defined initial/1.
+
+%*! view(Q,C,L)
+Q has letter L in scope C.
+*%
+#defined view/3.
+
+%*! succ(Q,A,R)
+A can lead from Q to R.
+*%
+#defined succ/3.
+
+%*! option(Q,A)
+Rule A is to guess whether Q uses A.
+*%
+#defined option/2.
+
+%*! given(Q,A)
+There is nothing to guess: A is the only action of Q, or belongs to the proposal being tried.
+*%
+#defined given/2.
+
+%*! presumed(Q,P)
+The proposal being tried takes P, perhaps negated, to be true in Q.
+*%
+#defined presumed/2.
+
+%*! qualitative(P), quantitative(P), reward(P)
+P is `P>0`, another bound on a probability, or a bound on a reward.
+*%
+#defined qualitative/1.  #defined quantitative/1.  #defined reward/1.
+
+%*! whole
+The policy must choose in every state that it reaches, even where the formula no longer cares.
+*%
+#defined whole/0.
+
+%*! deterministic
+Only deterministic policies are wanted.
+*%
+#defined deterministic/0.

@@ -1,0 +1,11 @@
+% Stage 2: the tableau over policy states. Each answer set is one CHOOSEn tableau, with its forcing.
+
+#include "input.lp".
+#include "graph.lp".
+#include "guess.lp".
+#include "force.lp".
+#include "memory.lp".
+
+#show prescribed/2.
+#show guess/2.
+#show positive/2.

@@ -1,0 +1,59 @@
+"""Bounds in one normal form: a quantity to be made large, and how large."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+from pyglue.logic.closure import And, Proposition, RewardTest
+from pyglue.tableau.problem import Problem
+
+_MOST_ALTERNATIVES = 16
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The probability of `path` or, with a sign, the reward until `path` is met."""
+
+    literal: int
+    path: int
+    threshold: Fraction
+    strict: bool
+    sign: int = 0
+    """1 if the quantity is a reward, -1 if it is minus a reward."""
+    reward: str | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, literal: int) -> "Objective":
+        test, sign = problem.tests[abs(literal)], 1 if literal > 0 else -1
+        strict = test.comparison.strict == (literal > 0)
+        if isinstance(test, RewardTest):
+            return cls(literal, -test.path, sign * test.bound, strict, sign, test.name)
+        return cls(literal, sign * test.path, test.bound if literal > 0 else 1 - test.bound, strict)
+
+    @property
+    def sure(self) -> bool:
+        """Whether the path must hold with probability 1."""
+        return self.sign < 0 or (self.sign == 0 and self.threshold == 1)
+
+    def is_missed_by(self, value: Fraction) -> bool:
+        return value <= self.threshold if self.strict else value < self.threshold
+
+
+def alternatives(problem: Problem) -> list[tuple[int, ...]]:
+    """Lists of P-formulas, perhaps negated. Every winning policy meets one whole list in the initial state."""
+    literals = problem.letters[problem.root_letter].literals
+
+    def ways(formula: int) -> list[frozenset[int]]:
+        match problem.closure[formula]:
+            case Proposition():
+                return [frozenset()] if formula in literals else []
+            case And(left, right) if formula > 0:
+                found = [a | b for a, b in product(ways(left), ways(right)) if not any(-f in a for f in b)]
+            case And(left, right):
+                found = ways(-left) + ways(-right)
+            case _:
+                return [frozenset([formula])]
+        found = list(dict.fromkeys(found))
+        return found if len(found) <= _MOST_ALTERNATIVES else [frozenset.intersection(*found)]
+
+    return [tuple(sorted(way, key=abs)) for way in ways(problem.root)]

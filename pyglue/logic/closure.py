@@ -1,0 +1,251 @@
+"""The closure of a formula: its simplified subformulas over the paper's core operators, as signed numbers.
+
+`-f` is the negation of `f`, so the paper's ¬¬ rule has nothing to do. A formula's number is greater than
+those of its subformulas, which is the order that the focus needs.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import inf
+
+from pyglue.logic import formulas as syntax
+from pyglue.logic.formulas import Comparison, Formula
+
+TRUE, FALSE = 1, -1
+
+
+@dataclass(frozen=True)
+class Proposition:
+    """A whole classical formula: the model is asked for its truth."""
+
+    formula: Formula
+
+
+@dataclass(frozen=True)
+class And:
+    left: int
+    right: int
+
+
+@dataclass(frozen=True)
+class Next:
+    operand: int
+
+
+@dataclass(frozen=True)
+class Until:
+    left: int
+    right: int
+    steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Test:
+    """A lower bound on the probability of `path`. An upper bound is the negation of one."""
+
+    comparison: Comparison
+    bound: Fraction
+    path: int
+
+    @property
+    def qualitative(self) -> bool:
+        return self.bound == 0
+
+
+@dataclass(frozen=True)
+class RewardTest(Test):
+    """A lower bound on the reward until `goal`. `path` is `G !goal`, which makes the reward infinite."""
+
+    name: str | None
+    goal: int
+
+    @property
+    def qualitative(self) -> bool:
+        return False
+
+
+Core = Proposition | And | Next | Until | Test
+
+
+class Closure:
+    """Numbers formulas, applying the paper's laws (P1 to P5, A1, A2) as it does so."""
+
+    def __init__(self) -> None:
+        self._cores: list[Core] = []
+        self._numbers: dict[Core, int] = {}
+        self._state_formulas: set[int] = set()
+        self._number(Proposition(syntax.TRUE))
+
+    def __getitem__(self, formula: int) -> Core:
+        """The operator and operands of a formula, whatever its sign."""
+        return self._cores[abs(formula) - 1]
+
+    def test(self, formula: int) -> Test:
+        core = self[formula]
+        assert isinstance(core, Test)
+        return core
+
+    def is_state_formula(self, formula: int) -> bool:
+        return abs(formula) in self._state_formulas
+
+    def add(self, formula: Formula) -> int:
+        match formula:
+            case syntax.Constant(value):
+                return TRUE if value else FALSE
+            case syntax.Not(operand):
+                return -self.add(operand)
+            case _ if syntax.is_classical(formula):
+                return self._number(Proposition(formula))
+            case syntax.And(operands):
+                return self._conjunction(self._operands(operands, syntax.And))
+            case syntax.Or(operands):
+                return -self._conjunction([-operand for operand in self._operands(operands, syntax.Or)])
+            case syntax.Implies(left, right):
+                return -self._and(self.add(left), -self.add(right))
+            case syntax.Iff(left, right):
+                a, b = self.add(left), self.add(right)
+                return self._and(-self._and(a, -b), -self._and(-a, b))
+            case syntax.Next(operand):
+                a = self.add(operand)
+                return a if abs(a) == TRUE else self.next(a)
+            case syntax.Eventually(operand, steps):
+                return self._until(TRUE, self.add(operand), steps)
+            case syntax.Always(operand, steps):
+                return -self._until(TRUE, -self.add(operand), steps)
+            case syntax.Until(left, right, steps):
+                return self._until(self.add(left), self.add(right), steps)
+            case syntax.Release(left, right, steps):
+                return -self._until(-self.add(left), -self.add(right), steps)
+            case syntax.WeakUntil(left, right, steps):
+                a, b = self.add(left), self.add(right)
+                return -self._until(-b, self._and(-a, -b), steps)
+            case syntax.Probability(comparison, bound, path):
+                return self._probability(comparison, bound, self.add(path))
+            case syntax.Reward(comparison, bound, name, goal):
+                return self._reward(comparison, bound, name, self.add(goal))
+        raise TypeError(f"not a formula: {formula!r}")
+
+    def next(self, operand: int) -> int:
+        return self._number(Next(operand))
+
+    def later(self, until: int) -> int:
+        """What an until that is put off still asks of the next state."""
+        core = self[until]
+        assert isinstance(core, Until)
+        if core.steps is None:
+            return abs(until)
+        return core.right if core.steps == 1 else self._numbers[Until(core.left, core.right, core.steps - 1)]
+
+    def below(self, formulas: Iterable[int], *, into_tests: bool = True) -> list[int]:
+        """The formulas and all that their expansion can meet, unsigned and in order."""
+        seen, waiting = set(), [abs(formula) for formula in formulas]
+        while waiting:
+            if (formula := waiting.pop()) in seen:
+                continue
+            seen.add(formula)
+            match self[formula]:
+                case And(left, right):
+                    waiting += abs(left), abs(right)
+                case Next(operand):
+                    waiting.append(abs(operand))
+                case Until(left, right):
+                    waiting += abs(left), abs(right), abs(self.later(formula))
+                case Test(path=path) if into_tests:
+                    waiting.append(abs(path))
+        return sorted(seen)
+
+    def formula(self, number: int) -> Formula:
+        """A formula of the closure as a syntax tree."""
+        positive = number > 0
+        match self[number]:
+            case Proposition(syntax.Constant()):
+                return syntax.Constant(positive)
+            case Proposition(formula):
+                return formula if positive else syntax.Not(formula)
+            case And(left, right) if positive:
+                return syntax.And(tuple(syntax.conjuncts(syntax.And((self.formula(left), self.formula(right))))))
+            case And(left, right):
+                return syntax.Or((self.formula(-left), self.formula(-right)))
+            case Next(operand):
+                return syntax.Next(self.formula(operand)) if positive else syntax.Not(self.formula(-number))
+            case Until(left, right, steps) if left == TRUE:
+                operator = syntax.Eventually if positive else syntax.Always
+                return operator(self.formula(right if positive else -right), steps)
+            case Until(left, right, steps):
+                until = syntax.Until(self.formula(left), self.formula(right), steps)
+                return until if positive else syntax.Not(until)
+            case RewardTest(comparison, bound, _, name, goal):
+                return syntax.Reward(comparison if positive else comparison.complement, bound, name, self.formula(goal))
+            case Test(comparison, bound, path):
+                return syntax.Probability(comparison if positive else comparison.complement, bound, self.formula(path))
+
+    def _number(self, core: Core) -> int:
+        if core not in self._numbers:
+            self._cores.append(core)
+            self._numbers[core] = len(self._cores)
+            of_states = isinstance(core, And) and self.is_state_formula(core.left) and self.is_state_formula(core.right)
+            if of_states or isinstance(core, Proposition | Test):
+                self._state_formulas.add(len(self._cores))
+        return self._numbers[core]
+
+    def _operands(self, operands: Sequence[Formula], connective: type[syntax.And | syntax.Or]) -> list[int]:
+        """The classical operands become one proposition, so that fewer states need telling apart."""
+        classical = [operand for operand in operands if syntax.is_classical(operand)]
+        others = [operand for operand in operands if not syntax.is_classical(operand)]
+        merged = [connective(tuple(classical))] if len(classical) > 1 else classical
+        return [self.add(operand) for operand in (*merged, *others)]
+
+    def _conjunction(self, operands: Sequence[int]) -> int:
+        if len(operands) == 1:
+            return operands[0]
+        middle = len(operands) // 2
+        return self._and(self._conjunction(operands[:middle]), self._conjunction(operands[middle:]))
+
+    def _and(self, left: int, right: int) -> int:
+        if FALSE in (left, right) or left == -right:
+            return FALSE
+        if left in (TRUE, right):
+            return right
+        if right == TRUE:
+            return left
+        if self.is_state_formula(right) and not self.is_state_formula(left):
+            # The ¬∧ rule branches on the left operand, and a state formula closes one branch at once.
+            left, right = right, left
+        return self._number(And(left, right))
+
+    def _until(self, left: int, right: int, steps: int | None) -> int:
+        if abs(right) == TRUE or left in (FALSE, right) or steps == 0:
+            return right
+        eventually = self._operand_of_eventually(right)
+        if eventually and (right > 0 or (eventually < 0 and self._operand_of_eventually(eventually))):
+            return right  # A1 and A2: waiting does not change F ψ or G F ψ.
+        for fewer in range(1, steps or 0):
+            self._number(Until(left, right, fewer))
+        return self._number(Until(left, right, steps))
+
+    def _operand_of_eventually(self, formula: int) -> int | None:
+        core = self[formula]
+        return core.right if isinstance(core, Until) and core.left == TRUE and core.steps is None else None
+
+    def _probability(self, comparison: Comparison, bound: Fraction, path: int) -> int:
+        if not comparison.is_lower_bound:
+            return -self._probability(comparison.complement, bound, path)  # ¬P
+        if comparison.holds(0, bound) == comparison.holds(1, bound):
+            return TRUE if comparison.holds(0, bound) else FALSE  # P1
+        if self.is_state_formula(path):
+            return path  # P2, P3
+        if bound == 1 or (bound > 0 and path < 0):
+            return self._probability(comparison.mirrored, 1 - bound, -path)  # P¬
+        core = self[path]
+        if bound == 0 and path < 0 and isinstance(core, And):
+            # A disjunction is possible exactly when one of its sides is.
+            return -self._conjunction([-self._probability(comparison, bound, -f) for f in (core.left, core.right)])
+        return self._number(Test(comparison, bound, path))
+
+    def _reward(self, comparison: Comparison, bound: Fraction, name: str | None, goal: int) -> int:
+        if not comparison.is_lower_bound:
+            return -self._reward(comparison.complement, bound, name, goal)
+        if comparison.holds(0, bound) or abs(goal) == TRUE:
+            return TRUE if comparison.holds(inf if goal == FALSE else 0, bound) else FALSE
+        return self._number(RewardTest(comparison, bound, -self._until(TRUE, goal, None), name, goal))

@@ -1,0 +1,55 @@
+"""Implications between formulas that their shape alone shows. They keep formula sets few and small."""
+
+from collections.abc import Iterable
+
+from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Until
+
+
+class Subsumption:
+    def __init__(self, closure: Closure) -> None:
+        self._closure = closure
+        self._known: dict[tuple[int, int], bool] = {}
+
+    def implies(self, stronger: int, weaker: int) -> bool:
+        if stronger in (weaker, FALSE) or weaker == TRUE:
+            return True
+        if (stronger, weaker) not in self._known:
+            self._known[stronger, weaker] = self._yields(stronger, weaker) or self._yields(-weaker, -stronger)
+        return self._known[stronger, weaker]
+
+    def conjoin(self, members: frozenset[int], added: Iterable[int]) -> frozenset[int] | None:
+        """An equivalent of the conjunction without subsumed members, or None if it is contradictory."""
+        for new in added:
+            if new == FALSE or -new in members:
+                return None
+            if new == TRUE or new in members:
+                continue
+            if self._closure.is_state_formula(new):
+                members |= {new}
+                continue
+            temporal = [member for member in members if not self._closure.is_state_formula(member)]
+            if any(self.implies(member, -new) for member in temporal):
+                return None
+            if not any(self.implies(member, new) for member in temporal):
+                members = members.difference(old for old in temporal if self.implies(new, old)) | {new}
+        return members
+
+    def _yields(self, stronger: int, weaker: int) -> bool:
+        """Half of the rules; contraposition gives the other half."""
+        given, wanted = self._closure[stronger], self._closure[weaker]
+        match wanted:
+            case And(left, right) if weaker > 0:
+                return self.implies(stronger, left) and self.implies(stronger, right)
+            case And(left, right):
+                return self.implies(stronger, -left) or self.implies(stronger, -right)
+            case Next(operand) if isinstance(given, Next):
+                return self.implies(
+                    given.operand if stronger > 0 else -given.operand, operand if weaker > 0 else -operand
+                )
+            case Until(left, right, steps) if weaker > 0:
+                if stronger > 0 and isinstance(given, Until):
+                    in_time = steps is None or (given.steps is not None and given.steps <= steps)
+                    if in_time and self.implies(given.left, left) and self.implies(given.right, right):
+                        return True
+                return self.implies(stronger, right)
+        return False

@@ -1,0 +1,50 @@
+"""Counts and times of a run, for --stats and the progress line."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+@dataclass
+class Statistics:
+    phase: str = "starting"
+    counts: Counter[str] = field(default_factory=Counter)
+    seconds: dict[str, float] = field(default_factory=dict)
+    """The time in each phase, without that of the phases it calls."""
+    bounds: dict[str, str] = field(default_factory=dict)
+    """The best that is known of each quantity, as text."""
+
+
+class Progress:
+    def __init__(self, report: Callable[[Statistics], None] | None = None) -> None:
+        self.statistics = Statistics()
+        self._report = report
+        self._since = self._reported = time.perf_counter()
+        self._reported_phases: set[str] = set()
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        outer = self.statistics.phase
+        self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def count(self, name: str, amount: int = 1) -> None:
+        self.statistics.counts[name] += amount
+        self._switch(self.statistics.phase)
+
+    def _switch(self, name: str) -> None:
+        statistics, now = self.statistics, time.perf_counter()
+        statistics.seconds[statistics.phase] = statistics.seconds.get(statistics.phase, 0) + now - self._since
+        statistics.phase, self._since = name, now
+        if now - self._reported >= _SECONDS_BETWEEN_REPORTS:
+            self._reported, self._reported_phases = now, set()
+        if self._report and name not in self._reported_phases:
+            self._reported_phases.add(name)
+            self._report(statistics)

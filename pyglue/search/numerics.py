@@ -1,0 +1,143 @@
+"""Ties the numeric code to a search: root bounds, proposals and the propagator."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyglue.bounds.graphs import Floats, Indices, Mask
+from pyglue.bounds.product import Products, TooLargeError
+from pyglue.bounds.root import RootBounds
+from pyglue.search.budget import UNLIMITED, Budget
+from pyglue.search.propagator import BoundsPropagator
+from pyglue.search.pruning import Pruner
+from pyglue.search.restriction import UNRESTRICTED, Restriction
+from pyglue.search.search import Search, Solution
+from pyglue.steering.proposals import Proposal, Steering
+
+if TYPE_CHECKING:
+    from pyglue.search.run import Run
+
+
+class Numerics:
+    """The part that all runs share."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self.products = Products(search.problem)
+
+    def guidance(self, run: "Run") -> "Guidance":
+        return Guidance(run, self.root_bounds(run.restriction, run.budget))
+
+    def root_bounds(self, restriction: Restriction = UNRESTRICTED, budget: Budget = UNLIMITED) -> RootBounds:
+        search, gates = self._search, self.products.gates
+        allowed, required = self._allowed_by_rules.copy(), ~gates.all_open()
+        allowed[[gates.of_move(move) for move in restriction.barred]] = False
+        for q, move in restriction.required:
+            if search.options.deterministic:
+                allowed[[gates.of_move((q, other)) for other in range(len(search.space.moves[q])) if other != move]] = (
+                    False
+                )
+            else:
+                required[gates.of_move((q, move))] = True
+        with search.progress.phase("bounds"):
+            # Where a required move is closed the state must not matter, and then nothing is required there.
+            return RootBounds(self.products, gates.reopened(allowed), required & allowed, budget.check)
+
+    @cached_property
+    def propagator(self) -> BoundsPropagator:
+        propagator = BoundsPropagator(self._search.tableau, self.products.gates, self._search.progress)
+        self._search.tableau.control.register_propagator(propagator)
+        return propagator
+
+    @cached_property
+    def twins(self) -> Indices:
+        """A number for each move, shared by the namesakes in look-alike states."""
+        gates, moves = self.products.gates, self._search.space.moves
+        twins = np.arange(gates.moves)
+        for members in self._search.tableau.ties if self._search.rules else ():
+            first: dict[str, int] = {}
+            for q in members:
+                for gate, (action, _) in enumerate(moves[q], gates.first[q]):
+                    twins[gate] = first.setdefault(action, twins[gate])
+        return np.unique(twins, return_inverse=True)[1]
+
+    @cached_property
+    def _allowed_by_rules(self) -> Mask:
+        gates = self.products.gates
+        allowed = gates.all_open()
+        if self._search.rules:
+            allowed[[gates.of_move(move) for move in self._search.tableau.impossible_moves()]] = False
+        return allowed
+
+
+class Guidance:
+    """The part that belongs to one run."""
+
+    def __init__(self, run: "Run", root: RootBounds) -> None:
+        self._run, self._root, self._search = run, root, run.search
+        self._closest: Floats | None = None
+        self.refuted = not root.prospects
+        self._search.progress.statistics.bounds.update(root.describe())
+
+    def proposals(self) -> Iterator[Proposal]:
+        proposals = self._proposals()
+        while True:
+            with self._search.progress.phase("steering"):
+                proposal = next(proposals, None)
+            if proposal is None:
+                return
+            yield proposal
+
+    @contextmanager
+    def pruning(self) -> Iterator[None]:
+        """The propagator works for this run while the context lasts."""
+        if self._search.problem.qualitative and not self._run.latest:
+            yield
+            return
+        propagator = self._search.numerics.propagator
+        propagator.start(self._pruner, self._run.switch, self._run.budget)
+        if self._run.latest:
+            self.notice(self._run.latest)
+        try:
+            yield
+        finally:
+            propagator.stop()
+
+    def notice(self, solution: Solution | None) -> None:
+        """Near a winner there are usually more, so bounds are only computed again after a failure."""
+        if "_pruner" in vars(self):
+            self._search.numerics.propagator.vigilant = solution is None
+            if solution:
+                self._pruner.follow(self._root.products.gates.as_weights(solution.weights))
+
+    @cached_property
+    def _pruner(self) -> Pruner:
+        gates, tableau = self._root.products.gates, self._search.tableau
+        for (q, literal), atom in tableau.guesses.items():
+            if abs(literal) in self._search.problem.nested and not self._root.gates[gates.of_guess(q, literal)]:
+                tableau.forbid([self._run.switch, atom])
+        return Pruner(self._root, self._closest)
+
+    def _proposals(self) -> Iterator[Proposal]:
+        run, search, gates = self._run, self._search, self._root.products.gates
+        steerings = []
+        for prospect in self._root.prospects:
+            with suppress(TooLargeError):
+                steering = Steering(
+                    self._root,
+                    prospect,
+                    search.numerics.twins,
+                    run.budget.check,
+                    deterministic=search.options.deterministic,
+                )
+                yield from steering.from_bounds([gates.as_weights(policy) for policy in run.known])
+                steerings.append(steering)
+        for steering in steerings:
+            with suppress(TooLargeError):
+                # Where the exhaustive search is short, local search is not worth much.
+                yield from steering.by_local_search(rounds=min(1 + (gates.moves - gates.states) // 3, 12))
+        if closest := [steering.best for steering in steerings if steering.best]:
+            self._closest = max(closest, key=lambda estimate: estimate.score).policy

@@ -1,0 +1,86 @@
+"""One answer set of asp/tableau.lp, as a graph that Python can walk."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pyglue.tableau.encoding import numbers_of
+from pyglue.tableau.expansion import CROSSED, Expansion
+from pyglue.tableau.problem import Problem
+
+Node = tuple[int, int]
+"""A policy state and a formula set."""
+Guess = tuple[int, int]
+"""A policy state and the P-formula, perhaps negated, that is taken to be true there."""
+
+
+@dataclass(frozen=True)
+class Cone:
+    """The guesses that some nodes' values depend on."""
+
+    states: set[int]
+    guesses: set[Guess]
+
+
+class AnswerSet:
+    def __init__(self, problem: Problem, expansion: Expansion, atoms: Sequence[str], cost: Sequence[int] = ()) -> None:
+        self.problem, self.expansion, self.atoms = problem, expansion, atoms
+        self.cost = tuple(cost)
+        """Its rank under the user's `#minimize`."""
+        self.positive: set[Node] = set()
+        self.guesses: set[Guess] = set()
+        self.ties: dict[str, list[int]] = defaultdict(list)
+        """The classes of policy states that share one distribution."""
+        support = defaultdict(list)
+        for atom in atoms:
+            if atom.startswith("tied("):
+                q, group = atom.removeprefix("tied(")[:-1].split(",", 1)
+                self.ties[group].append(int(q))
+            elif atom.startswith("positive("):
+                q, formulas = numbers_of(atom)
+                self.positive.add((q, formulas))
+            elif atom.startswith("prescribed("):
+                q, move = numbers_of(atom)
+                support[q].append(move)
+            elif atom.startswith("guess("):
+                q, test = numbers_of(atom)
+                self.guesses.add((q, test))
+        self.support = {q: tuple(sorted(moves)) for q, moves in support.items()}
+
+    @property
+    def root(self) -> Node:
+        return self.problem.space.initial, self.expansion.root
+
+    def opened_by(self, guess: Guess) -> Node:
+        """The root of the sub-tableau that a guess is about."""
+        return guess[0], self.expansion.opens[abs(guess[1])]
+
+    def children(self, node: Node) -> Iterator[Node]:
+        """The nodes below a node, with the rest and twin of a yes-loop."""
+        (q, _), expansion = node, self.expansion
+        key = expansion.key(*node)
+        yield from ((q, leaf) for leaf in expansion.leaves.get(key, ()))
+        yield from ((q, other) for other in expansion.yes_loops.get(key, ()) if other != CROSSED)
+        if key in expansion.tests and (q, expansion.tests[key][0]) in self.guesses:
+            yield q, expansion.tests[key][1]
+        if expansion.poised.get(key, CROSSED) != CROSSED:
+            for move in self.support[q]:
+                yield from ((r, expansion.poised[key]) for r, _ in self.problem.space.moves[q][move].successors)
+
+    def cone(self, guesses: Iterable[Guess]) -> Cone:
+        """What decides whether these guesses are right, with the guesses themselves."""
+        cone = Cone(set(), set(guesses))
+        waiting = [self.opened_by(guess) for guess in cone.guesses]
+        seen = set(waiting)
+        while waiting:
+            q, _ = node = waiting.pop()
+            key = self.expansion.key(*node)
+            if key in self.expansion.poised:
+                cone.states.add(q)
+            elif key in self.expansion.tests:
+                test = self.expansion.tests[key][0]
+                cone.guesses.add((q, test if (q, test) in self.guesses else -test))
+            new = set(self.children(node)) - seen
+            seen |= new
+            waiting += new
+        return cone

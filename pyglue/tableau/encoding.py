@@ -1,0 +1,64 @@
+"""Finding and loading the encodings of asp/."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+from clingo import Control, MessageCode
+
+from pyglue.errors import InputError, InputWarning
+from pyglue.files import read_text
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel holds the encodings inside the package, a checkout beside it.
+ASP = _PACKAGE / "asp" if (_PACKAGE / "asp").is_dir() else _PACKAGE.parent / "asp"
+INCLUDE = re.compile(r'^#include "(.+)"\.$', re.MULTILINE)
+
+
+def encoding(name: str, replacements: Path | None = None) -> str:
+    """The text of an encoding with its includes in place. A file in `replacements` stands in for its namesake."""
+    own = replacements / name if replacements else None
+    text = read_text(own) if own and own.is_file() else _shipped(name)
+    return INCLUDE.sub(lambda include: encoding(include[1], replacements), text)
+
+
+@cache
+def _shipped(name: str) -> str:
+    return read_text(ASP / name)
+
+
+class Messages:
+    """Collects what clingo says, so that none of it is lost and none of it reaches standard output."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def __call__(self, _: MessageCode, message: str) -> None:
+        self.lines.append(message.strip())
+
+    def error(self, cause: Exception) -> InputError:
+        return InputError("\n".join(self.lines) or str(cause))
+
+    def warn(self) -> None:
+        while self.lines:
+            warnings.warn(self.lines.pop(0), InputWarning, stacklevel=2)
+
+
+def new_control(messages: Messages, arguments: Sequence[str] = ()) -> Control:
+    try:
+        return Control(list(arguments), logger=messages, message_limit=5)
+    except RuntimeError as error:
+        raise InputError(f"clingo options: {error}") from None
+
+
+def numbers_of(atom: str) -> tuple[int, ...]:
+    """The arguments of an atom over numbers. Reading its text is several times faster than asking clingo."""
+    return tuple(map(int, atom[atom.index("(") + 1 : -1].split(",")))
+
+
+def ground_atoms(control: Control, name: str, arity: int) -> Iterator[tuple[tuple[int, ...], int]]:
+    """The arguments and the program literal of each ground atom of a predicate over numbers."""
+    for atom in control.symbolic_atoms.by_signature(name, arity):
+        yield numbers_of(str(atom.symbol)), atom.literal
