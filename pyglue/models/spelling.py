@@ -1,0 +1,54 @@
+"""How numbers and names are spelt in model and policy files."""
+
+import re
+from collections.abc import Iterable
+from difflib import get_close_matches
+from fractions import Fraction
+from functools import lru_cache
+
+from pyglue.errors import InputError
+
+Scalar = int | bool | Fraction
+
+# The lengths are bounded so that `1e999999999` is refused and not computed.
+_NUMBER = re.compile(r"[-+]?(\d+/0*[1-9]\d*|(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?)", re.ASCII)
+_DIGITS = re.compile(r"(-?[0-9]{1,18})")
+_PASTED = str.maketrans("“”„‘’−–\u00a0\u2009\u202f\u3000", '"""\'\'--    ', "\u200b")
+
+
+@lru_cache(maxsize=4096)
+def read_number(text: str) -> Fraction:
+    """The exact value of an integer, a decimal or a fraction."""
+    plain = re.sub(" */ *", "/", straightened(text).strip())
+    if not _NUMBER.fullmatch(plain):
+        raise InputError(f"{text[:40]!r} is not a number; write it like 1, 0.25, 1/4 or 1e-9")
+    try:
+        return Fraction(plain)
+    except ValueError:
+        raise InputError(f"the number {text[:40]}... has too many digits") from None
+
+
+def show_scalar(value: Scalar) -> str:
+    return str(value).lower()
+
+
+def straightened(text: str) -> str:
+    """The text without the curly quotes, dashes and special spaces that word processors put in."""
+    return text if text.isascii() else text.translate(_PASTED)
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts s2 before s10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(_DIGITS.split(name))], name
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the closest known one, or else the first few."""
+    names = list(known)
+    if close := get_close_matches(name, names[:5000], n=1):
+        return f"; did you mean {close[0]}?"
+    return f"; it has {some_of(names)}" if names else ""
+
+
+def some_of(names: list[str], shown: int = 5) -> str:
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")

@@ -1,0 +1,1 @@
+"""PRISM, JANI and DRN models, which Storm builds. Only `reader` imports stormpy."""

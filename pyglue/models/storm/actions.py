@@ -1,0 +1,61 @@
+"""Names for the choices of a model that Storm has built."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+from pyglue.models.validation import DEADLOCK, distinct_actions
+
+
+def action_names(model: Any, first_rows: Sequence[int], deadlocks: frozenset[int]) -> Iterator[Sequence[str]]:
+    """For each state the names of its choices: the label, and the commands behind it where that says too little."""
+    labels = [""] * first_rows[-1]
+    if model.has_choice_labeling():
+        for label in sorted(model.choice_labeling.get_labels() - {"__NOLABEL__"}):
+            for row in model.choice_labeling.get_choices(label):
+                labels[row] = f"{labels[row]}+{label}" if labels[row] else label
+    origin = _origins(model)
+    for state, (first, end) in enumerate(pairwise(first_rows)):
+        names = labels[first:end]
+        if state in deadlocks and names == [""]:
+            yield [DEADLOCK]
+        elif all(names) and len(set(names)) == len(names):
+            yield names
+        else:
+            yield _told_apart(tuple(names), tuple(map(origin, range(first, end))))
+
+
+@lru_cache(maxsize=4096)
+def _told_apart(labels: tuple[str, ...], origins: tuple[str, ...]) -> list[str]:
+    uses = Counter(labels)
+    return distinct_actions(
+        [
+            f"{label}[{origin}]" if label and origin and uses[label] > 1 else label or origin
+            for label, origin in zip(labels, origins, strict=True)
+        ]
+    )
+
+
+def _origins(model: Any) -> Callable[[int], str]:
+    """From a row to its commands, each as its module and its number there, from 1: `robot.2+door.1`."""
+    if not model.has_choice_origins():
+        return lambda row: ""
+    if model.choice_origins.is_prism_choice_origins():
+        origins = model.choice_origins.as_prism_choice_origins()
+        members = origins.get_command_set
+        names = {
+            command.global_index: f"{module.name}.{number}"
+            for module in origins.program.modules
+            for number, command in enumerate(module.commands, 1)
+        }
+    else:
+        origins = model.choice_origins.as_jani_choice_origins()
+        members = origins.get_edge_index_set
+        names = {
+            origins.model.encode_automaton_and_edge_index(place, edge): f"{automaton.name}.{edge + 1}"
+            for place, automaton in enumerate(origins.model.automata)
+            for edge in range(len(automaton.edges))
+        }
+    return lambda row: "+".join([names[member] for member in members(row)])
