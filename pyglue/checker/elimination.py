@@ -40,7 +40,7 @@ def solve_component(rows: Rows, constants: list[Real], precision: Precision) -> 
 
         if (solution := lift(rows, constants)) is not None:
             return solution
-        system.eliminate(math.inf, keep=_SMALL)
+        system.eliminate(math.inf, keep=_DENSE)
     return system.substitute(system.solve_densely())
 
 

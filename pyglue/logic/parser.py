@@ -30,7 +30,7 @@ from pyglue.logic.formulas import (
     is_classical,
 )
 from pyglue.logic.nodes import BINARY_TEMPORAL, UNARY_TEMPORAL, Node
-from pyglue.logic.printing import show_expression
+from pyglue.logic.printing import quote, show_expression
 from pyglue.logic.reading import bounded_recursion, read
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS, refuse_ambiguity
 from pyglue.logic.source import Source
@@ -137,7 +137,7 @@ class Interpreter:
         return (WeakUntil if node.operator == "W" else Release)(operands[0], operands[1], steps)
 
     def _steps(self, bound: Node) -> int:
-        if bound.operator not in ("<", "<="):
+        if bound.operator not in ("<", "<=") or not bound.operands:
             raise bound.error("only upper step bounds are supported, as in F<=5; X delays by one step")
         value = self._number(bound.operands[0])
         steps = value.numerator - (bound.operator == "<")
@@ -185,9 +185,10 @@ class Interpreter:
 
     def _optimum_advice(self, node: Node) -> str:
         letter = node.operator[0].upper()
+        named = letter if node.reward_name is None else f"R{{{quote(node.reward_name)}}}"
         if not _is_query(node):
             return f"write {letter} in place of {letter}{node.text}: every bound speaks of the one policy being sought"
-        option = f"--{node.text}imize '{letter}=? [ ... ]'"
+        option = f"--{node.text}imize '{named}=? [ ... ]'"
         if self.direction:
             return f"{letter}{node.text}=? contradicts --{self.direction}imize; use {option}"
         return f"{letter}{node.text}=? asks for the best policy: solve with {option}, or check a policy with {letter}=?"
@@ -212,7 +213,8 @@ class Interpreter:
 
 
 def _is_query(node: Node) -> bool:
-    return node.bound is not None and node.bound.operator == "=" and not node.bound.operands
+    asks = node.bound is not None and node.bound.operator == "=" and not node.bound.operands
+    return asks and node.operator in ("probability", "reward")
 
 
 def _connective(operator: str, operands: list[Formula]) -> Formula:

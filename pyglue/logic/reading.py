@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from lark import Lark, Token, Transformer_NonRecursive, UnexpectedInput, Unexpec
 from lark.exceptions import VisitError
 
 from pyglue.errors import LimitError
-from pyglue.logic.nodes import Node
+from pyglue.logic.nodes import BINARY_TEMPORAL, Node
 from pyglue.logic.refusals import chained_until, syntax_error
 from pyglue.logic.source import Source
 
@@ -95,38 +96,39 @@ class _Builder(Transformer_NonRecursive[Token, Node]):
     def infix(self, left: Node, operator: Token, right: Node) -> Node:
         return self._node(operator, (left, right), left, right)
 
-    def conjunction(self, *parts: Any) -> Node:
-        return self._node("&", parts[::2], parts[0], parts[-1])
+    def conjunction(self, *operands: Node) -> Node:
+        return self._node("&", operands, operands[0], operands[-1])
 
-    def disjunction(self, *parts: Any) -> Node:
-        return self._node("|", parts[::2], parts[0], parts[-1])
+    def disjunction(self, *operands: Node) -> Node:
+        return self._node("|", operands, operands[0], operands[-1])
 
     def conditional(self, *operands: Node) -> Node:
         return self._node("?", operands, operands[0], operands[-1])
 
-    def temporal(self, operator: Token, steps: Node | None, operand: Node) -> Node:
-        return self._node(operator, (operand,), operator, operand, bound=steps)
+    def operator(self, letter: Token, steps: Node | None) -> Node:
+        return self._node(letter, (), letter, letter, bound=steps)
 
-    def until(self, left: Node, operator: Token, steps: Node | None, right: Node, *more: Any) -> Node:
-        if more:
-            raise chained_until(left, right, more[2], self._span(more[0])[0])
-        return self._node(operator, (left, right), left, right, bound=steps)
+    def temporal(self, operator: Node, operand: Node) -> Node:
+        return replace(operator, operands=(operand,), end=operand.end)
 
-    def steps(self, comparison: Token, limit: Node) -> Node:
-        return self._node(comparison, (limit,), comparison, limit)
+    def until(self, left: Node, operator: Node, right: Node) -> Node:
+        if left.operator in BINARY_TEMPORAL and not left.bracketed:
+            raise chained_until(left, operator, right)
+        return replace(operator, operands=(left, right), start=left.start, end=right.end)
 
-    def threshold(self, comparison: Token, limit: Node | Token) -> Node:
+    def bound(self, comparison: Token, limit: Node | Token) -> Node:
         return self._node(comparison, (limit,) if isinstance(limit, Node) else (), comparison, limit)
 
-    def measure(
-        self, letter: Token, name: Token | None, optimum: Token | None, threshold: Node, path: Node, end: Token
-    ) -> Node:
+    def head(self, letter: Token, name: Token | None, optimum: Token | None, bound: Node) -> Node:
         kind = "probability" if letter[0] == "P" else "reward"
-        node = self._node(kind, (path,), letter, end, text=letter[1:] + (optimum or ""), bound=threshold)
+        node = self._node(kind, (), letter, bound, text=letter[1:] + (optimum or ""), bound=bound)
         if node.text not in ("", "min", "max") or (name and kind == "probability"):
             raise node.error('write P>=0.5 [ ... ] for a probability, and R{"name"}<=5 [ F ... ] for a reward')
         node.reward_name = unquote(name) if name else None
         return node
+
+    def measure(self, head: Node, path: Node, closing: Token) -> Node:
+        return replace(head, operands=(path,), end=self._span(closing)[1])
 
     def _node(
         self, operator: str, operands: tuple[Node, ...], first: Node | Token, last: Node | Token, **details: Any

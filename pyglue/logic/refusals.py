@@ -25,7 +25,7 @@ _ADVICE = {
     r"\bP\s*=>$": "write >= for 'at least'",
     r"\b[XFG]{2,}\s*(\W|\b\w+|\"[^\"]*\")$": "put spaces between temporal operators, as in G F",
     r"\bR\s*\{\s*\w+$": 'name the reward in quotes, as in R{"time"}',
-    r"\]\s*\{$": "filters are not supported: a formula speaks of the initial state",
+    r"[\]\w\")]\s*\{$": "filters are not supported: a formula speaks of the initial state",
     r"\d,$": "unexpected ','; decimals take a point, as in 0.5",
     r"\d\s*%\s*\[$": "write a probability as a number between 0 and 1, not as a percentage",
 }
@@ -33,9 +33,8 @@ _ADVICE = {
 
 def syntax_error(source: Source, start: int, position: int, found: str) -> Exception:
     """The error for a parse from `start` that stopped at the token `found`, which is empty at the end."""
-    before = source.text[start:position]
     if not found:
-        return source.error(position, _early_end(before))
+        return source.error(position, _early_end(source.text[start:position]))
     recent = max(start, position - 80)
     for pattern, advice in _ADVICE.items():
         if match := re.compile(pattern).search(source.text, recent, position + len(found)):
@@ -56,11 +55,11 @@ def _early_end(text: str) -> str:
     return "the formula ends too early"
 
 
-def chained_until(first: Node, second: Node, third: Node, position: int) -> Exception:
-    text = first.source.text
+def chained_until(left: Node, operator: Node, third: Node) -> Exception:
+    text, (first, second) = left.source.text, left.operands
     to_the_left = f"({text[first.start : second.end]}){text[second.end : third.end]}"
     to_the_right = f"{text[first.start : second.start]}({text[second.start : third.end]})"
-    return first.source.error(position, _two_readings(to_the_left, to_the_right))
+    return operator.error(_two_readings(to_the_left, to_the_right))
 
 
 def refuse_ambiguity(node: Node) -> None:

@@ -1,0 +1,103 @@
+"""Every way of solving a system gives the same answer, and enclosures never decide a bound wrongly."""
+
+from fractions import Fraction
+from random import Random
+from unittest.mock import patch
+
+import pytest
+from flint import arb, fmpq
+from hypothesis import given
+from strategies import mdps, policies, state_formulas
+
+from pyglue.checker import elimination, lifting
+from pyglue.checker.checker import Checker
+from pyglue.checker.floats import enclose
+from pyglue.checker.precision import Precision
+from pyglue.logic.parser import parse_formula, parse_query
+from pyglue.models.mdp import Choice, Mdp
+from pyglue.models.policy import Policy
+
+
+def chain(rows, initial, goal):
+    choices = [(Choice("go", tuple((target, Fraction(1, len(row))) for target in row)),) for row in rows]
+    return Policy(Mdp(list(map(str, range(len(rows)))), initial, choices, {"a": frozenset(goal)}), None, {})
+
+
+def cylinder(side):
+    """A fair walk that stops in the first and last columns. From column 1 it ends in the last with 1/(side-1)."""
+    rows = [
+        [x * side + y]
+        if x in (0, side - 1)
+        else [(x - 1) * side + y, (x + 1) * side + y, x * side + (y + 1) % side, x * side + (y - 1) % side]
+        for x in range(side)
+        for y in range(side)
+    ]
+    return chain(rows, side, range(side * (side - 1), side * side))
+
+
+def random_system(size, weights, constants, leak=1):
+    random = Random(size)
+    rows = []
+    for _ in range(size):
+        shares = {other: random.randint(1, weights) for other in random.sample(range(size), 4)}
+        rows.append({other: fmpq(share, sum(shares.values()) + leak) for other, share in shares.items()})
+    return rows, [fmpq(random.randrange(constants), constants) for _ in rows]
+
+
+def solves(values, rows, constants):
+    return values == [
+        sum((row[other] * values[other] for other in row), b) for row, b in zip(rows, constants, strict=True)
+    ]
+
+
+def test_slack_needs_no_exact_solution():
+    with patch.object(lifting, "lift", side_effect=AssertionError):
+        assert Checker(cylinder(41)).holds(parse_formula("P>0.02499999 [ F a ] & P<0.02500001 [ F a ]"))
+
+
+def test_the_boundary_is_exact_on_a_large_component():
+    checker = Checker(cylinder(41))
+    assert checker.holds(parse_formula("P=1/40 [ F a ] & P<1/40+1e-30 [ F a ]"))
+    assert checker.value(parse_query("P=? [ F a ]")) == Fraction(1, 40)
+
+
+@pytest.mark.parametrize("length", [60, 3000])
+def test_a_chain_on_which_floats_fail(length):
+    """Two arms that each send the walk back to the start half the time; their ends are equally likely."""
+    ends = (2 * length - 1, 2 * length)
+    rows = [[1, 2]] + [[state] if state in ends else [0, state + 2] for state in range(1, 2 * length + 1)]
+    checker = Checker(chain(rows, 0, ends[:1]))
+    assert checker.holds(parse_formula("P>0.49 [ F a ] & P<0.51 [ F a ] & P=1/2 [ F a ]"))
+
+
+@pytest.mark.parametrize(
+    ("weights", "constants"), [(3, 2), (10**4, 7**200), (10**12, 10)], ids=["short", "long b", "long A"]
+)
+def test_lifting(weights, constants):
+    system = random_system(40, weights, constants, leak=weights)
+    assert solves(lifting.lift(*system), *system)
+
+
+@pytest.mark.parametrize("weights", [3, 10**20])
+@pytest.mark.parametrize("dense", [5, 300])
+def test_elimination_and_its_fallbacks(weights, dense):
+    system = random_system(50, weights, 10)
+    with patch.object(elimination, "_DENSE", dense):
+        assert solves(elimination.solve_component(*system, Precision.EXACT), *system)
+
+
+@pytest.mark.parametrize(("weights", "radius"), [(3, 1e-12), (10**6, 1e-6), (10**30, None)])
+def test_enclosures_hold_the_solution(weights, radius):
+    rows, constants = random_system(30, weights, 10)
+    scaled = [constant / weights for constant in constants]
+    balls = enclose([{other: arb(entry) for other, entry in row.items()} for row in rows], list(map(arb, scaled)))
+    for ball, value in zip(balls, elimination.solve_component(rows, scaled, Precision.EXACT), strict=True):
+        assert ball.contains(arb(value))
+        assert ball.rad() < radius if radius else not ball.is_finite()
+
+
+@given(mdps(max_states=6, memory=True).flatmap(policies), state_formulas(3))
+def test_enclosures_give_the_exact_verdicts(policy, formula):
+    expected = Checker(policy).truths(formula, policy.choices)
+    with patch.multiple(elimination, _LARGE=0, _DENSE=2), patch("pyglue.checker.bounded._CHEAP_UPDATES", 0):
+        assert Checker(policy).truths(formula, policy.choices) == expected
