@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -55,8 +56,14 @@ def _decode(data: bytes, path: str | Path) -> str:
 
 
 def parse_json(text: str, path: str | Path, **hooks: Any) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(entries := dict(pairs)) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f'{path}: an object has the key "{repeated}" twice')
+        return entries
+
     try:
-        return json.loads(text, **hooks)
+        return json.loads(text, object_pairs_hook=without_repeats, **hooks)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}:{error.colno}: this is not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):

@@ -11,6 +11,7 @@ import clingo
 
 from pyglue.errors import InputError, InputWarning, LimitError
 from pyglue.limits import Limits
+from pyglue.models.asp_lookups import add_program
 from pyglue.models.asp_source import STRING, AspSource
 from pyglue.models.spelling import nearest
 
@@ -29,11 +30,15 @@ def read_facts(
     source = AspSource(path)
     _require_known(constants, source, path)
     messages: list[str] = []
+
+    def log(code: clingo.MessageCode, message: str) -> None:
+        messages.append(message)
+
     options = [f"--const={name}={value}" for name, value in constants.items()]
     try:
-        control = clingo.Control(["--models=2", "--opt-mode=ignore", *options], lambda _, text: messages.append(text))
+        control = clingo.Control(["--models=2", "--opt-mode=ignore", *options], log)
         control.register_observer(_RuleCounter(path, limits, allowance=given.count("\n")))
-        control.add(source.text)
+        add_program(control, source, log)
         control.add(given + "".join(f"#show {name}/{arity}. #defined {name}/{arity}." for name, arity in vocabulary))
         control.ground()
     except RuntimeError as error:
@@ -44,7 +49,7 @@ def read_facts(
     return _sorted_by_predicate(_only_answer_set(control, path), vocabulary)
 
 
-def declared_constants(source: AspSource) -> list[str]:
+def _declared_constants(source: AspSource) -> list[str]:
     return re.findall(r"#const\s+([\w']+)", source.code)
 
 
@@ -52,7 +57,7 @@ def _require_known(constants: Mapping[str, str], source: AspSource, path: Path) 
     for name in constants:
         # As in clingo, a constant that the program uses needs no #const.
         if not re.fullmatch(r"_*[a-z][\w']*", name) or not re.search(rf"(?<![\w'#]){name}(?![\w'(])", source.code):
-            raise InputError(f"{path}: the model has no constant {name}{nearest(name, declared_constants(source))}")
+            raise InputError(f"{path}: the model has no constant {name}{nearest(name, _declared_constants(source))}")
 
 
 class _RuleCounter(clingo.Observer):
@@ -72,7 +77,7 @@ class _RuleCounter(clingo.Observer):
 
 
 def _explained(message: str, source: AspSource, path: Path) -> str:
-    if "<block>" not in message:
+    if not message.startswith(("<block>", "<string>")):
         return f"{path}: {message.strip()}"
     decimal = re.search(r"\d\.\d+\s*[,)]", source.code) if "syntax error" in message else None
     located = source.located(message)

@@ -13,7 +13,7 @@ _TOKEN = re.compile(rf'(?P<comment>%\*|%.*)|#include\s*["“](?P<file>[^"”\n]*
 _COMMENT_BRACKET = re.compile(r"%\*|\*%|%.*")
 _FOREIGN = re.compile(r"[^\t\n -~]")
 _LONG_INTEGER = re.compile(r"(?<![\w'])\d{10,}")
-_PLACE = re.compile(r"<block>:(\d+):(\d+)[-:\d]*:")
+_PLACE = re.compile(r"<(?:block|string)>:(\d+):(\d+)[-:\d]*:")
 
 
 class AspSource:

@@ -39,7 +39,7 @@ def read_lp(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
         initial,
         choices,
         _labels(facts, numbers),
-        _rewards(facts, numbers, choices, validator, path),
+        _rewards(facts, numbers, choices, validator),
         memory=memory_from_facts(facts, numbers, initial, path, limits),
     )
 
@@ -82,20 +82,10 @@ def _labels(facts: Facts, numbers: Mapping[str, int]) -> dict[str, frozenset[int
 
 
 def _rewards(
-    facts: Facts, numbers: Mapping[str, int], choices: Sequence[tuple[Choice, ...]], validator: Validator, path: Path
+    facts: Facts, numbers: Mapping[str, int], choices: Sequence[tuple[Choice, ...]], validator: Validator
 ) -> dict[str, list[tuple[Fraction, ...]]]:
-    """Facts about the same step add up, as the items of a PRISM reward structure do."""
-    items: list[tuple[str, str, str | None, str]] = [("", state, None, amount) for state, amount in facts["reward", 2]]
-    items += [(unquoted(name), state, None, amount) for name, state, amount in facts["reward", 3]]
-    items += [(unquoted(name), state, action, amount) for name, state, action, amount in facts["reward", 4]]
-    names = sorted({item[0] for item in items}, key=natural_order)
-    totals = {name: [[Fraction(0)] * len(own) for own in choices] for name in names}
-    for name, state, action, amount in items:
-        value = validator.reward(name, numbers[state], _number_text(amount))
-        enabled = [choice.action for choice in choices[numbers[state]]]
-        if action is not None and action not in enabled:
-            raise InputError(f'{path}: reward "{name}": state {state} has no action {action}{nearest(action, enabled)}')
-        for place, candidate in enumerate(enabled):
-            if action in (None, candidate):
-                totals[name][numbers[state]][place] += value
-    return {name: list(map(tuple, rows)) for name, rows in totals.items()}
+    items: dict[str, list[tuple[int, str | None, str]]] = defaultdict(list)
+    unnamed = [('""', *fact) for fact in facts["reward", 2]]
+    for name, state, *action, amount in unnamed + facts["reward", 3] + facts["reward", 4]:
+        items[unquoted(name)].append((numbers[state], action[0] if action else None, _number_text(amount)))
+    return {name: validator.rewards(name, items[name], choices) for name in sorted(items, key=natural_order)}

@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
+from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula
 from pyglue.models.memory import Memory
+from pyglue.models.spelling import name_of, nearest, show_scalar
 
 
 class Choice(NamedTuple):
@@ -40,6 +43,23 @@ class Mdp:
         from pyglue.models.atoms import states_where
 
         return states_where(self, formula)
+
+    def state_number(self, state: object) -> int:
+        """The state with this name, or with this valuation if it is a mapping."""
+        if isinstance(state, Mapping):
+            if set(state) != set(self.variables):
+                raise InputError(
+                    f"a valuation must give just the model's variables: {', '.join(self.variables) or 'none'}"
+                )
+            state = ",".join(f"{variable}={show_scalar(state[variable])}" for variable in self.variables)
+        name = name_of(state)
+        if name not in self._numbers:
+            raise InputError(f"the model has no state {name}{nearest(name, self._numbers)}")
+        return self._numbers[name]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: state for state, name in enumerate(self.names)}
 
     def reward(self, name: str | None) -> Sequence[tuple[Fraction, ...]]:
         """The named reward structure, or the first."""

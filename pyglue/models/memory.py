@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+
+from pyglue.errors import InputError
+from pyglue.models.spelling import nearest
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,15 @@ class Memory:
     """The mode in the initial state."""
     delta: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """(mode, state) to the next mode, where that differs."""
+
+    def mode_number(self, name: str) -> int:
+        if name not in self._numbers:
+            raise InputError(f"the memory has no mode {name}{nearest(name, self.modes)}")
+        return self._numbers[name]
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: mode for mode, name in enumerate(self.modes)}
 
     def after(self, mode: int, state: int) -> int:
         return self.delta.get((mode, state), mode)

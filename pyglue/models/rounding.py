@@ -14,7 +14,7 @@ def unrounded(probabilities: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
     simple = tuple(map(_small_fraction, probabilities))
     if sum(simple) == 1:
         return simple
-    total = sum(probabilities)
+    total = sum(probabilities, Fraction(0))
     return tuple(value / total for value in probabilities) if abs(total - 1) <= _SUM_ERROR else probabilities
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import lru_cache
@@ -26,6 +27,19 @@ def read_number(text: str) -> Fraction:
         return Fraction(plain)
     except ValueError:
         raise InputError(f"the number {text[:40]}... has too many digits") from None
+
+
+def show_fraction(value: Fraction) -> str:
+    # `str` refuses integers of thousands of digits, which exact values of large chains have.
+    numerator, denominator = Decimal(value.numerator), Decimal(value.denominator)
+    return f"{numerator}" if denominator == 1 else f"{numerator}/{denominator}"
+
+
+def name_of(thing: object) -> str:
+    """The name of a state, action or label given as a Python object. Tuples are written as clingo writes them."""
+    if isinstance(thing, tuple):
+        return f"({','.join(map(name_of, thing))}{',' if len(thing) == 1 else ''})"
+    return str(thing)
 
 
 def show_scalar(value: Scalar) -> str:

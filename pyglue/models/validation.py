@@ -3,7 +3,7 @@
 import gc
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 
@@ -11,10 +11,12 @@ from pyglue.errors import InputError, InputWarning, LimitError
 from pyglue.limits import Limits
 from pyglue.models.mdp import Choice
 from pyglue.models.rounding import unrounded
-from pyglue.models.spelling import read_number, some_of
+from pyglue.models.spelling import nearest, read_number, some_of
 
 DEADLOCK = "deadlock"
 """The action that a state without any is given."""
+
+_ONE = Fraction(1)
 
 
 class Validator:
@@ -25,7 +27,7 @@ class Validator:
         self._source = source
         self._names = names
         self._rounded = rounded
-        self._distributions: dict[tuple[str, ...], tuple[Fraction, ...]] = {}
+        self._distributions: dict[tuple[str, ...], tuple[tuple[Fraction, ...], bool]] = {}
         self._has_warned = False
 
     def initial(self, states: Sequence[int]) -> int:
@@ -42,18 +44,22 @@ class Validator:
     def choice(
         self, state: int, action: str, targets: Sequence[int], probabilities: tuple[str, ...], line: int | None = None
     ) -> Choice:
+        if probabilities == ("1",):
+            return Choice(action, ((targets[0], _ONE),))
         try:
             if len(targets) > 1 and len(set(targets)) < len(targets):
                 repeated = Counter(targets).most_common(1)[0][0]
                 raise InputError(f"the successor {self._names[repeated]} is given more than one probability")
             # A model of any size has few different distributions, so each is read and summed once.
-            if (values := self._distributions.get(probabilities)) is None:
-                values = self._distributions[probabilities] = self._distribution(probabilities)
+            if (known := self._distributions.get(probabilities)) is None:
+                values = self._distribution(probabilities)
+                known = self._distributions[probabilities] = values, all(values)
         except InputError as error:
             place = f"{self._source}:{line}" if line else self._source
             raise InputError(f"{place}: state {self._names[state]}, action {action}: {error}") from None
+        values, all_positive = known
         successors = tuple(zip(targets, values, strict=True))
-        return Choice(action, successors if all(values) else tuple(pair for pair in successors if pair[1]))
+        return Choice(action, successors if all_positive else tuple(pair for pair in successors if pair[1]))
 
     def _distribution(self, texts: tuple[str, ...]) -> tuple[Fraction, ...]:
         values = tuple(map(read_number, texts))
@@ -75,13 +81,27 @@ class Validator:
 
     def without_deadlocks(self, choices: Sequence[Sequence[Choice]]) -> list[tuple[Choice, ...]]:
         self.warn_of_deadlocks([state for state, own in enumerate(choices) if not own])
-        return [tuple(own) or (Choice(DEADLOCK, ((state, Fraction(1)),)),) for state, own in enumerate(choices)]
+        return [tuple(own) or (Choice(DEADLOCK, ((state, _ONE),)),) for state, own in enumerate(choices)]
 
     def warn_of_deadlocks(self, states: Sequence[int]) -> None:
         if states:
             others = f" and {len(states) - 1} more" if len(states) > 1 else ""
             message = f"{self._source}: no action is enabled in state {self._names[states[0]]}{others}"
             warnings.warn(f"{message}; added a self-loop", InputWarning, stacklevel=2)
+
+    def rewards(
+        self, name: str, items: Iterable[tuple[int, str | None, str]], choices: Sequence[tuple[Choice, ...]]
+    ) -> list[tuple[Fraction, ...]]:
+        """Add up items of a state, an action (None for all) and an amount, as PRISM does."""
+        totals = [[Fraction(0)] * len(own) for own in choices]
+        for state, action, amount in items:
+            enabled = [choice.action for choice in choices[state]]
+            if action is not None and action not in enabled:
+                cause = f"state {self._names[state]} has no action {action}{nearest(action, enabled)}"
+                raise InputError(f'{self._source}: reward "{name}": {cause}')
+            for place in range(len(enabled)) if action is None else [enabled.index(action)]:
+                totals[state][place] += self.reward(name, state, amount)
+        return list(map(tuple, totals))
 
     def reward(self, name: str, state: int, text: str) -> Fraction:
         try:
@@ -93,7 +113,7 @@ class Validator:
 
 
 def require_sum_of_one(probabilities: Sequence[Fraction]) -> None:
-    total = sum(probabilities)
+    total = sum(probabilities, Fraction(0))
     if total == 1:
         return
     advice = ""

@@ -43,19 +43,32 @@ def _origins(model: Any) -> Callable[[int], str]:
     if not model.has_choice_origins():
         return lambda row: ""
     if model.choice_origins.is_prism_choice_origins():
-        origins = model.choice_origins.as_prism_choice_origins()
-        members = origins.get_command_set
-        names = {
-            command.global_index: f"{module.name}.{number}"
-            for module in origins.program.modules
-            for number, command in enumerate(module.commands, 1)
-        }
-    else:
-        origins = model.choice_origins.as_jani_choice_origins()
-        members = origins.get_edge_index_set
-        names = {
-            origins.model.encode_automaton_and_edge_index(place, edge): f"{automaton.name}.{edge + 1}"
-            for place, automaton in enumerate(origins.model.automata)
-            for edge in range(len(automaton.edges))
-        }
-    return lambda row: "+".join([names[member] for member in members(row)])
+        return _commands(model.choice_origins.as_prism_choice_origins())
+    return _edges(model.choice_origins.as_jani_choice_origins())
+
+
+def _commands(origins: Any) -> Callable[[int], str]:
+    names = {
+        command.global_index: f"{module.name}.{number}"
+        for module in origins.program.modules
+        for number, command in enumerate(module.commands, 1)
+    }
+    known: dict[str, str] = {}
+
+    def commands(row: int) -> str:
+        # Storm hands over the text of the commands ten times faster than their numbers.
+        text = origins.get_choice_info(row)
+        if text not in known:
+            known[text] = "+".join(names[command] for command in origins.get_command_set(row))
+        return known[text]
+
+    return commands
+
+
+def _edges(origins: Any) -> Callable[[int], str]:
+    names = {
+        origins.model.encode_automaton_and_edge_index(place, edge): f"{automaton.name}.{edge + 1}"
+        for place, automaton in enumerate(origins.model.automata)
+        for edge in range(len(automaton.edges))
+    }
+    return lambda row: "+".join(names[edge] for edge in origins.get_edge_index_set(row))

@@ -1,0 +1,1 @@
+"""Policies, and the Markov chains that they induce, in the formats of other tools."""
