@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from pyglue.checker.chain import Node
 from pyglue.checker.refinement import Predicate
-from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, is_classical
+from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, children, is_classical
 
 
 def always_true(node: Node) -> bool:
@@ -29,14 +29,22 @@ def connective(formula: Formula, predicate: Callable[[Formula], Predicate]) -> P
         case Not(operand):
             return negation(predicate(operand))
         case And(operands) | Or(operands):
-            # Classical operands go first: they are free, and may spare the others.
-            ordered = sorted(operands, key=is_classical, reverse=True)
+            ordered = sorted(operands, key=_burden)
             return _junction([predicate(operand) for operand in ordered], decisive=isinstance(formula, Or))
         case Implies(left, right):
             return _junction([negation(predicate(left)), predicate(right)], decisive=True)
         case Iff(left, right):
             return _equivalence(predicate(left), predicate(right))
     raise ValueError(f"not a state formula: {formula}")
+
+
+def _burden(formula: Formula) -> tuple[bool, int]:
+    """Classical operands are free and may spare the others. A step bound multiplies the work of all after it."""
+    return not is_classical(formula), _longest_step_bound(formula)
+
+
+def _longest_step_bound(formula: Formula) -> int:
+    return max([getattr(formula, "steps", None) or 0, *map(_longest_step_bound, children(formula))])
 
 
 def _junction(operands: Sequence[Predicate], decisive: bool) -> Predicate:
