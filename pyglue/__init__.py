@@ -1,1 +1,66 @@
 """Exact policy synthesis for Markov decision processes under PCTL* formulas."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyglue.api import check, policies, solve, tradeoff
+    from pyglue.errors import InputError, InputWarning, LimitError, PctlsynthError
+    from pyglue.limits import Limits
+    from pyglue.models.building import mdp_from_dict, mdp_from_networkx, mdp_from_stormpy
+    from pyglue.models.loading import load_model, with_memory
+    from pyglue.models.mdp import Mdp
+    from pyglue.models.numbers import Algebraic
+    from pyglue.models.policy import Policy
+    from pyglue.models.policy_file import load_policy
+    from pyglue.search.results import Result
+    from pyglue.search.tradeoff import TradeoffPoint
+
+__all__ = [
+    "Algebraic",
+    "InputError",
+    "InputWarning",
+    "LimitError",
+    "Limits",
+    "Mdp",
+    "PctlsynthError",
+    "Policy",
+    "Result",
+    "TradeoffPoint",
+    "check",
+    "load_model",
+    "load_policy",
+    "mdp_from_dict",
+    "mdp_from_networkx",
+    "mdp_from_stormpy",
+    "policies",
+    "solve",
+    "tradeoff",
+    "with_memory",
+]
+
+# The command imports this package too, and should not pay for what it does not use.
+_HOMES = {
+    "api": "check policies solve tradeoff",
+    "errors": "InputError InputWarning LimitError PctlsynthError",
+    "limits": "Limits",
+    "models.building": "mdp_from_dict mdp_from_networkx mdp_from_stormpy",
+    "models.loading": "load_model with_memory",
+    "models.mdp": "Mdp",
+    "models.numbers": "Algebraic",
+    "models.policy": "Policy",
+    "models.policy_file": "load_policy",
+    "search.results": "Result",
+    "search.tradeoff": "TradeoffPoint",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"pyglue.{module}"), name)
+    raise AttributeError(f"module 'pyglue' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyglue.bounds.graphs import Floats, Indices, Mask
+from pyglue.bounds.graphs import Indices, Mask
 from pyglue.bounds.product import Products, TooLargeError
 from pyglue.bounds.root import RootBounds
 from pyglue.search.budget import UNLIMITED, Budget
@@ -78,7 +78,7 @@ class Guidance:
 
     def __init__(self, run: "Run", root: RootBounds) -> None:
         self._run, self._root, self._search = run, root, run.search
-        self._closest: Floats | None = None
+        self._steerings: list[Steering] = []
         self.refuted = not root.prospects
         self._search.progress.statistics.bounds.update(root.describe())
 
@@ -119,11 +119,11 @@ class Guidance:
         for (q, literal), atom in tableau.guesses.items():
             if abs(literal) in self._search.problem.nested and not self._root.gates[gates.of_guess(q, literal)]:
                 tableau.forbid([self._run.switch, atom])
-        return Pruner(self._root, self._closest)
+        closest = max((s.best for s in self._steerings if s.best), key=lambda estimate: estimate.score, default=None)
+        return Pruner(self._root, closest.policy if closest else None)
 
     def _proposals(self) -> Iterator[Proposal]:
         run, search, gates = self._run, self._search, self._root.products.gates
-        steerings = []
         for prospect in self._root.prospects:
             with suppress(TooLargeError):
                 steering = Steering(
@@ -133,11 +133,9 @@ class Guidance:
                     run.budget.check,
                     deterministic=search.options.deterministic,
                 )
+                self._steerings.append(steering)
                 yield from steering.from_bounds([gates.as_weights(policy) for policy in run.known])
-                steerings.append(steering)
-        for steering in steerings:
+        for steering in self._steerings:
             with suppress(TooLargeError):
                 # Where the exhaustive search is short, local search is not worth much.
                 yield from steering.by_local_search(rounds=min(1 + (gates.moves - gates.states) // 3, 12))
-        if closest := [steering.best for steering in steerings if steering.best]:
-            self._closest = max(closest, key=lambda estimate: estimate.score).policy

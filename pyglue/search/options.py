@@ -1,8 +1,9 @@
 """What is asked of a search."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pyglue.limits import DEFAULT_LIMITS, Limits
 
@@ -21,7 +22,29 @@ class Options:
     solver_seconds: float = 10
     """The limit on each call of a solver."""
     prune: bool = True
-    encoding: Path | None = None
-    """A folder whose files stand in for their namesakes in asp/."""
+    encoding: Mapping[str, str] = field(default_factory=dict)
+    """Texts that stand in for the files of those names in asp/."""
     clingo_options: tuple[str, ...] = ()
     limits: Limits = DEFAULT_LIMITS
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        rules: str | Path | Sequence[str | Path] = (),
+        encoding: str | Path | None = None,
+        clingo_options: Sequence[str] = (),
+        **others: Any,
+    ) -> "Options":
+        """Among the rules a `str` is ASP text, and a `Path` is a file."""
+        own: list[Rules] = []
+        for one in [rules] if isinstance(rules, str | Path) else rules:
+            from pyglue.tableau import rules as reader
+
+            own.append(reader.Rules(one) if isinstance(one, str) else reader.Rules.read(one))
+        replacements = {}
+        if encoding is not None:
+            from pyglue.tableau.encoding import read_replacements
+
+            replacements = read_replacements(Path(encoding))
+        return cls(rules=tuple(own), encoding=replacements, clingo_options=tuple(clingo_options), **others)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
+from itertools import islice
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,7 @@ _SMALL = 3000
 """Up to so many moves, clingo gets the first go at a problem that needs no arithmetic."""
 _CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK = 5000
 _CORRECTIONS = 4
+_MOST_PROPOSALS = 30
 
 
 class Run:
@@ -42,6 +44,7 @@ class Run:
         self.search, self.restriction, self.budget, self.known = search, restriction, budget, known
         self.reason = ""
         """Why a policy may have been missed. If the run ends without one, there is no further policy."""
+        self.out_of_budget = False
         self.latest: Solution | None = None
         self._progress = search.progress
         self._guidance: Guidance | None = None
@@ -56,7 +59,7 @@ class Run:
                     self._accept(solution)
                     yield solution
         except OutOfBudgetError:
-            self.reason = "the effort allowed for this question ran out"
+            self.reason, self.out_of_budget = "the effort allowed for this question ran out", True
         finally:
             if self._switch:
                 self.search.tableau.forbid([self._switch])
@@ -126,7 +129,8 @@ class Run:
         """The first proposal that turns out to be an answer set with a solution."""
         # The exhaustive search will meet a failed proposal again, so its failure leaves no mark.
         reason, exact = self.reason, self.search.exact
-        for proposal in proposals:
+        # Steering is blind to counts, so the search proper does better with them.
+        for proposal in islice(proposals, 2 if self.restriction.counts else _MOST_PROPOSALS):
             self._progress.count("proposals")
             guesses = proposal.guesses
             for _ in range(_CORRECTIONS):

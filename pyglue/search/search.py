@@ -49,8 +49,8 @@ class Search:
         self.space, self.options, self.progress = space, options, progress or Progress()
         self.decider = Decider(options.solver, options.solver_seconds)
         self.rules: RuleProgram | None = None
-        self.exact = True
-        """Whether every refutation so far was exact."""
+        self.exact = not options.encoding
+        """Whether every refutation so far was exact. With a foreign encoding we cannot vouch for any."""
         with self.progress.phase("grounding"):
             self.problem = Problem(space, formula)
             if options.rules:

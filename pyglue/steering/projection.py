@@ -63,6 +63,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
     lp = highspy.Highs()
     lp.silent()
+    lp.setOptionValue("threads", 1)
     lp.setOptionValue("time_limit", 20.0)
     lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf))
     lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)

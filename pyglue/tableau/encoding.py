@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -17,11 +17,18 @@ ASP = _PACKAGE / "asp" if (_PACKAGE / "asp").is_dir() else _PACKAGE.parent / "as
 INCLUDE = re.compile(r'^#include "(.+)"\.$', re.MULTILINE)
 
 
-def encoding(name: str, replacements: Path | None = None) -> str:
-    """The text of an encoding with its includes in place. A file in `replacements` stands in for its namesake."""
-    own = replacements / name if replacements else None
-    text = read_text(own) if own and own.is_file() else _shipped(name)
+def encoding(name: str, replacements: Mapping[str, str] | None = None) -> str:
+    """The text of an encoding with its includes in place."""
+    text = replacements[name] if replacements and name in replacements else _shipped(name)
     return INCLUDE.sub(lambda include: encoding(include[1], replacements), text)
+
+
+def read_replacements(folder: Path) -> dict[str, str]:
+    """A researcher's own encodings, by the names of the files that they stand in for."""
+    texts = {path.relative_to(folder).as_posix(): read_text(path) for path in sorted(folder.rglob("*.lp"))}
+    if not any((ASP / name).is_file() for name in texts):
+        raise InputError(f"{folder}: this is not a folder with a file named like one in {ASP}, such as force.lp")
+    return texts
 
 
 @cache

@@ -1,9 +1,8 @@
 """Stage 1: asp/formula.lp expands each formula set once per letter."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from pathlib import Path
 
 from pyglue.limits import Limits
 from pyglue.logic.closure import And, Next, Test, Until
@@ -43,7 +42,7 @@ def closure_facts(problem: Problem) -> Iterator[str]:
 class Expansion:
     """The result of stage 1. The tables are keyed by (letter, set) and named after their predicates."""
 
-    def __init__(self, problem: Problem, limits: Limits, replacements: Path | None = None) -> None:
+    def __init__(self, problem: Problem, limits: Limits, replacements: Mapping[str, str] | None = None) -> None:
         self.sets = FormulaSets(problem.closure, limits)
         self._problem = problem
         messages = Messages()

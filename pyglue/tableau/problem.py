@@ -9,11 +9,12 @@ from pyglue.tableau.space import PolicySpace
 
 
 class Problem:
-    def __init__(self, space: PolicySpace, formula: Formula) -> None:
+    def __init__(self, space: PolicySpace, formula: Formula, watched: Iterable[Formula] = ()) -> None:
+        """The numeric code can also be asked about the `watched` formulas."""
         self.space, self.formula = space, formula
         self.closure = Closure()
         self.root = self.closure.add(formula)
-        self.tests = self.tests_in(self.closure.below([self.root]))
+        self.tests = self.tests_in(self.closure.below([self.root, *map(self.closure.add, watched)]))
         """The P- and R-formulas, innermost first."""
         self.nested = self.tests_in(self.closure.below(test.path for test in self.tests.values()))
         """Those of them that stand inside another, and so can be asked in any state."""

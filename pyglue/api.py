@@ -1,0 +1,166 @@
+"""The functions that Python programs call. docs/api.md describes them."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any, TypedDict, TypeVar, Unpack
+
+from pyglue.errors import InputError, LimitError
+from pyglue.limits import DEFAULT_LIMITS, Limits
+from pyglue.logic.formulas import Formula
+from pyglue.logic.parser import parse_formula, parse_property, parse_query
+from pyglue.models.atoms import validate
+from pyglue.models.mdp import Mdp
+from pyglue.models.numbers import Value
+from pyglue.models.policy import Policy
+from pyglue.runtime.progress import Progress
+from pyglue.runtime.supervision import supervised
+from pyglue.search.completions import judge, measure, sole_policy
+from pyglue.search.options import Options
+from pyglue.search.request import Goal, Request, Selection
+from pyglue.search.results import Finished, Found, Result
+from pyglue.search.synthesis import synthesise
+from pyglue.search.tradeoff import TradeoffPoint, front, trace
+
+Item = TypeVar("Item")
+
+
+class Settings(TypedDict, total=False):
+    """The keyword arguments that every searching function takes."""
+
+    deterministic: bool
+    rules: str | Path | Sequence[str | Path]
+    find_memory: int | None
+    solver: str
+    solver_time_limit: float
+    prune: bool
+    calculus: str
+    encoding: str | Path | None
+    clingo_options: Sequence[str]
+    workers: int
+    scheduler: str | None
+    limits: Limits
+
+
+def solve(
+    mdp: Mdp,
+    formula: str = "true",
+    *,
+    n: int = 1,
+    select: Selection = "any",
+    maximize: str | None = None,
+    minimize: str | None = None,
+    gap: Fraction | float | str | None = None,
+    time_limit: float | None = None,
+    **settings: Unpack[Settings],
+) -> Result:
+    """Up to `n` policies that satisfy the formula, all for 0, or the best one. A limit gives the verdict `unknown`."""
+    if maximize is not None and minimize is not None:
+        raise InputError("give one objective; for two, use tradeoff()")
+    result = Result()
+    try:
+        goals = [
+            _goal(mdp, way, query, settings)
+            for way, query in (("max", maximize), ("min", minimize))
+            if query is not None
+        ]
+        exact_gap = None if gap is None else Fraction(str(gap))
+        request = request_of(
+            mdp, formula, settings, count=n, selection=select, goal=next(iter(goals), None), gap=exact_gap
+        )
+        for event in within(time_limit, mdp, partial(synthesise, mdp, request)):
+            result.record(event)
+    except LimitError as error:
+        result.reason = str(error)
+    return result
+
+
+def policies(
+    mdp: Mdp, formula: str, *, select: Selection = "any", time_limit: float | None = None, **settings: Unpack[Settings]
+) -> Generator[Policy, None, None]:
+    """The policies one by one, as they are found. If the list may be incomplete, it ends with a LimitError."""
+    request = request_of(mdp, formula, settings, count=2**62, selection=select)
+
+    def found() -> Generator[Policy, None, None]:
+        with closing(within(time_limit, mdp, partial(synthesise, mdp, request, values=False))) as events:
+            for event in events:
+                if isinstance(event, Found):
+                    yield event.policy
+                elif isinstance(event, Finished) and not event.exhausted:
+                    raise LimitError(event.reason)
+
+    return found()
+
+
+def check(
+    mdp: Mdp,
+    formula: str,
+    policy: Policy | None = None,
+    *,
+    time_limit: float | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> bool | Value:
+    """Whether the formula holds under the policy or, for a query such as `P=? [ F "a" ]`, its exact value."""
+    require_own_policy(mdp, policy)
+    (answer,) = within(time_limit, mdp, partial(_check, policy or sole_policy(mdp), formula, limits))
+    return answer
+
+
+def tradeoff(
+    mdp: Mdp,
+    first: tuple[str, str],
+    second: tuple[str, str],
+    formula: str = "true",
+    *,
+    points: int = 7,
+    time_limit: float | None = None,
+    **settings: Unpack[Settings],
+) -> list[TradeoffPoint]:
+    """The curve of two objectives, each ("max" or "min", query). It is empty if no policy satisfies the formula."""
+    goals = [_goal(mdp, *objective, settings) for objective in (first, second)]
+    *found, end = within(time_limit, mdp, partial(trace, mdp, request_of(mdp, formula, settings), goals, points))
+    if not found and isinstance(end, Finished) and not end.exhausted:
+        raise LimitError(end.reason)
+    return front([point for point in found if isinstance(point, TradeoffPoint)], goals)
+
+
+def request_of(mdp: Mdp, formula: str, settings: Settings, **others: Any) -> Request:
+    if unknown := settings.keys() - Settings.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    limits = settings.get("limits", DEFAULT_LIMITS)
+    parsed = parse_formula(formula, mdp.constants, limits=limits)
+    validate(mdp, parsed)
+    given: dict[str, Any] = {_FIELDS.get(name, name): value for name, value in settings.items()}
+    for_request = {
+        name: given.pop(name) for name in ("most_modes", "calculus", "workers", "scheduler") if name in given
+    }
+    return Request(formula=parsed, options=Options.of(**given), **for_request, **others)
+
+
+_FIELDS = {"find_memory": "most_modes", "solver_time_limit": "solver_seconds"}
+
+
+def within(seconds: float | None, mdp: Mdp, work: Callable[[Progress], Iterable[Item]]) -> Generator[Item, None, None]:
+    """Only a time limit needs a process of its own."""
+    yield from work(Progress()) if seconds is None else supervised(work, seconds, shared=[mdp])
+
+
+def require_own_policy(mdp: Mdp, policy: Policy | None) -> None:
+    if policy and policy.mdp.choices is not mdp.choices and list(policy.mdp.choices) != list(mdp.choices):
+        raise InputError("the policy belongs to another model; save it and use load_policy to carry it over by names")
+
+
+def _goal(mdp: Mdp, direction: str, text: str, settings: Settings) -> Goal:
+    if direction not in ("max", "min"):
+        raise InputError(f'an objective starts with "max" or "min", not {direction!r}')
+    query = parse_query(text, mdp.constants, limits=settings.get("limits", DEFAULT_LIMITS), direction=direction)
+    validate(mdp, query)
+    return Goal(query, direction == "max")
+
+
+def _check(policy: Policy, text: str, limits: Limits, _: Progress) -> list[bool | Value]:
+    asked = parse_property(text, policy.mdp.constants, limits=limits)
+    validate(policy.mdp, asked)
+    return [judge(policy, asked, limits).holds if isinstance(asked, Formula) else measure(policy, asked)]

@@ -1,0 +1,193 @@
+"""The commands and their options."""
+
+import argparse
+import math
+import shlex
+from dataclasses import fields
+from fractions import Fraction
+
+from pyglue.limits import Limits
+
+_EPILOG = """\
+exit status: 0 a policy was found, the formula holds, or a value was computed; 20 no policy exists, or the
+formula does not hold; 3 undecided; 2 bad input or usage"""
+_LIMITS = {
+    "states": "states, and pairs of a mode and a state",
+    "nesting": "depth of a formula",
+    "steps": "the k of F<=k, G<=k and U<=k",
+    "sets": "formula sets of the tableau",
+    "nodes": "nodes of the tableau",
+}
+POLICY_EXPORTS = ("drn", "prism", "scheduler", "csv", "dot")
+STAGE_EXPORTS = ("asp", "answer-set", "program", "nl", "smt2")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pctlsynth",
+        description="Find a policy under which a Markov decision process satisfies a PCTL* formula, or show that none exists.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=_EPILOG
+        )
+
+    solve = command("solve", "find policies, or the best one")
+    check = command("check", "check a formula, or compute a query, under a policy")
+    explain = command("explain", "say why a problem has no policy, or what its policies must and must not do")
+    tradeoff = command("tradeoff", "trace the trade-off curve of two objectives")
+    export = command("export", "write a policy, or a stage of the synthesis, for other tools")
+    compare = command("compare", "run several solvers on the same programs")
+    export.add_argument(
+        "what",
+        metavar="WHAT",
+        choices=POLICY_EXPORTS + STAGE_EXPORTS,
+        help=f"of a policy: {', '.join(POLICY_EXPORTS)}; of the synthesis: {', '.join(STAGE_EXPORTS)}",
+    )
+    for one in (solve, check, explain, tradeoff, export, compare):
+        _add_problem(one)
+    for one in (check, explain, export):
+        one.add_argument("--policy", metavar="FILE", help="a policy file, as solve -o writes it")
+    for one in (solve, explain):
+        one.add_argument("-o", "--output", metavar="FILE", help="write the first or best policy there")
+        one.add_argument(
+            "--rows", type=_natural, default=40, metavar="N", help="rows of a table to print; 0 for all (40)"
+        )
+    for one in (solve, explain, tradeoff):
+        one.add_argument("--html", metavar="FILE", help="write a self-contained report there")
+    solve.add_argument("--count", action="store_true", help="count the policies without listing them")
+    explain.add_argument(
+        "--why-not", nargs="+", metavar="NAME", help="[MODE] STATE ACTION: say what using that action there would break"
+    )
+    explain.add_argument(
+        "--effort",
+        type=_seconds,
+        default=20,
+        metavar="SECONDS",
+        help="time for the claims; those still open are marked (20)",
+    )
+    tradeoff.add_argument("--points", type=_natural, default=7, metavar="N", help="points to aim for (7)")
+    export.add_argument("-o", "--output", metavar="FILE", required=True, help="the file to write")
+    export.add_argument("--index", type=_positive, default=1, metavar="N", help="which answer set, from 1 (1)")
+    compare.add_argument("--solvers", default="scip,z3", metavar="A,B", help="the solvers to compare (scip,z3)")
+    compare.add_argument("--programs", type=_positive, default=20, metavar="N", help="programs to try (20)")
+    for one in (solve, explain, tradeoff, export, compare):
+        _add_search(one, objectives=one is not compare, listing=one in (solve, explain))
+    for one in (solve, check, explain, tradeoff, export, compare):
+        _add_running(one)
+    return parser
+
+
+def _add_problem(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help=".lp, PRISM (.nm .prism .pm), .jani, .drn or .tra")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("-f", "--formula", help="""for example 'P>=0.8 [ F G "safe" ]'""")
+    source.add_argument("--props", metavar="FILE", help="a PRISM property file")
+    parser.add_argument("--prop", metavar="NAME", help="the name or number of a property in that file")
+    parser.add_argument("-c", "--const", action="append", default=[], metavar="K=2,N=3", help="values of constants")
+    parser.add_argument(
+        "--memory", metavar="SPEC", help="FILE.lp, last:K, seen:a,b, or find:K to seek the smallest of at most K modes"
+    )
+
+
+def _add_search(parser: argparse.ArgumentParser, *, objectives: bool, listing: bool) -> None:
+    parser.set_defaults(n=1, select="any", goals=[], gap=None, calculus="graph", jobs=1, scheduler=None)
+    wanted = parser.add_argument_group("which policies")
+    wanted.add_argument("--deterministic", action="store_true", help="only policies that do not randomise")
+    wanted.add_argument(
+        "--with", dest="rules", action="append", default=[], metavar="RULES.lp", help="your own ASP rules"
+    )
+    if listing:
+        wanted.add_argument("-n", type=_natural, metavar="N", help="how many; 0 for all (1)")
+        wanted.add_argument(
+            "--select",
+            choices=("any", "minimal", "permissive", "diverse"),
+            help="minimal supports, the most permissive supports, or the N most different policies",
+        )
+    if objectives:
+        for flag in ("maximize", "minimize"):
+            wanted.add_argument(
+                f"--{flag}",
+                dest="goals",
+                action="append",
+                type=lambda query, flag=flag: (flag, query),
+                metavar="QUERY",
+                help="""'P=? [ ... ]' or 'R{"name"}=? [ F goal ]'""",
+            )
+        wanted.add_argument("--gap", type=_fraction, help="stop this close to the optimum (1e-6; 0 if deterministic)")
+    how = parser.add_argument_group("how to search")
+    how.add_argument(
+        "--solver", default="auto", metavar="NAME", help="auto, couenne, scip, highs, z3, a Pyomo solver or a plug-in"
+    )
+    how.add_argument(
+        "--solver-time-limit", type=_seconds, default=10, metavar="SECONDS", help="for each call of a solver (10)"
+    )
+    how.add_argument("--no-prune", action="store_true", help="the plain algorithm: no bounds and no steering")
+    how.add_argument("--encoding", metavar="FOLDER", help="files there stand in for their namesakes in asp/")
+    how.add_argument(
+        "--clingo", type=shlex.split, default=[], metavar="OPTIONS", help="as in --clingo='--seed=3 --sign-def=rnd'"
+    )
+    how.add_argument("--calculus", choices=("graph", "published"), help="published: the paper's, as printed, for study")
+    if listing:
+        how.add_argument("-j", "--jobs", type=_positive, metavar="N", help="search on N local workers")
+        how.add_argument("--scheduler", metavar="ADDRESS", help="search on an existing Dask cluster")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print one JSON object")
+    output.add_argument("--stats", action="store_true", help="also give counts, and times by phase")
+    limits = parser.add_argument_group("limits")
+    limits.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="stop with the verdict unknown")
+    for limit in fields(Limits):
+        limits.add_argument(
+            f"--max-{limit.name}",
+            type=_positive,
+            default=limit.default,
+            metavar="N",
+            help=f"{_LIMITS[limit.name]} (%(default)s)",
+        )
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"pctlsynth {version('pctlsynth')}")
+        parser.exit()
+
+
+def _natural(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
+    return int(text)
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _finite(text: str) -> float:
+    try:
+        return float(text) if math.isfinite(float(text)) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _seconds(text: str) -> float:
+    if not _finite(text) > 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+    return float(text)
+
+
+def _fraction(text: str) -> Fraction:
+    numerator, _, denominator = text.partition("/")
+    if not (_finite(numerator) >= 0 and _finite(denominator or "1") > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least 0")
+    return Fraction(repr(float(numerator))) / Fraction(repr(float(denominator or "1")))

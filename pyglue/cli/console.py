@@ -1,0 +1,95 @@
+"""Results to standard output, and everything else to standard error."""
+
+import io
+import json
+import shutil
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from pyglue.cli.messages import UNDECIDED, Fields, File, Items, Message, Status, Text
+from pyglue.files import write_atomically
+from pyglue.runtime.progress import Statistics
+
+_SECONDS_BEFORE_PROGRESS = 1
+
+
+class Console:
+    def __init__(self, *, as_json: bool, with_statistics: bool, lists_policies: bool) -> None:
+        self._as_json, self._with_statistics = as_json, with_statistics
+        self._result: dict[str, Any] = (
+            {"verdict": "unknown", "proof": None, "exhausted": False, "policies": []} if lists_policies else {}
+        )
+        self._summary, self._status = "", UNDECIDED
+        self._statistics, self._reported = Statistics(), time.monotonic()
+        self._started, self._on_terminal, self._line_shown = time.monotonic(), sys.stderr.isatty(), False
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+
+    @property
+    def observer(self) -> Callable[[Statistics | None], None] | None:
+        return self._observe if self._on_terminal or self._with_statistics else None
+
+    def take(self, message: Message) -> None:
+        match message:
+            case Text(text):
+                self._say(text)
+            case Fields(fields, summary):
+                self._result |= fields
+                self._summary = summary or self._summary
+            case Items(items):
+                for key, item in items.items():
+                    self._result.setdefault(key, []).append(item)
+            case File(path, text):
+                write_atomically(path, text)
+            case Status(code):
+                self._status = code
+
+    def note(self, text: str) -> None:
+        self._clear_line()
+        print(text, file=sys.stderr)
+
+    def cut_short(self, reason: str) -> None:
+        self._result |= {"verdict": "unknown", "reason": reason}
+        if "proof" in self._result:
+            self._result |= {"proof": None, "exhausted": False}
+        seconds, phase = self._statistics.seconds, self._statistics.phase
+        seconds[phase] = seconds.get(phase, 0) + time.monotonic() - self._reported
+        self._status = UNDECIDED
+        self._say("\n".join(filter(None, [self._summary, f"unknown: {reason}"])))
+
+    def finish(self) -> int:
+        self._clear_line()
+        if self._with_statistics:
+            seconds = {phase: round(spent, 3) for phase, spent in self._statistics.seconds.items()}
+            seconds["total"] = round(time.monotonic() - self._started, 3)
+            self._result["stats"] = {"counts": dict(self._statistics.counts), "seconds": seconds}
+            lines = [f"{name:32} {count:10}" for name, count in self._statistics.counts.items()]
+            self._say("\n".join(["", *lines, *(f"{phase:32} {spent:10.3f} s" for phase, spent in seconds.items())]))
+        if self._as_json:
+            print(json.dumps(self._result), flush=True)
+        return self._status
+
+    def _say(self, text: str) -> None:
+        if not self._as_json:
+            self._clear_line()
+            print(text, flush=True)
+
+    def _observe(self, statistics: Statistics | None) -> None:
+        if statistics:
+            self._statistics, self._reported = statistics, time.monotonic()
+        elapsed, latest = time.monotonic() - self._started, self._statistics
+        if self._on_terminal and elapsed > _SECONDS_BEFORE_PROGRESS:
+            counts = [
+                f"{latest.counts[name]} {name}" for name in ("answer sets", "pruned", "policies") if latest.counts[name]
+            ]
+            bounds = [f"best {value} for {name}" for name, value in latest.bounds.items()]
+            line = " | ".join([f"{elapsed:.0f} s", latest.phase, *counts, *bounds])
+            print(f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+            self._line_shown = True
+
+    def _clear_line(self) -> None:
+        if self._line_shown:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            self._line_shown = False

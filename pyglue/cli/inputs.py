@@ -1,0 +1,160 @@
+"""From the parsed options to a model, formulas and a request."""
+
+import re
+from argparse import Namespace
+from dataclasses import fields
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+
+from pyglue.errors import InputError
+from pyglue.files import read_text, require_writable
+from pyglue.limits import Limits
+from pyglue.logic.expressions import Scalar
+from pyglue.logic.formulas import TRUE, Formula, Query
+from pyglue.logic.parser import parse_formula, parse_property, parse_query
+from pyglue.models.atoms import validate
+from pyglue.models.loading import load_model
+from pyglue.models.mdp import Mdp
+from pyglue.models.policy import Policy
+from pyglue.runtime.progress import Progress
+from pyglue.search.options import Options
+from pyglue.search.request import Goal, Request
+
+_ASSIGNMENT = re.compile(r"\s*([\w']+)\s*=\s*((?:\([^()]*\)|\"[^\"]*\"|[^,])+?)\s*(?:,|$)")
+_NUMBER = re.compile(r"[+-]?(\d+/0*[1-9]\d*|(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?)")
+
+
+class Inputs:
+    def __init__(self, options: Namespace, progress: Progress) -> None:
+        self._options, self._progress = options, progress
+        self.limits = Limits(**{limit.name: getattr(options, f"max_{limit.name}") for limit in fields(Limits)})
+        if options.prop and not options.props:
+            raise InputError("--prop names a property of the file given with --props")
+        for output in filter(None, (getattr(options, "output", None), getattr(options, "html", None))):
+            require_writable(output)
+            if Path(output).exists() and Path(options.model).exists() and Path(output).samefile(options.model):
+                raise InputError(f"{output}: writing there would replace the model")
+        self._properties = read_text(options.props) if options.props else None
+        self.most_modes: int | None = None
+        if options.memory and options.memory.startswith("find:"):
+            if not (count := options.memory.removeprefix("find:").strip()).isdecimal():
+                raise InputError(f"--memory {options.memory}: write find:K with a number, as in find:3")
+            self.most_modes = int(count)
+
+    @property
+    def has_property(self) -> bool:
+        return self._options.formula is not None or self._properties is not None
+
+    @cached_property
+    def mdp(self) -> Mdp:
+        options = self._options
+        constants = {name: value for name, value in self._given.items() if name not in self._for_formulas_only}
+        with self._progress.phase("building"):
+            memory = None if self.most_modes is not None else options.memory
+            mdp = load_model(options.model, constants, memory=memory, limits=self.limits)
+        self._progress.count("states", len(mdp.choices))
+        return mdp
+
+    def formula_or_query(self) -> Formula | Query:
+        if not self.has_property:
+            raise InputError("give a formula with -f, or a property file with --props")
+        if self._properties is None:
+            parsed = parse_property(self._options.formula, self._constants, limits=self.limits)
+        else:
+            from pyglue.logic.properties import select_property
+
+            options = self._options
+            parsed = select_property(
+                self._properties, options.prop, self._constants, limits=self.limits, source=options.props
+            )
+        validate(self.mdp, parsed)
+        return parsed
+
+    def formula(self) -> Formula:
+        if self._options.formula is not None:
+            # This parser's errors for a query say what to write instead.
+            parse_formula(self._options.formula, self._constants, limits=self.limits)
+        if not isinstance(parsed := self.formula_or_query(), Formula):
+            raise InputError(
+                f"{self._options.props}: {parsed} is a query; give it a bound, or use --maximize or --minimize"
+            )
+        return parsed
+
+    def goals(self) -> list[Goal]:
+        goals = []
+        for flag, text in self._options.goals:
+            query = parse_query(text, self._constants, limits=self.limits, source=f"--{flag}", direction=flag[:3])
+            validate(self.mdp, query)
+            goals.append(Goal(query, flag == "maximize"))
+        return goals
+
+    def policy(self) -> Policy | None:
+        from pyglue.models.policy_file import load_policy
+
+        return load_policy(self._options.policy, self.mdp) if self._options.policy else None
+
+    def request(self, *, with_goal: bool = True) -> Request:
+        options = self._options
+        if with_goal and len(options.goals) > 1:
+            raise InputError("give one objective; for two, use `pctlsynth tradeoff`")
+        return Request(
+            formula=self.formula() if self.has_property or not options.goals else TRUE,
+            options=self._search_options(),
+            count=options.n,
+            selection=options.select,
+            goal=next(iter(self.goals()), None) if with_goal else None,
+            gap=options.gap,
+            most_modes=self.most_modes,
+            calculus=options.calculus,
+            workers=options.jobs,
+            scheduler=options.scheduler,
+        )
+
+    def _search_options(self) -> Options:
+        options = self._options
+        return Options.of(
+            deterministic=options.deterministic,
+            rules=[Path(path) for path in options.rules],
+            solver=options.solver,
+            solver_seconds=options.solver_time_limit,
+            prune=not options.no_prune,
+            encoding=options.encoding,
+            clingo_options=options.clingo,
+            limits=self.limits,
+        )
+
+    @cached_property
+    def _given(self) -> dict[str, str]:
+        given: dict[str, str] = {}
+        for text in self._options.const:
+            if _ASSIGNMENT.sub("", text).strip():
+                raise InputError(f"--const {text}: write NAME=VALUE, with commas between several")
+            for name, value in _ASSIGNMENT.findall(text):
+                if given.setdefault(name, value) != value:
+                    raise InputError(f"--const: {name} is given both {given[name]} and {value}")
+        return given
+
+    @cached_property
+    def _for_formulas_only(self) -> set[str]:
+        options = self._options
+        written = [options.formula or self._properties or "", *(text for _, text in getattr(options, "goals", ()))]
+        candidates = self._given.keys() & set(re.findall(r"\w+", " ".join(written)))
+        if not candidates:
+            return set()
+        declared = re.findall(
+            r'const\s+(?:(?:int|double|bool)\s+)?(\w+)|"name"\s*:\s*"(\w+)"', read_text(options.model)
+        )
+        return candidates - {name for pair in declared for name in pair}
+
+    @cached_property
+    def _constants(self) -> dict[str, Scalar]:
+        return {**self.mdp.constants, **{name: _scalar(name, self._given[name]) for name in self._for_formulas_only}}
+
+
+def _scalar(name: str, text: str) -> Scalar:
+    if text in ("true", "false"):
+        return text == "true"
+    if not _NUMBER.fullmatch(text):
+        raise InputError(f"--const {name}={text}: the value must be a number, true or false")
+    return int(text) if text.lstrip("+-").isdecimal() else Fraction(text)

@@ -1,0 +1,44 @@
+"""What a command, which runs in a child process, tells the process that prints."""
+
+from dataclasses import dataclass
+from typing import Any
+
+SUCCESS, BAD_INPUT, UNDECIDED, NEGATIVE = 0, 2, 3, 20
+STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
+
+
+@dataclass(frozen=True)
+class Text:
+    """Printed at once, unless --json was given."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Set in the JSON object. It is printed at the end, also if a limit cuts the command short."""
+
+    fields: dict[str, Any]
+    summary: str = ""
+    """Printed in its place, without --json, if the command is cut short."""
+
+
+@dataclass(frozen=True)
+class Items:
+    """Appended to lists of the JSON object."""
+
+    items: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class File:
+    path: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Status:
+    code: int
+
+
+Message = Text | Fields | Items | File | Status

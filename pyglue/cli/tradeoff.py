@@ -1,0 +1,49 @@
+"""`pctlsynth tradeoff`."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+
+from pyglue.cli.inputs import Inputs
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Message, Status, Text
+from pyglue.cli.solve import verdict_fields, verdict_line
+from pyglue.models.policy_file import number_to_json, policy_to_json
+from pyglue.runtime.progress import Progress
+from pyglue.search.request import Goal
+from pyglue.search.results import Result
+from pyglue.search.tradeoff import TradeoffPoint, front, trace
+from pyglue.tables import show_value, table
+
+
+def run(options: Namespace, progress: Progress) -> Iterator[Message]:
+    inputs = Inputs(options, progress)
+    request, goals = inputs.request(with_goal=False), inputs.goals()
+    result = Result()
+    points: list[TradeoffPoint] = []
+    yield Fields({"objectives": list(map(str, goals)), "points": []})
+    for event in trace(inputs.mdp, request, goals, options.points, progress):
+        if isinstance(event, TradeoffPoint):
+            points = front([*points, event], goals)
+            result.policies = [point.policy for point in points]
+            listed = [
+                {
+                    "values": list(map(number_to_json, p.values)),
+                    "optimal": p.optimal,
+                    "policy": policy_to_json(p.policy),
+                }
+                for p in points
+            ]
+            yield Fields({"points": listed}, _curve(goals, points))
+        else:
+            result.record(event)
+    yield Fields(verdict_fields(result))
+    yield Text(_curve(goals, points) if points else verdict_line(result, request, 0))
+    if options.html:
+        from pyglue.report.pages import tradeoff_page
+
+        yield File(options.html, tradeoff_page(inputs.mdp, request, result, goals, points))
+    yield Status(STATUS_OF_VERDICT[result.verdict])
+
+
+def _curve(goals: Sequence[Goal], points: Sequence[TradeoffPoint]) -> str:
+    rows = [[*map(show_value, point.values), "proved" if point.optimal else "not proved"] for point in points]
+    return table([*map(str, goals), "optimal"], rows)

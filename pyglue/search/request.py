@@ -1,0 +1,66 @@
+"""A whole question to the synthesiser, in a form that can be sent to another process."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, get_args
+
+from pyglue.errors import InputError
+from pyglue.logic.formulas import Formula, Query
+from pyglue.search.options import Options
+
+Selection = Literal["any", "minimal", "permissive", "diverse"]
+Calculus = Literal["graph", "published"]
+
+
+@dataclass(frozen=True)
+class Goal:
+    query: Query
+    maximise: bool
+
+    def __str__(self) -> str:
+        return f"{'max' if self.maximise else 'min'} {self.query}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    formula: Formula
+    options: Options = field(default_factory=Options)
+    count: int = 1
+    """How many policies are wanted; 0 for all."""
+    selection: Selection = "any"
+    goal: Goal | None = None
+    gap: Fraction | None = None
+    """How close to the optimum will do. By default 0 for deterministic policies and 1e-6 for others."""
+    most_modes: int | None = None
+    """If given, the memory is sought too."""
+    calculus: Calculus = "graph"
+    workers: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        parallel = self.workers > 1 or self.scheduler is not None
+        uses = {
+            "--maximize or --minimize": self.goal is not None,
+            "--select": self.selection != "any",
+            "-j or --scheduler": parallel,
+            "--calculus published": self.calculus == "published",
+        }
+        if self.calculus == "published":
+            uses |= {"--with": bool(self.options.rules), "--memory find:K": self.most_modes is not None}
+        chosen = [name for name, used in uses.items() if used]
+        problems = {
+            f"{' cannot be combined with '.join(chosen[:2])}": len(chosen) > 1,
+            "an optimum is one policy, so -n does not apply; bound the query in -f to list more": (
+                self.goal is not None and self.count != 1
+            ),
+            "--select diverse needs the number of policies, as in -n 5": self.selection == "diverse" and self.count < 1,
+            "-n must not be negative": self.count < 0,
+            "--gap must not be negative": self.gap is not None and self.gap < 0,
+            "-j must be at least 1": self.workers < 1,
+            "--memory find:K needs a K of at least 1": self.most_modes is not None and self.most_modes < 1,
+            f"there is no selection {self.selection!r}": self.selection not in get_args(Selection),
+            f"there is no calculus {self.calculus!r}": self.calculus not in get_args(Calculus),
+        }
+        for message, applies in problems.items():
+            if applies:
+                raise InputError(message)

@@ -1,0 +1,87 @@
+"""Numbers and policies as text for people."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from pyglue.models.numbers import Algebraic, Value
+from pyglue.models.policy import Policy
+
+_LONGEST_FRACTION_BITS = 140
+_PLAIN_DENOMINATOR = 10
+
+
+def show_value(value: Value) -> str:
+    """Exact where that is short, and with a decimal where that helps."""
+    if isinstance(value, float):
+        return "infinite"
+    if isinstance(value, Algebraic):
+        return f"~{float(value):.9g} (irrational)"
+    if value.numerator.bit_length() + value.denominator.bit_length() > _LONGEST_FRACTION_BITS:
+        return f"~{_decimal(value, 12)}"
+    if value.denominator <= _PLAIN_DENOMINATOR:
+        return str(value)
+    return f"{value} ({'' if Fraction(_decimal(value, 6)) == value else '~'}{_decimal(value, 6)})"
+
+
+def _decimal(value: Fraction, digits: int) -> str:
+    from decimal import Context
+
+    return f"{Context(prec=digits).divide(value.numerator, value.denominator):g}"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 0) -> str:
+    shown = [[_printable(cell) for cell in row] for row in (header, *rows[: most or None])]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
+    if 0 < most < len(rows):
+        lines.append(f"... and {len(rows) - most} more rows (--rows 0 prints all)")
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else text.encode("unicode_escape").decode()
+
+
+def show_choice(policy: Policy, pair: tuple[int, int]) -> str:
+    if pair not in policy.choices:
+        return "any"
+    choices, actions = policy.choices[pair], policy.mdp.choices[pair[1]]
+    if len(choices) == 1:
+        return actions[next(iter(choices))].action
+    return ", ".join(f"{actions[place].action} {show_value(p)}" for place, p in choices.items())
+
+
+def policy_table(policy: Policy, most: int, first: Policy | None = None) -> str:
+    """The policy's choices or, given the `first` policy, those in which the two differ."""
+    pairs = list(policy.choices)
+    if first:
+        pairs = [p for p in sorted({*pairs, *first.choices}) if policy.choices.get(p) != first.choices.get(p)]
+    if not pairs:
+        return "  the same choices as policy 1" if first else "  no choice matters"
+    header = [*(["mode"] if policy.memory else []), "state", "action", *(["in policy 1"] if first else [])]
+    rows = [
+        [
+            *([policy.memory.modes[pair[0]]] if policy.memory else []),
+            policy.mdp.names[pair[1]],
+            *(show_choice(one, pair) for one in (policy, first) if one),
+        ]
+        if place < most or not most
+        else []
+        for place, pair in enumerate(pairs)
+    ]
+    return table(header, rows, most)
+
+
+def memory_table(policy: Policy, most: int) -> str:
+    memory = policy.memory
+    if not memory or not memory.delta:
+        return "  no memory is needed"
+    rows = [
+        [memory.modes[m], policy.mdp.names[state], memory.modes[after]]
+        for (m, state), after in sorted(memory.delta.items())
+    ]
+    return table(["mode", "on leaving", "next mode"], rows, most)
+
+
+def values_table(values: Mapping[str, Value], most: int) -> str:
+    return table(["bound", "value"], [[bound, show_value(value)] for bound, value in values.items()], most)
