@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyglue.api import check, policies, solve, tradeoff
+    from pyglue.api import answer_sets, check, policies, solve, tradeoff
     from pyglue.errors import InputError, InputWarning, LimitError, PctlsynthError
     from pyglue.limits import Limits
     from pyglue.models.building import mdp_from_dict, mdp_from_networkx, mdp_from_stormpy
@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from pyglue.models.policy import Policy
     from pyglue.models.policy_file import load_policy
     from pyglue.search.results import Result
+    from pyglue.search.stages import Candidate
     from pyglue.search.tradeoff import TradeoffPoint
 
 __all__ = [
     "Algebraic",
+    "Candidate",
     "InputError",
     "InputWarning",
     "LimitError",
@@ -27,6 +29,7 @@ __all__ = [
     "Policy",
     "Result",
     "TradeoffPoint",
+    "answer_sets",
     "check",
     "load_model",
     "load_policy",
@@ -41,7 +44,7 @@ __all__ = [
 
 # The command imports this package too, and should not pay for what it does not use.
 _HOMES = {
-    "api": "check policies solve tradeoff",
+    "api": "answer_sets check policies solve tradeoff",
     "errors": "InputError InputWarning LimitError PctlsynthError",
     "limits": "Limits",
     "models.building": "mdp_from_dict mdp_from_networkx mdp_from_stormpy",
@@ -51,6 +54,7 @@ _HOMES = {
     "models.policy": "Policy",
     "models.policy_file": "load_policy",
     "search.results": "Result",
+    "search.stages": "Candidate",
     "search.tradeoff": "TradeoffPoint",
 }
 

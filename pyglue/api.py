@@ -21,6 +21,7 @@ from pyglue.search.completions import judge, measure, sole_policy
 from pyglue.search.options import Options
 from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Finished, Found, Result
+from pyglue.search.stages import Candidate, candidates
 from pyglue.search.synthesis import synthesise
 from pyglue.search.tradeoff import TradeoffPoint, front, trace
 
@@ -124,6 +125,11 @@ def tradeoff(
     if not found and isinstance(end, Finished) and not end.exhausted:
         raise LimitError(end.reason)
     return front([point for point in found if isinstance(point, TradeoffPoint)], goals)
+
+
+def answer_sets(mdp: Mdp, formula: str, **settings: Unpack[Settings]) -> Generator[Candidate, None, None]:
+    """Every answer set with its program, solved or not."""
+    return candidates(mdp, request_of(mdp, formula, settings), Progress())
 
 
 def request_of(mdp: Mdp, formula: str, settings: Settings, **others: Any) -> Request:

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 EXAMPLES = int(os.environ.get("PCTLSYNTH_EXAMPLES", "60"))
 SEED = os.environ.get("PCTLSYNTH_SEED")
@@ -14,7 +14,9 @@ settings.register_profile(
     derandomize=SEED is None,
     deadline=None,
     database=None,
-    suppress_health_check=[HealthCheck.too_slow],
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.filter_too_much],
+    # The strategies build from seeds, which do not shrink.
+    phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("pctlsynth")
 

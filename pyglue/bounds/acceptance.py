@@ -36,7 +36,7 @@ def conditions(closure: Closure, moments: Sequence[Moment], place: int) -> list[
 
     @cache
     def possible(formula: int) -> Mask:
-        return np.array([acceptance.possible(formula, moment.literals) for moment in moments]) & ~asking
+        return np.array([not moment.asks and acceptance.possible(formula, moment.literals) for moment in moments])
 
     owing: dict[_Way, Mask] = {}
     for number, moment in enumerate(moments):

@@ -33,7 +33,7 @@ def balance(relaxation: Relaxation, pause: Callable[[], None]) -> Balance:
     if not places:
         return Balance(vertices=[relaxation.optimum(_spread(relaxation, []))], shares=[Fraction(1)])
     thresholds = [objective.threshold for objective in objectives]
-    scale = max(1, *(abs(thresholds[place]) for place in places))
+    scale = max(Fraction(1), *(abs(thresholds[place]) for place in places))
     weights = _spread(relaxation, [Fraction(1, len(places))] * len(places))
     vertices: list[Optimum] = []
     exact = False
@@ -53,7 +53,7 @@ def balance(relaxation: Relaxation, pause: Callable[[], None]) -> Balance:
         least, hardest = minimax(slacks, preferred=[objectives[place].strict for place in places])
         if exact and (least > 0 or least == most == 0) and (least > 0 or _spread(relaxation, hardest) == weights):
             break
-        if not exact and most - least <= _TOLERANCE * scale + max(least, 0) / 8:
+        if not exact and most - least <= _TOLERANCE * scale + max(least, Fraction(0)) / 8:
             if least > _TOLERANCE * scale:
                 break
             # Floats cannot tell. Start again from the vertices that matter, in rationals.

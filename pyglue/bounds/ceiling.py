@@ -6,33 +6,28 @@ from fractions import Fraction
 
 from pyglue.bounds.balance import ceiling
 from pyglue.bounds.objectives import Objective
-from pyglue.bounds.product import Products, TooLargeError
+from pyglue.bounds.product import TooLargeError
 from pyglue.bounds.root import RootBounds
-from pyglue.logic.formulas import Comparison, Formula, ProbabilityQuery, Query
-from pyglue.tableau.problem import Problem
-from pyglue.tableau.space import PolicySpace
-
-_ANY_BOUND = Fraction(1, 2)
+from pyglue.logic.formulas import Probability, Reward
 
 
 def best_conceivable(
-    space: PolicySpace, formula: Formula, query: Query, reached: Fraction, pause: Callable[[], None], *, maximise: bool
+    root: RootBounds, watched: Probability | Reward, reached: Fraction, pause: Callable[[], None]
 ) -> Fraction | None:
-    """What no policy beats, given that one has `reached` so much; None if the relaxation does not limit it."""
-    bounded = query.bounded(Comparison.GE if maximise else Comparison.LE, _ANY_BOUND)
-    problem = Problem(space, formula, watched=[bounded])
-    literal = problem.closure.add(bounded)
-    is_probability = isinstance(query, ProbabilityQuery)
-    if isinstance(query, ProbabilityQuery) and problem.closure.is_state_formula(problem.closure.add(query.path)):
-        return None
+    """How far any policy can go in the direction of a watched bound, given that one has `reached` so much.
+
+    None if the relaxation does not limit it.
+    """
+    problem = root.products.problem
+    literal, is_probability = problem.closure.add(watched), isinstance(watched, Probability)
     if abs(literal) not in problem.tests:
+        return None
+    if isinstance(watched, Probability) and problem.closure.is_state_formula(problem.closure.add(watched.path)):
         return None
 
     def as_gain(value: Fraction) -> Fraction:
-        return value if maximise else int(is_probability) - value
+        return value if watched.comparison.is_lower_bound else int(is_probability) - value
 
-    products = Products(problem)
-    root = RootBounds(products, products.gates.all_open(), ~products.gates.all_open(), pause)
     objective = replace(Objective.of(problem, literal), threshold=as_gain(reached), strict=False)
     bounds = [as_gain(reached)]
     for prospect in root.prospects:

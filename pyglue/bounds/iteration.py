@@ -1,7 +1,6 @@
 """Policy iteration on a quotient: in floats, with a verified upper bound, and in rationals."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.sparse.linalg import splu
 from pyglue.bounds.gates import first_greatest
 from pyglue.bounds.graphs import NONE, Floats, Indices, Mask
 from pyglue.bounds.quotient import Quotient
-from pyglue.programs.linear import solve_exactly
+from pyglue.programs.linear import solve_exactly, to_fmpq
 
 _MOST_ROUNDS = 200
 _SWEEPS = 8
@@ -87,19 +86,11 @@ def certify(quotient: Quotient, weights: Floats, policy: Indices, values: Floats
     return (upper, margin) if np.all(earning + graph.matrix @ upper + margin <= upper[graph.owner]) else None
 
 
-def rational(number: Fraction) -> fmpq:
-    return fmpq(number.numerator, number.denominator)
-
-
-def fraction(number: fmpq) -> Fraction:
-    return Fraction(int(number.p), int(number.q))
-
-
 class ExactQuotient:
     def __init__(self, quotient: Quotient) -> None:
         self._quotient = quotient
         probabilities = quotient.product.probabilities
-        distinct = {key: rational(number) for key, number in {id(p): p for p in probabilities}.items()}
+        distinct = {key: to_fmpq(number) for key, number in {id(p): p for p in probabilities}.items()}
         numbers = [distinct[id(probabilities[edge])] for edge in quotient.edge.tolist()]
         entries = list(zip(quotient.graph.target.tolist(), numbers, strict=True))
         self._rows = [entries[start:end] for start, end in pairwise(quotient.graph.matrix.indptr.tolist())]
@@ -107,7 +98,8 @@ class ExactQuotient:
     def values(self, earning: Sequence[fmpq], policy: Indices) -> list[fmpq]:
         rows: list[dict[int, fmpq]] = []
         for row in policy.tolist():
-            rows.append(merged := {})
+            merged: dict[int, fmpq] = {}
+            rows.append(merged)
             for target, probability in self._rows[row]:
                 merged[target] = merged[target] + probability if target in merged else probability
         return solve_exactly(rows, [earning[row] for row in policy.tolist()])

@@ -9,11 +9,12 @@ import numpy as np
 from flint import fmpq
 
 from pyglue.bounds.graphs import NONE, Floats, Indices, Mask, marks
-from pyglue.bounds.iteration import ExactQuotient, certify, first_policy, fraction, improve, rational, solve
+from pyglue.bounds.iteration import ExactQuotient, certify, first_policy, improve, solve
 from pyglue.bounds.objectives import Objective
 from pyglue.bounds.product import Product, floats
 from pyglue.bounds.quotient import Quotient
 from pyglue.bounds.stays import stays
+from pyglue.programs.linear import to_fmpq, to_fraction
 
 Weights = tuple[Fraction, ...]
 """One for each objective, none negative."""
@@ -87,15 +88,15 @@ class Relaxation:
         parts = {place: self._exact_earning(quotient, place) for place in self.weighable}
         earning = [fmpq(0)] * len(quotient.choice)
         for place, part in parts.items():
-            weight = rational(weights[place])
+            weight = to_fmpq(weights[place])
             earning = [total + weight * one if one else total for total, one in zip(earning, part, strict=True)]
         policy, values, lossless = exact.improve(earning, near.policy)
         # The heaviest objective's value follows from the weighted sum, which saves one solution.
         heaviest = max(parts, key=weights.__getitem__)
         point = [Fraction(0)] * len(weights)
         for place in parts.keys() - {heaviest}:
-            point[place] = fraction(exact.values(parts[place], policy)[quotient.start])
-        point[heaviest] = (fraction(values[quotient.start]) - weighted(weights, point)) / weights[heaviest]
+            point[place] = to_fraction(exact.values(parts[place], policy)[quotient.start])
+        point[heaviest] = (to_fraction(values[quotient.start]) - weighted(weights, point)) / weights[heaviest]
         choices = quotient.inside | marks(quotient.choice[lossless & (quotient.choice != NONE)], len(self.choices))
         return ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices)
 
@@ -104,7 +105,7 @@ class Relaxation:
         if not objective.sign:
             return [one if earns else zero for earns in quotient.earnings[:, place].tolist()]
         rewards = self.product.rewards(place, objective.reward)
-        return [zero if c == NONE else objective.sign * rational(rewards[c]) for c in quotient.choice.tolist()]
+        return [zero if c == NONE else objective.sign * to_fmpq(rewards[c]) for c in quotient.choice.tolist()]
 
     @cached_property
     def _exact(self) -> ExactQuotient:

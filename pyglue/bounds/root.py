@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyglue.bounds.balance import Balance, balance
-from pyglue.bounds.graphs import Floats, Mask
+from pyglue.bounds.graphs import Mask
 from pyglue.bounds.objectives import Objective, alternatives
 from pyglue.bounds.product import Products, TooLargeError
 from pyglue.bounds.relaxation import Optimum, Relaxation
@@ -34,8 +34,8 @@ def out_of_reach(optimum: Optimum, objective: Objective) -> Mask:
     threshold = np.nextafter(float(objective.threshold), -np.inf)
     if not (optimum.estimates < threshold).any():
         return np.zeros(len(relaxation.product.starts), dtype=bool)
-    upper: Floats = optimum.upper[relaxation.product.starts]
-    return upper < threshold
+    missed: Mask = optimum.upper[relaxation.product.starts] < threshold
+    return missed
 
 
 @dataclass

@@ -5,6 +5,7 @@ import math
 import shlex
 from dataclasses import fields
 from fractions import Fraction
+from functools import partial
 
 from pyglue.limits import Limits
 
@@ -25,7 +26,7 @@ STAGE_EXPORTS = ("asp", "answer-set", "program", "nl", "smt2")
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pctlsynth",
-        description="Find a policy under which a Markov decision process satisfies a PCTL* formula, or show that none exists.",
+        description="Find a policy under which an MDP satisfies a PCTL* formula, or show that none exists.",
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -114,7 +115,7 @@ def _add_search(parser: argparse.ArgumentParser, *, objectives: bool, listing: b
                 f"--{flag}",
                 dest="goals",
                 action="append",
-                type=lambda query, flag=flag: (flag, query),
+                type=partial(_objective, flag),
                 metavar="QUERY",
                 help="""'P=? [ ... ]' or 'R{"name"}=? [ F goal ]'""",
             )
@@ -159,6 +160,10 @@ class _Version(argparse.Action):
 
         print(f"pctlsynth {version('pctlsynth')}")
         parser.exit()
+
+
+def _objective(flag: str, query: str) -> tuple[str, str]:
+    return flag, query
 
 
 def _natural(text: str) -> int:

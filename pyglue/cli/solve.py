@@ -79,9 +79,8 @@ class Listing:
                 first = policies[0] if len(policies) > 1 else None
                 title = "Policy" if self._request.count == 1 else f"Policy {len(policies)}"
                 title += f" (cost {', '.join(map(str, cost))})" if cost else ""
-                yield Text(
-                    f"{title}{', where it differs from policy 1' if first else ''}\n{policy_table(policy, rows, first)}\n"
-                )
+                title += ", where it differs from policy 1" if first else ""
+                yield Text(f"{title}\n{policy_table(policy, rows, first)}\n")
                 if self._request.most_modes:
                     yield Text(f"Memory\n{memory_table(policy, rows)}\n")
             case Achieved(values) if values:

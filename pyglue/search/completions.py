@@ -65,7 +65,9 @@ def judge(policy: Policy, formula: Formula, limits: Limits) -> Judgement:
 
 def _warn_of_uniform_completion(policy: Policy, checker: Checker) -> None:
     name, count = policy.mdp.names[min(checker.left_out)[1]], len(checker.left_out)
-    message = f"the policy leaves out {count} of the states it reaches, such as {name}; the result is for choosing uniformly there"
+    message = (
+        f"the policy leaves out {count} reachable states, such as {name}; the result is for a uniform choice there"
+    )
     warnings.warn(message, InputWarning, stacklevel=3)
 
 

@@ -11,6 +11,7 @@ from pyglue.models.numbers import Algebraic, Value
 from pyglue.runtime.progress import Progress
 from pyglue.search.budget import UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.request import Goal, Request
+from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Bounded, Event, Finished, Improved
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
@@ -48,9 +49,17 @@ def simplest_between(low: Fraction, high: Fraction) -> Fraction:
 class Optimisation:
     """Values are signed here, so that more is always better."""
 
-    def __init__(self, space: PolicySpace, request: Request, progress: Progress, budget: Budget = UNLIMITED) -> None:
+    def __init__(
+        self,
+        space: PolicySpace,
+        request: Request,
+        progress: Progress,
+        budget: Budget = UNLIMITED,
+        restriction: Restriction = UNRESTRICTED,
+    ) -> None:
         assert request.goal
         self._space, self._goal, self._progress, self._budget = space, request.goal, progress, budget
+        self._restriction = restriction
         self._asked = self._formula = request.formula
         # The value has to hold for the policy as printed, so it must leave no reachable state out.
         self._options = replace(request.options, whole=True)
@@ -98,16 +107,17 @@ class Optimisation:
             self._high = -inf
 
     def _bound_by_relaxation(self) -> Iterator[Event]:
-        if self._options.prune:
-            with self._progress.phase("bounds"):
-                from pyglue.bounds.ceiling import best_conceivable
+        if not self._options.prune:
+            return
+        watched = self._goal.query.bounded(Comparison.GE if self._goal.maximise else Comparison.LE, Fraction(1, 2))
+        with Search(self._space, self._formula, self._options, self._progress, [watched]) as search:
+            root = search.numerics.root_bounds(self._restriction, self._budget)
+        with self._progress.phase("bounds"):
+            from pyglue.bounds.ceiling import best_conceivable
 
-                goal, reached = self._goal, self._sign * Fraction(self._low)
-                bound = best_conceivable(
-                    self._space, self._formula, goal.query, reached, self._budget.check, maximise=goal.maximise
-                )
-            if bound is not None:
-                yield self._lower_high(self._sign * bound, missed=False)
+            bound = best_conceivable(root, watched, self._sign * Fraction(self._low), self._budget.check)
+        if bound is not None:
+            yield self._lower_high(self._sign * bound, missed=False)
 
     def _narrow(self) -> Iterator[Event]:
         """In rounds of growing effort, so that a hard question does not hold up the easy improvements."""
@@ -154,7 +164,7 @@ class Optimisation:
 
     def _ask(self, demand: Formula, budget: Budget) -> Steps:
         with Search(self._space, And((self._formula, demand)), self._options, self._progress) as search:
-            run = Run(search, budget=budget, known=[self.best.weights] if self.best else [])
+            run = Run(search, self._restriction, budget, known=[self.best.weights] if self.best else [])
             solution = run.first()
         if solution is None:
             self._exact &= search.exact or bool(run.reason)
@@ -189,7 +199,7 @@ class Optimisation:
         bound = self._sign * Fraction(self._high)
         near = at_least_as_good(goal, self._sign * Fraction(self._low))
         with Search(self._space, And((self._formula, near)), self._options, self._progress) as search:
-            solution = Run(search, budget=Budget.of(_FIRST_SECONDS), known=[self.best.weights]).first()
+            solution = Run(search, self._restriction, Budget.of(_FIRST_SECONDS), known=[self.best.weights]).first()
         literal, gamma = search.problem.closure.add(near), Gamma(solution.answer) if solution else None
         if gamma is None or (guess := (self._space.initial, literal)) not in gamma.guesses:
             return False

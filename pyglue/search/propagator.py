@@ -132,7 +132,7 @@ class BoundsPropagator(Propagator):
                     with self._progress.phase("pruning"):
                         self._likely[test] = pruner.likely(test, self._open_gates(pruner, assignment))
                 self._next_guess, likely = place, self._likely[test]
-                return literal if likely is None or likely[q] else -literal
+                return int(literal if likely is None or likely[q] else -literal)
         return 0
 
     def _open_gates(self, pruner: Pruner, assignment: Assignment) -> Mask:

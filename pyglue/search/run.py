@@ -84,14 +84,9 @@ class Run:
     def _by_rank(self) -> Solutions:
         """clingo's own optimisation would also tighten its bound on answer sets whose programs fail."""
         while True:
-            best, cost = None, ()
-            while better := self._first_costing(cost):
-                best, cost = (
-                    better,
-                    (*better.answer.cost[:-1], better.answer.cost[-1] - 1) if better.answer.cost else (),
-                )
-                if not cost:
-                    break
+            best = self._first_costing(())
+            while best and (cost := best.answer.cost) and (better := self._first_costing((*cost[:-1], cost[-1] - 1))):
+                best = better
             if best is None:
                 return
             yield best

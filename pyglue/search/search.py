@@ -44,7 +44,12 @@ class Search:
     """Use it as a context manager, and start a `Run` on it for each question."""
 
     def __init__(
-        self, space: PolicySpace, formula: Formula, options: Options, progress: Progress | None = None
+        self,
+        space: PolicySpace,
+        formula: Formula,
+        options: Options,
+        progress: Progress | None = None,
+        watched: Iterable[Formula] = (),
     ) -> None:
         self.space, self.options, self.progress = space, options, progress or Progress()
         self.decider = Decider(options.solver, options.solver_seconds)
@@ -52,7 +57,7 @@ class Search:
         self.exact = not options.encoding
         """Whether every refutation so far was exact. With a foreign encoding we cannot vouch for any."""
         with self.progress.phase("grounding"):
-            self.problem = Problem(space, formula)
+            self.problem = Problem(space, formula, watched)
             if options.rules:
                 from pyglue.tableau.rules import rule_program
 

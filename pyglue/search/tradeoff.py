@@ -15,7 +15,7 @@ from pyglue.search.budget import Budget
 from pyglue.search.optimisation import Optimisation, at_least_as_good, simplest_between
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Finished, Result
-from pyglue.tableau.space import PolicySpace
+from pyglue.search.stages import space_of
 
 _SECONDS_FOR_AN_OPTIMUM = 20
 
@@ -47,8 +47,7 @@ def trace(
     """The two ends of the curve, then points evenly between them."""
     if len(goals) != 2 or points < 2:
         raise InputError("a trade-off needs two objectives (--maximize or --minimize twice) and at least 2 points")
-    limits, modes = request.options.limits, request.most_modes
-    space = PolicySpace.with_free_modes(mdp, modes, limits) if modes else PolicySpace.of(mdp, limits)
+    space = space_of(mdp, request)
 
     def optimise(formula: Formula, goal: Goal) -> Result:
         result, asked = Result(), replace(request, formula=formula, goal=goal)
@@ -64,7 +63,7 @@ def trace(
         proved = all(one.attained and one.proof == "exact" for one in (result, then))
         return TradeoffPoint(policy, (checker.value(goals[0].query), checker.value(goals[1].query)), proved)
 
-    ends = []
+    ends: list[TradeoffPoint] = []
     for first, second in (goals, reversed(goals)):
         if not (result := optimise(request.formula, first)).policy:
             yield Finished(result.exhausted and not ends, result.proof != "numerical", result.reason or "")

@@ -52,7 +52,7 @@ class Estimator:
     def __init__(self, products: Products, objectives: Sequence[Objective]) -> None:
         self.products, self.objectives = products, objectives
         self.inner = [Objective.of(products.problem, test) for test in products.problem.nested]
-        self.cost = sum(500 + len(products.single(objective).gate) for objective in (*self.inner, *objectives))
+        self.cost = 1 + sum(500 + len(products.single(objective).gate) for objective in (*self.inner, *objectives))
         """A measure of the work in one estimate."""
         self.count = 0
 

@@ -34,8 +34,8 @@ class AnswerSet:
         support = defaultdict(list)
         for atom in atoms:
             if atom.startswith("tied("):
-                q, group = atom.removeprefix("tied(")[:-1].split(",", 1)
-                self.ties[group].append(int(q))
+                member, group = atom.removeprefix("tied(")[:-1].split(",", 1)
+                self.ties[group].append(int(member))
             elif atom.startswith("positive("):
                 q, formulas = numbers_of(atom)
                 self.positive.add((q, formulas))

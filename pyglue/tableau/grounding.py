@@ -96,7 +96,8 @@ class Tableau:
     def new_switch(self) -> int:
         """An atom to assume, which turns on the nogoods that contain it."""
         with self.control.backend() as backend:
-            backend.add_external(switch := backend.add_atom(), TruthValue.Free)
+            switch: int = backend.add_atom()
+            backend.add_external(switch, TruthValue.Free)
         return switch
 
     def forbid(self, nogood: Nogood) -> None:
@@ -131,7 +132,7 @@ class Tableau:
     @cached_property
     def _never(self) -> int:
         with self.control.backend() as backend:
-            return backend.add_atom()
+            return int(backend.add_atom())
 
     def prepare_for_nogoods(self) -> None:
         """Looks up all literals now, as clingo cannot be asked for them while it solves."""

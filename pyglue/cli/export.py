@@ -1,0 +1,58 @@
+"""`pctlsynth export`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+
+from pyglue.cli.arguments import POLICY_EXPORTS
+from pyglue.cli.inputs import Inputs
+from pyglue.cli.messages import STATUS_OF_VERDICT, SUCCESS, Fields, File, Message, Status, Text
+from pyglue.cli.solve import verdict_fields, verdict_line
+from pyglue.errors import InputError
+from pyglue.export.drn import to_drn
+from pyglue.export.formats import POLICY_FORMATS
+from pyglue.runtime.progress import Progress
+from pyglue.search.completions import sole_policy
+from pyglue.search.results import Result
+from pyglue.search.stages import asp_text, candidates
+from pyglue.search.synthesis import synthesise
+
+
+def run(options: Namespace, progress: Progress) -> Iterator[Message]:
+    inputs = Inputs(options, progress)
+    if options.what in POLICY_EXPORTS:
+        policy = inputs.policy()
+        if policy is None and (inputs.has_property or options.goals):
+            request, result = inputs.request(), Result()
+            for event in synthesise(inputs.mdp, request, progress, values=False):
+                result.record(event)
+            yield Fields(verdict_fields(result))
+            if not (policy := result.policy):
+                yield Text(verdict_line(result, request, 0))
+                yield Status(STATUS_OF_VERDICT[result.verdict])
+                return
+        policy = policy or sole_policy(inputs.mdp)
+        labelled = options.what == "drn" and inputs.has_property
+        text = to_drn(policy, inputs.formula_or_query()) if labelled else POLICY_FORMATS[options.what](policy)
+    else:
+        text = _stage(inputs, options, progress)
+    yield File(options.output, text)
+    yield Fields({"written": options.output})
+    yield Status(SUCCESS)
+
+
+def _stage(inputs: Inputs, options: Namespace, progress: Progress) -> str:
+    if options.policy or options.goals:
+        raise InputError(f"`export {options.what}` works on a formula; --policy and objectives do not apply")
+    if options.what == "asp":
+        return asp_text(inputs.mdp, inputs.request(), progress)
+    with closing(candidates(inputs.mdp, inputs.request(), progress)) as found:
+        count, last = max(enumerate(islice(found, options.index), 1), key=lambda pair: pair[0], default=(0, None))
+    if last is None or count < options.index:
+        raise InputError(f"--index {options.index}: the problem has {count} answer sets")
+    return (
+        "".join(f"{atom}.\n" for atom in sorted(last.atoms))
+        if options.what == "answer-set"
+        else last.to_text(options.what)
+    )

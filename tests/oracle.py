@@ -1,0 +1,111 @@
+"""Brute force over policies, and problems whose thresholds sit where mistakes show."""
+
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from itertools import combinations, product
+from math import inf, prod
+from unittest.mock import patch
+
+from hypothesis import assume
+from hypothesis import strategies as st
+from strategies import mdps, path_formulas, policies, state_formulas
+
+from pyglue.checker.checker import Checker
+from pyglue.logic.formulas import And, Atom, Comparison, Or, ProbabilityQuery, RewardQuery
+from pyglue.models.policy import Policy
+from pyglue.runtime.progress import Progress
+from pyglue.search.options import Options
+from pyglue.search.request import Request
+from pyglue.search.results import Result
+from pyglue.search.synthesis import synthesise
+
+ENGINES = st.sampled_from(["default", "plain", "numeric", "propagator"])
+
+
+def policy_states(mdp):
+    return list(product(range(len(mdp.memory.modes) if mdp.memory else 1), range(len(mdp.choices))))
+
+
+def count_policies(mdp):
+    return prod(len(mdp.choices[state]) for _, state in policy_states(mdp))
+
+
+def uniform_policies(mdp, most_actions):
+    """One total policy for each support."""
+
+    def supports(state):
+        places = range(len(mdp.choices[state]))
+        return [dict.fromkeys(s, Fraction(1, n)) for n in range(1, most_actions + 1) for s in combinations(places, n)]
+
+    pairs = policy_states(mdp)
+    for choices in product(*(supports(state) for _, state in pairs)):
+        yield Policy(mdp, mdp.memory, dict(zip(pairs, choices, strict=True)))
+
+
+def deterministic_winners(mdp, formula):
+    return [policy for policy in uniform_policies(mdp, 1) if Checker(policy).holds(formula)]
+
+
+def reached_support(policy):
+    """The pairs of a reachable policy state with a choice and an action used there."""
+    pairs = [pair for pair in Checker(policy).reachable() if len(policy.mdp.choices[pair[1]]) > 1]
+    return frozenset((pair, action) for pair in pairs for action in policy.choices[pair])
+
+
+@contextmanager
+def engine(name):
+    """Small problems rarely get as far as the numeric code, or past steering, unless they are made to."""
+    with ExitStack() as stack:
+        if name in ("numeric", "propagator"):
+            stack.enter_context(patch.multiple("pyglue.search.run", _TINY=0, _SMALL=0))
+        if name == "propagator":
+            stack.enter_context(patch("pyglue.search.run._MOST_PROPOSALS", 0))
+        yield
+
+
+def solved(mdp, formula, how="default", *, deterministic=False, solver="auto", rules=(), **request):
+    options = Options.of(deterministic=deterministic, solver=solver, rules=rules, prune=how != "plain")
+    result = Result()
+    with engine(how):
+        for event in synthesise(mdp, Request(formula=formula, options=options, **request), Progress(), values=False):
+            result.record(event)
+    return result
+
+
+@st.composite
+def small_mdps(draw, max_states=6, most_policies=64, memory=True):
+    mdp = draw(mdps(max_states, draw(st.sampled_from([2, 2, 3])), memory=memory, rewards=True))
+    if count_policies(mdp) > most_policies:
+        mdp = replace(mdp, memory=None)
+    assume(1 < count_policies(mdp) <= most_policies)
+    return mdp
+
+
+@st.composite
+def queries(draw, depth=2):
+    if draw(st.sampled_from(range(6))) == 5:
+        return RewardQuery("cost", draw(st.sampled_from([Atom("a"), Or((Atom("a"), Atom("b")))])))
+    return ProbabilityQuery(draw(path_formulas(depth)))
+
+
+@st.composite
+def bounds_at(draw, policy, comparisons=tuple(Comparison), most=3):
+    """A conjunction of bounds whose thresholds are the policy's own values."""
+    checker, bounds = Checker(policy), []
+    for query in draw(st.lists(queries(), min_size=1, max_size=most)):
+        value = checker.value(query)
+        bounds.append(
+            query.bounded(Comparison.GE, Fraction(5))
+            if value == inf
+            else query.bounded(draw(st.sampled_from(comparisons)), value)
+        )
+    return And(tuple(bounds))
+
+
+@st.composite
+def problems(draw, **sizes):
+    mdp = draw(small_mdps(**sizes))
+    if draw(st.booleans()):
+        return mdp, draw(state_formulas(draw(st.sampled_from([2, 2, 3]))))
+    return mdp, draw(bounds_at(draw(policies(mdp, deterministic=True))))

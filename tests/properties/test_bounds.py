@@ -1,0 +1,38 @@
+"""The relaxation must never cut off a real policy."""
+
+from fractions import Fraction
+from math import inf
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import queries, small_mdps
+from strategies import policies
+
+from pyglue.bounds.objectives import Objective
+from pyglue.bounds.product import Products
+from pyglue.bounds.root import best_for
+from pyglue.checker.checker import Checker
+from pyglue.limits import DEFAULT_LIMITS
+from pyglue.logic.formulas import Comparison
+from pyglue.tableau.problem import Problem
+from pyglue.tableau.space import PolicySpace
+
+
+@given(st.data(), small_mdps(7, 1000), queries(3), st.randoms(use_true_random=False))
+def test_a_bound_holds_for_every_policy_that_avoids_its_reasons(data, mdp, query, random):
+    space = PolicySpace.of(mdp, DEFAULT_LIMITS)
+    problem = Problem(space, query.bounded(Comparison.GE, Fraction(1, 2)))
+    products, policy = Products(problem), data.draw(policies(mdp))
+    gates, checker = products.gates, Checker(policy)
+    used = gates.as_weights({q: policy.choices[pair] for q, pair in enumerate(space.pairs)}) > 0
+    opened = gates.all_open()
+    opened[: gates.moves] = [random.random() < (0.8 if one else 0.3) for one in used]
+    for literal in (sign * test for test in problem.tests for sign in (1, -1)):
+        objective = Objective.of(problem, literal)
+        if optimum := best_for(products, objective, gates.reopened(opened)):
+            start = optimum.quotient.product.starts[products.start(objective, space.initial)]
+            if not np.any(used[optimum.reasons(start)]):
+                value = checker.value(problem.closure.formula(literal).query)
+                gain = value if literal > 0 else -value if objective.sign else 1 - value
+                assert gain == -inf or gain <= optimum.upper[start].item()

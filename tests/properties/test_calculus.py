@@ -1,0 +1,43 @@
+"""The tableau's values against the independent checker."""
+
+from fractions import Fraction
+
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import mdps, path_formulas, policies
+
+from pyglue.checker.checker import Checker
+from pyglue.limits import DEFAULT_LIMITS
+from pyglue.logic.formulas import TRUE, And, Comparison, Not, Probability, ProbabilityQuery
+from pyglue.programs.evaluation import node_values, violated
+from pyglue.search.options import Options
+from pyglue.search.search import Search
+from pyglue.tableau.gamma import Gamma
+from pyglue.tableau.space import PolicySpace
+
+
+@given(st.data(), mdps(5, 2, memory=True), path_formulas(3))
+def test_every_node_has_the_probability_of_its_formulas(data, mdp, path):
+    policy = data.draw(policies(mdp))
+    checker, space = Checker(policy), PolicySpace.of(mdp, DEFAULT_LIMITS)
+    formula = Probability(Comparison.GE, Fraction(2, 5), path)
+    formula = formula if checker.holds(formula) else Not(formula)
+    with Search(space, formula, Options()) as search:
+        closure, tests = search.problem.closure, search.problem.tests
+        guesses = {
+            (space.numbers[pair], test if true else -test)
+            for test in tests
+            for pair, true in checker.truths(closure.formula(test), space.pairs).items()
+        }
+        tableau = search.ground({q: list(policy.choices[pair]) for q, pair in enumerate(space.pairs)}, guesses)
+        with tableau.solving([]) as handle:
+            (answer,) = map(tableau.read, handle)
+    gamma = Gamma(answer, [answer.root, *map(answer.opened_by, answer.guesses)])
+    point = [policy.choices[space.pairs[q]][move] for q, move in sorted(gamma.variables, key=gamma.variables.get)]
+    values = node_values(gamma.program, point)
+    assert violated(gamma.program, point) == []
+    for (q, formulas), number in list(gamma.nodes.items())[:12]:
+        members = [closure.formula(member) for member in search.expansion.sets.members[formulas]]
+        query = ProbabilityQuery(And((TRUE, *members)))
+        assert values[number] == checker.values(query, [space.pairs[q]])[space.pairs[q]]
+        assert (values[number] > 0) == ((q, formulas) in answer.positive)
