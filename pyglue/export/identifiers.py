@@ -10,7 +10,8 @@ _KEYWORDS = """
     rewards Rmax Rmin round S smg stochastic system true U W X
 """
 KEYWORDS = frozenset(_KEYWORDS.split())
-BUILT_IN_LABELS = frozenset({"init", "deadlock"})
+QUOTED_KEYWORDS = frozenset(word for word in KEYWORDS if word.islower())
+"""What cannot name a label or a reward structure, even in quotes."""
 _WORDS = {"<=": "le", ">=": "ge", "!=": "ne", "=": "eq", "<": "lt", ">": "gt", "+": "plus", "-": "minus"}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from pyglue.export.chain import Chain, one_line
-from pyglue.export.identifiers import BUILT_IN_LABELS, KEYWORDS, Identifiers
+from pyglue.export.identifiers import KEYWORDS, QUOTED_KEYWORDS, Identifiers
 from pyglue.models.mdp import Mdp
 from pyglue.models.policy import Policy
 from pyglue.models.spelling import Scalar, show_fraction, show_scalar
@@ -24,7 +24,7 @@ def to_prism(policy: Policy) -> str:
             columns[names[variable]] = [values[state] for state in states]
     labels = []
     own_labels = [label for label in mdp.labels if label != "init"]
-    for label, name in Identifiers(BUILT_IN_LABELS).for_all(own_labels).items():
+    for label, name in Identifiers(QUOTED_KEYWORDS).for_all(own_labels).items():
         # A flag, because a disjunction of thousands of nodes overflows the parsers' stacks.
         flag = identifiers.fresh(f"is_{name}")
         columns[flag] = [state in mdp.labels[label] for state in states]
@@ -58,7 +58,7 @@ def _command(chain: Chain, node: int, counter: str, columns: dict[str, Sequence[
 
 def _reward_structures(mdp: Mdp, chain: Chain, counter: str) -> list[list[str]]:
     structures = []
-    for original, name in Identifiers(()).for_all(mdp.rewards).items():
+    for original, name in Identifiers(QUOTED_KEYWORDS).for_all(mdp.rewards).items():
         amounts = [chain.reward(node, mdp.rewards[original]) for node in range(len(chain.nodes))]
         items = [f"  {counter}={node} : {_literal(amount)};" for node, amount in enumerate(amounts) if amount]
         structures.append([f'rewards "{name}"' if original else "rewards", *(items or ["  true : 0;"]), "endrewards"])

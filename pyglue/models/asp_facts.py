@@ -20,7 +20,7 @@ Facts = dict[Signature, list[tuple[str, ...]]]
 """For each predicate the arguments of its atoms, as clingo prints them."""
 
 _RULES_IN_ANY_MODEL = 1_000_000
-_RULES_PER_STATE = 5
+_RULES_PER_STATE = 2
 
 
 def read_facts(
@@ -80,7 +80,8 @@ def _explained(message: str, source: AspSource, path: Path) -> str:
     if not message.startswith(("<block>", "<string>")):
         return f"{path}: {message.strip()}"
     decimal = re.search(r"\d\.\d+\s*[,)]", source.code) if "syntax error" in message else None
-    located = source.located(message)
+    # The rule that clingo quotes is its internal form, which users would not recognise.
+    located = source.located(re.sub(r"(unsafe variables) in:\n.*", r"\1;", message))
     if decimal and located.startswith(source.place_of(decimal.start()) + ":"):
         return f'{located}; ASP has no decimals, so write them in quotes, like "0.25"'
     return located

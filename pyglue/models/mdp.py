@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula
 from pyglue.models.memory import Memory
-from pyglue.models.spelling import name_of, nearest, show_scalar
+from pyglue.models.spelling import look_up, name_of, nearest, show_scalar
 
 
 class Choice(NamedTuple):
@@ -53,9 +53,9 @@ class Mdp:
                 )
             state = ",".join(f"{variable}={show_scalar(state[variable])}" for variable in self.variables)
         name = name_of(state)
-        if name not in self._numbers:
+        if (number := look_up(name, self._numbers)) is None:
             raise InputError(f"the model has no state {name}{nearest(name, self._numbers)}")
-        return self._numbers[name]
+        return number
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pyglue.errors import InputError
-from pyglue.models.spelling import nearest
+from pyglue.models.spelling import look_up, nearest
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Memory:
     """(mode, state) to the next mode, where that differs."""
 
     def mode_number(self, name: str) -> int:
-        if name not in self._numbers:
+        if (mode := look_up(name, self._numbers)) is None:
             raise InputError(f"the memory has no mode {name}{nearest(name, self.modes)}")
-        return self._numbers[name]
+        return mode
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

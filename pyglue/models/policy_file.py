@@ -13,7 +13,7 @@ from pyglue.models.mdp import Mdp
 from pyglue.models.memory import Memory
 from pyglue.models.numbers import Number
 from pyglue.models.policy import Policy
-from pyglue.models.spelling import nearest
+from pyglue.models.spelling import look_up, nearest
 from pyglue.models.validation import require_sum_of_one
 
 __all__ = ["load_policy", "number_to_json", "policy_from_json", "policy_to_json"]
@@ -83,6 +83,8 @@ def _require_known_format(data: Any) -> None:
     if not isinstance(data, dict) or "format" not in data:
         raise InputError('this is not a policy, which is an object with "format" and "choices"')
     version = str(data["format"]).strip().removesuffix(".0")
+    if not version.isdigit():
+        raise InputError(f'"format" must be a whole number, not {version}')
     if version != str(FORMAT):
         raise InputError(f"the policy has format {version}, and this pctlsynth reads format {FORMAT}; try a later one")
 
@@ -104,11 +106,12 @@ def _memory_from_json(data: Any, mdp: Mdp) -> Memory:
 
 def _distribution(actions: Mapping[str, Any], state: int, mdp: Mdp) -> dict[int, Number]:
     places = {choice.action: place for place, choice in enumerate(mdp.choices[state])}
-    for action in actions:
-        if action not in places:
+    shares: dict[int, Number] = {}
+    for action, written in actions.items():
+        if (place := look_up(action, places)) is None:
             raise InputError(f"it has no action {action}{nearest(action, places)}{_OTHER_MODEL}")
-    shares = {places[action]: number_from_json(share) for action, share in actions.items()}
-    shares = {place: share for place, share in shares.items() if share != 0}
+        if (share := number_from_json(written)) != 0:
+            shares[place] = share
     rationals = [share for share in shares.values() if isinstance(share, Fraction)]
     if min(rationals, default=0) < 0:
         raise InputError(f"the probability {min(rationals)} is negative")

@@ -1,7 +1,8 @@
 """How numbers and names are spelt in model and policy files."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
@@ -56,10 +57,18 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if place % 2 else part for place, part in enumerate(_DIGITS.split(name))], name
 
 
+def look_up(name: str, numbers: Mapping[str, int]) -> int | None:
+    """The number of a name, whether its accents are single characters or a letter and a mark."""
+    if name in numbers or name.isascii():
+        return numbers.get(name)
+    spellings = (unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    return next((numbers[spelling] for spelling in spellings if spelling in numbers), None)
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the closest known one, or else the first few."""
     names = list(known)
-    if close := get_close_matches(name, names[:5000], n=1):
+    if close := get_close_matches(name, names[:1000], n=1):
         return f"; did you mean {close[0]}?"
     return f"; it has {some_of(names)}" if names else ""
 

@@ -75,7 +75,8 @@ class Validator:
     def _warn_of_rounding(self, texts: tuple[str, ...], meant: tuple[Fraction, ...]) -> None:
         if not self._has_warned:
             self._has_warned = True
-            example = f"{some_of(list(texts), 3)} as {some_of(list(map(str, meant)), 3)}"
+            written = [str(float(read_number(text))) for text in texts]
+            example = f"{some_of(written, 3)} as {some_of(list(map(str, meant)), 3)}"
             message = f"{self._source}: rounded probabilities were made exact, such as {example}"
             warnings.warn(message, InputWarning, stacklevel=2)
 

@@ -19,7 +19,7 @@ def action_names(model: Any, first_rows: Sequence[int], deadlocks: frozenset[int
     origin = _origins(model)
     for state, (first, end) in enumerate(pairwise(first_rows)):
         names = labels[first:end]
-        if state in deadlocks and names == [""]:
+        if state in deadlocks and names == [""] and not origin(first):
             yield [DEADLOCK]
         elif all(names) and len(set(names)) == len(names):
             yield names
@@ -43,11 +43,11 @@ def _origins(model: Any) -> Callable[[int], str]:
     if not model.has_choice_origins():
         return lambda row: ""
     if model.choice_origins.is_prism_choice_origins():
-        return _commands(model.choice_origins.as_prism_choice_origins())
+        return _commands(model.choice_origins.as_prism_choice_origins(), merged=not model.is_nondeterministic_model)
     return _edges(model.choice_origins.as_jani_choice_origins())
 
 
-def _commands(origins: Any) -> Callable[[int], str]:
+def _commands(origins: Any, *, merged: bool) -> Callable[[int], str]:
     names = {
         command.global_index: f"{module.name}.{number}"
         for module in origins.program.modules
@@ -56,13 +56,17 @@ def _commands(origins: Any) -> Callable[[int], str]:
     known: dict[str, str] = {}
 
     def commands(row: int) -> str:
+        return "+".join(names[command] for command in origins.get_command_set(row))
+
+    def remembered(row: int) -> str:
         # Storm hands over the text of the commands ten times faster than their numbers.
         text = origins.get_choice_info(row)
         if text not in known:
-            known[text] = "+".join(names[command] for command in origins.get_command_set(row))
+            known[text] = commands(row)
         return known[text]
 
-    return commands
+    # It has no text for a row of a chain that merges commands with different labels.
+    return commands if merged else remembered
 
 
 def _edges(origins: Any) -> Callable[[int], str]:

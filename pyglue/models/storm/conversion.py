@@ -12,7 +12,7 @@ from pyglue.models.lazy import LazyMapping, ValuationNames
 from pyglue.models.mdp import Choice, Mdp
 from pyglue.models.spelling import Scalar, read_number
 from pyglue.models.storm.actions import action_names
-from pyglue.models.validation import Validator, require_supported_type, require_within_limit
+from pyglue.models.validation import DEADLOCK, Validator, require_supported_type, require_within_limit
 
 
 def convert(
@@ -33,12 +33,12 @@ def convert(
     variables = _variables(model, hidden)
     names = ValuationNames(variables, count) if variables else list(map(str, range(count)))
     validator = Validator(source, names, rounded=rounded)
-    initial = validator.initial(list(model.initial_states))
     labels = {label: frozenset(model.labeling.get_states(label)) for label in sorted(model.labeling.get_labels())}
+    initial = validator.initial(sorted(labels.get("init", ())))
     deadlocks = labels.get("deadlock", frozenset())
     first_rows = list(model.nondeterministic_choice_indices if model.is_nondeterministic_model else range(count + 1))
     choices = _choices(model, first_rows, deadlocks, validator)
-    validator.warn_of_deadlocks(sorted(deadlocks))
+    validator.warn_of_deadlocks([state for state in sorted(deadlocks) if choices[state][0].action == DEADLOCK])
     structures = model.reward_models
     rewards = {
         name: partial(_rewards, name, structures[name], model, first_rows, validator)

@@ -1,8 +1,9 @@
 """Reading PRISM, JANI and DRN files with Storm, in exact rationals."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +13,23 @@ from pyglue.errors import InputError
 from pyglue.files import parse_json, read_text
 from pyglue.limits import Limits
 from pyglue.models.mdp import Mdp
-from pyglue.models.spelling import Scalar, nearest, read_number, straightened
+from pyglue.models.spelling import Scalar, nearest, read_number
+from pyglue.models.storm.checks import plain_drn, plain_prism, refuse_division_by_zero
 from pyglue.models.storm.conversion import convert
-from pyglue.models.storm.messages import storm_input
+from pyglue.models.storm.messages import plain_copy, storm_errors
 from pyglue.models.validation import require_supported_type, require_within_limit
 
-_SYMBOLS = str.maketrans({"≤": "<=", "≥": ">=", "≠": "!=", "∧": "&", "∨": "|", "¬": "!", "→": "->", "′": "'"})
+_DIVISION_BY_EXPRESSION = re.compile(r"/\s*[^\s\d]")
+_TRIAL_STATES = 500
+_EXACT_AT_FIRST = 150_000
+"""Beyond this many states, a count in floating point comes first: it is five times cheaper than the exact model."""
 
 
 def read_prism(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
-    text = straightened(re.sub("//.*", "", read_text(path))).translate(_SYMBOLS)
-    if foreign := re.search(r"[^\t\n\f -~]", text):
-        line = text.count("\n", 0, foreign.start()) + 1
-        raise InputError(f"{path}:{line}: {foreign[0]!r} may only stand in a comment")
-    with storm_input(path, text) as copy:
-        # Simplifying would drop commands, whose numbers name the actions, and variables that never change.
-        program = stormpy.parse_prism_program(copy, prism_compatibility=True, simplify=False)
-        program = _instantiated(program, constants, path)
-        values = _constant_values(program)
-        model = _built(program, path, limits)
+    text = plain_prism(read_text(path), path)
+    # Simplifying would drop commands, whose numbers name the actions, and variables that never change.
+    parse = partial(stormpy.parse_prism_program, prism_compatibility=True, simplify=False)
+    program, values, model = _parsed_and_built(parse, text, constants, path, limits)
     mdp = convert(model, str(path), limits, rounded=False, reward_order=[each.name for each in program.reward_models])
     formulas = {name: " ".join(body.split()) for name, body in re.findall(r"\bformula\s+(\w+)\s*=([^;]*);", text)}
     return replace(mdp, constants=values, formulas=formulas)
@@ -39,11 +38,9 @@ def read_prism(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
 def read_jani(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
     text = read_text(path)
     document = parse_json(text, path)
-    with storm_input(path, text) as copy:
-        description, _ = stormpy.parse_jani_model(copy, property_filter=[])
-        description = _instantiated(description, constants, path)
-        values = _constant_values(description)
-        model = _built(description, path, limits)
+    description, values, model = _parsed_and_built(
+        lambda copy: stormpy.parse_jani_model(copy, property_filter=[])[0], text, constants, path, limits
+    )
     scopes = [document, *document["automata"]]
     transient = [each["name"] for scope in scopes for each in scope.get("variables", ()) if each.get("transient")]
     fixed = [each.location_variable.name for each in description.automata if len(each.locations) == 1]
@@ -54,12 +51,28 @@ def read_jani(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
 def read_drn(path: Path, constants: Mapping[str, str], limits: Limits) -> Mdp:
     if constants:
         raise InputError(f"{path}: the model has no constant {next(iter(constants))}; a DRN file has none")
-    text = read_text(path)
+    text = plain_drn(read_text(path), path, limits)
     options = stormpy.io.DirectEncodingParserOptions()
     options.build_choice_labeling = True
-    with storm_input(path, text) as copy:
+    with storm_errors(path, text), plain_copy(text, path) as copy:
         model = stormpy.build_model_from_drn[stormpy.Rational](copy, options=options)
     return convert(model, str(path), limits, rounded="@value_type: rational" not in text)
+
+
+def _parsed_and_built(
+    parse: Callable[[Path], Any], text: str, constants: Mapping[str, str], path: Path, limits: Limits
+) -> tuple[Any, dict[str, Scalar], Any]:
+    def parsed(copy: Path) -> tuple[Any, dict[str, Scalar]]:
+        description = _instantiated(parse(copy), constants, path)
+        return description, _constant_values(description)
+
+    with storm_errors(path, text):
+        # The copy is gone before the long part begins, so a process that is killed there leaves nothing behind.
+        with plain_copy(text, path) as copy:
+            if _DIVISION_BY_EXPRESSION.search(text):
+                refuse_division_by_zero(lambda: _build(parsed(copy)[0], stormpy.Rational, _TRIAL_STATES), path)
+            description, values = parsed(copy)
+        return description, values, _built(description, path, limits)
 
 
 def _instantiated(description: Any, constants: Mapping[str, str], path: Path) -> Any:
@@ -116,11 +129,50 @@ def _constant_values(description: Any) -> dict[str, Scalar]:
 
 
 def _built(description: Any, path: Path, limits: Limits) -> Any:
-    options = stormpy.BuilderOptions(build_full=True)
-    options.set_exploration_checks()
-    exploration = stormpy.developer.ExplicitModelBuilderOptions[stormpy.Rational]()
-    exploration.fix_deadlocks = True
-    exploration.exploration_state_limit = limits.states + 1
-    model = stormpy.developer.build_sparse_model[stormpy.Rational](description, options, exploration)
+    if _may_divide_by_zero(description):
+        _explore_in_floats(description, path, limits)
+    first_try = min(limits.states, _EXACT_AT_FIRST)
+    try:
+        model = _build(description, stormpy.Rational, first_try)
+        if first_try < min(model.nr_states, limits.states):
+            del model
+            _explore_in_floats(description, path, limits)
+            model = _build(description, stormpy.Rational, limits.states)
+    except RuntimeError as error:
+        if "do not sum to one" in str(error):
+            # Storm names only the command. Our own validation names the state and the action.
+            convert(_build(description, stormpy.Rational, first_try, checks=False), str(path), limits, rounded=False)
+        raise
     require_within_limit(str(path), model.nr_states, limits)
     return model
+
+
+def _may_divide_by_zero(description: Any) -> bool:
+    """Whether that can happen in a state beyond the trial. Floats show it safely, as an infinity."""
+    if isinstance(description, stormpy.io.JaniModel):
+        edges = [edge for automaton in description.automata for edge in automaton.edges]
+        expressions = [destination.probability for edge in edges for destination in edge.destinations]
+    else:
+        commands = [command for module in description.modules for command in module.commands]
+        expressions = [update.probability_expression for command in commands for update in command.updates]
+    return any(expression.contains_variables() and "/" in str(expression) for expression in expressions)
+
+
+def _explore_in_floats(description: Any, path: Path, limits: Limits) -> None:
+    try:
+        model = _build(description, float, limits.states)
+    except RuntimeError as error:
+        if re.search(r"\b(inf|nan)\b", str(error)):
+            raise InputError(f"{path}: division by zero: {str(error).partition(': ')[2]}") from None
+        return  # Whether anything else is a mistake is for exact arithmetic to say.
+    require_within_limit(str(path), model.nr_states, limits)
+
+
+def _build(description: Any, number_type: type, most_states: int, *, checks: bool = True) -> Any:
+    """The model, or a part of it with more than `most_states` states."""
+    options = stormpy.BuilderOptions(build_full=number_type is not float)
+    options.set_exploration_checks(checks)
+    exploration = stormpy.developer.ExplicitModelBuilderOptions[number_type]()
+    exploration.fix_deadlocks = True
+    exploration.exploration_state_limit = most_states + 1
+    return stormpy.developer.build_sparse_model[number_type](description, options, exploration)
