@@ -1,1 +1,1 @@
-"""Reasons for a verdict, and reports."""
+"""Reasons for a verdict: what policies must do, how one of them fares, and why there is none."""

@@ -1,0 +1,91 @@
+"""`pctlsynth explain`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from pyglue.cli.inputs import Inputs
+from pyglue.cli.messages import NEGATIVE, STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Status, Text
+from pyglue.cli.solve import Listing, verdict_fields, verdict_line
+from pyglue.errors import InputError
+from pyglue.explanation.as_json import fields_of
+from pyglue.explanation.effort import Effort
+from pyglue.explanation.explainer import Explainer
+from pyglue.explanation.explanation import Explanation
+from pyglue.explanation.findings import Account, Derivation, Finding
+from pyglue.explanation.wording import Section, account_section, judgement_line, problem_sections
+from pyglue.runtime.progress import Progress
+from pyglue.search.results import Found
+from pyglue.tables import show_value, table
+
+
+def run(options: Namespace, progress: Progress) -> Iterator[Message]:
+    effort, inputs = Effort.of(options.effort, options.time_limit), Inputs(options, progress)
+    request, policy = inputs.request(), inputs.policy()
+    if policy and (request.goal or request.count != 1 or options.output):
+        raise InputError("--policy explains the policy given, so it cannot be combined with an objective, -n or -o")
+    explanation = Explanation(inputs.mdp, request)
+    explainer, result = Explainer(inputs.mdp, request, progress, effort, policy, options.why_not), explanation.result
+    if policy:
+        yield from _of_given_policy(explainer, explanation, options)
+    else:
+        yield from Listing(request, options, result).messages(inputs.mdp, progress)
+    for finding in explainer.of_result(result):
+        yield from _report(finding, explanation, options)
+    if text := _problem_text(explanation, options.rows):
+        yield Text(text)
+    if options.html:
+        yield File(options.html, explanation.html())
+    yield Status((SUCCESS if explanation.holds else NEGATIVE) if policy else STATUS_OF_VERDICT[result.verdict])
+
+
+def _of_given_policy(explainer: Explainer, explanation: Explanation, options: Namespace) -> Iterator[Message]:
+    for event in explainer.of_given_policy():
+        if isinstance(event, Account):
+            yield Text(judgement_line(event))
+        if isinstance(event, Finding):
+            yield from _report(event, explanation, options)
+            continue
+        explanation.record(event)
+        if isinstance(event, Found):
+            yield Items({"policies": event.policy.to_json()})
+    yield Fields(verdict_fields(explanation.result))
+    yield Text(f"\nThe problem itself is {verdict_line(explanation.result, explanation.request, 1)}")
+
+
+def _report(finding: Finding, explanation: Explanation, options: Namespace) -> Iterator[Message]:
+    explanation.record(finding)
+    if options.json:
+        yield Fields(fields_of(finding, explanation))
+    elif isinstance(finding, Derivation):
+        yield Text(_derivation_text(finding, options.rows))
+    elif not isinstance(finding, Account):
+        # A later finding may replace it, so it is printed now only if a limit strikes.
+        yield Fields({}, _problem_text(explanation, options.rows))
+    elif finding.subformulas:
+        yield Text(_section_text(account_section(finding), options.rows))
+
+
+def _problem_text(explanation: Explanation, rows: int) -> str:
+    return "\n".join(_section_text(section, rows) for section in problem_sections(explanation))
+
+
+def _section_text(section: Section, rows: int) -> str:
+    lines = ["", table([section.title], []).lstrip(), *(table([sentence], []) for sentence in section.sentences)]
+    return "\n".join([*lines, table(section.header, section.rows, rows)] if section.rows else lines)
+
+
+def _derivation_text(derivation: Derivation, rows: int) -> str:
+    nearest = sorted(derivation.lines, key=lambda line: line.depth)[: rows or None]
+    shown = [
+        [
+            str(line.number),
+            f"{' ' * line.depth}{f'[{line.via}] ' if line.via else ''}{line.state}: {line.formulas}",
+            show_value(line.value),
+            f"{line.rule} ({line.remark})" if line.remark else line.rule,
+        ]
+        for line in sorted(nearest, key=lambda line: line.number)
+    ]
+    notes = [f"The derivation is {derivation.cut}."] if derivation.cut else []
+    if hidden := len(derivation.lines) - len(nearest):
+        notes.append(f"{hidden} deeper nodes are not printed (--rows 0 prints them).")
+    return _section_text(Section(f"Derivation of {derivation.formula}", notes, ["#", "node", "x", "rule"], shown), 0)

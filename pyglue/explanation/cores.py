@@ -1,0 +1,54 @@
+"""A minimal set of requirements that no policy meets together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pyglue.explanation.effort import share
+from pyglue.explanation.findings import Conflict
+from pyglue.explanation.questions import Questions
+from pyglue.explanation.thresholds import nearest_thresholds
+from pyglue.logic.formulas import TRUE, And, Formula, conjuncts
+from pyglue.search.budget import Budget
+
+
+def conflicts(questions: Questions, formula: Formula, budget: Budget, *, exact: bool) -> Iterator[Conflict]:
+    """Ever better accounts of a formula that is known to have no policy; `exact` is how that was shown."""
+    requirements = list(dict.fromkeys(conjuncts(formula)))
+    yield Conflict(list(map(str, requirements)), minimal=False, exact=exact)
+    shrinking = _Shrinking(questions, share(budget, 1.5))
+    core = shrinking.core(requirements)
+    exact = exact if len(core) == len(requirements) else shrinking.exact
+    yield (conflict := Conflict(list(map(str, core)), shrinking.minimal, exact))
+    for threshold in nearest_thresholds(questions, requirements, core, budget):
+        yield (conflict := replace(conflict, thresholds=(*conflict.thresholds, threshold)))
+
+
+class _Shrinking:
+    """Junker's QuickXplain. A requirement is only dropped on a proof, so an open question costs just minimality."""
+
+    def __init__(self, questions: Questions, budget: Budget) -> None:
+        self._questions, self._budget = questions, budget
+        self.minimal = self.exact = True
+
+    def core(self, requirements: list[Formula]) -> list[Formula]:
+        # Only the user's rules can rule out every policy by themselves.
+        if self._questions.options.rules and self._conflicting([]):
+            return []
+        return self._needed([], requirements)
+
+    def _needed(self, kept: list[Formula], candidates: list[Formula]) -> list[Formula]:
+        """Those candidates that `kept` needs for a conflict, given that it has none alone and one with all."""
+        if len(candidates) == 1:
+            return candidates
+        middle = len(candidates) // 2
+        left, right = candidates[:middle], candidates[middle:]
+        of_right = [] if self._conflicting(kept + left) else self._needed(kept + left, right)
+        if of_right and self._conflicting(kept + of_right):
+            return of_right
+        return self._needed(kept + of_right, left) + of_right
+
+    def _conflicting(self, requirements: Sequence[Formula]) -> bool:
+        reply = self._questions.satisfiable(And((TRUE, *requirements)), share(self._budget, 2))
+        self.minimal &= reply.exists != "unproved"
+        self.exact &= reply.exact
+        return reply.exists == "no"

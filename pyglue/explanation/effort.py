@@ -1,0 +1,26 @@
+"""The time that an explanation may spend on its questions."""
+
+from dataclasses import dataclass
+
+from pyglue.search.budget import UNLIMITED, Budget
+
+_PART_OF_A_TIME_LIMIT = 0.8
+"""A budget is soft, and the answer has yet to be written."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    seconds: float
+    limit: Budget
+
+    @classmethod
+    def of(cls, seconds: float, time_limit: float | None) -> "Effort":
+        return cls(seconds, UNLIMITED if time_limit is None else Budget.of(_PART_OF_A_TIME_LIMIT * time_limit))
+
+    def start(self) -> Budget:
+        return Budget.of(min(self.seconds, self.limit.remaining))
+
+
+def share(budget: Budget, parts: float) -> Budget:
+    """One of so many equal parts of the time that remains."""
+    return Budget.of(budget.remaining / parts)

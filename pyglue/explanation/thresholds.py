@@ -1,0 +1,78 @@
+"""How far each bound in a conflict has to give way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from pyglue.explanation.effort import share
+from pyglue.explanation.findings import Threshold
+from pyglue.explanation.questions import Questions
+from pyglue.logic.formulas import TRUE, And, Formula, Iff, Implies, Not, Or, Probability, Reward
+from pyglue.models.numbers import Algebraic, Value
+from pyglue.search.budget import Budget
+from pyglue.search.optimisation import at_least_as_good
+from pyglue.search.request import Goal
+
+_MOST_PARTS = 8
+"""In a large core it is better to finish the first bounds than to start them all."""
+
+
+def nearest_thresholds(
+    questions: Questions, requirements: Sequence[Formula], core: Sequence[Formula], budget: Budget
+) -> Iterator[Threshold]:
+    """Each bound's optimum under all other requirements or, if those conflict too, under the rest of the core."""
+    bounds = [(member, bound, besides) for member in core for bound, besides in _demands(member)]
+    for place, (member, bound, besides) in enumerate(bounds):
+        allowed = share(budget, min(len(bounds) - place, _MOST_PARTS))
+        goal = Goal(bound.query, bound.comparison.is_lower_bound)
+        for kept in [requirements, core] if len(core) < len(requirements) else [requirements]:
+            others = And((TRUE, *besides, *(other for other in kept if other is not member)))
+            if (result := questions.optimum(others, goal, allowed)).value is not None:
+                break
+        if result.verdict == "unsat":
+            continue
+        yield Threshold(
+            requirement=str(bound),
+            value=result.value,
+            bound=result.bound,
+            attained=result.attained,
+            repaired=None if result.value is None or isinstance(result.value, float) else str(met(goal, result.value)),
+            suffices=kept is requirements and result.value is not None,
+            exact=result.proof != "numerical",
+        )
+
+
+def met(goal: Goal, value: Value) -> Formula:
+    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
+    if isinstance(value, Algebraic):
+        value = value.lower if goal.maximise else value.upper
+    return at_least_as_good(goal, value)
+
+
+def _demands(formula: Formula) -> Iterator[tuple[Probability | Reward, tuple[Formula, ...]]]:
+    """Each outermost bound, turned the way it is wanted, and what else it takes to make the formula true."""
+    match formula:
+        case Probability() | Reward():
+            yield formula, ()
+        case Not(Probability() | Reward() as bound):
+            yield replace(bound, comparison=bound.comparison.complement), ()
+        case And(operands):
+            for place, operand in enumerate(operands):
+                siblings = operands[:place] + operands[place + 1 :]
+                yield from ((bound, besides + siblings) for bound, besides in _demands(operand))
+        case Or(operands):
+            for operand in operands:
+                yield from _demands(operand)
+        case Implies(left, right):
+            yield from _demands(Or((Not(left), right)))
+        case Iff(left, right):
+            yield from _demands(Or((And((left, right)), And((Not(left), Not(right))))))
+        case Not(Not(operand)):
+            yield from _demands(operand)
+        case Not(And(operands)):
+            yield from _demands(Or(tuple(map(Not, operands))))
+        case Not(Or(operands)):
+            yield from _demands(And(tuple(map(Not, operands))))
+        case Not(Implies(left, right)):
+            yield from _demands(And((left, Not(right))))
+        case Not(Iff(left, right)):
+            yield from _demands(Iff(left, Not(right)))
