@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations, product
 from math import inf, prod
+from random import Random
 from unittest.mock import patch
 
 from hypothesis import assume
@@ -12,7 +13,8 @@ from hypothesis import strategies as st
 from strategies import mdps, path_formulas, policies, state_formulas
 
 from pyglue.checker.checker import Checker
-from pyglue.logic.formulas import And, Atom, Comparison, Or, ProbabilityQuery, RewardQuery
+from pyglue.logic.formulas import Always, And, Atom, Comparison, Eventually, Or, ProbabilityQuery, RewardQuery
+from pyglue.models.mdp import Choice, Mdp
 from pyglue.models.policy import Policy
 from pyglue.runtime.progress import Progress
 from pyglue.search.options import Options
@@ -58,7 +60,7 @@ def engine(name):
     """Small problems rarely get as far as the numeric code, or past steering, unless they are made to."""
     with ExitStack() as stack:
         if name in ("numeric", "propagator"):
-            stack.enter_context(patch.multiple("pyglue.search.run", _TINY=0, _SMALL=0))
+            stack.enter_context(patch.multiple("pyglue.search.run", _TINY=0, _MANY=inf))
         if name == "propagator":
             stack.enter_context(patch("pyglue.search.run._MOST_PROPOSALS", 0))
         yield
@@ -74,8 +76,25 @@ def solved(mdp, formula, how="default", *, deterministic=False, solver="auto", r
 
 
 @st.composite
+def dense_mdps(draw, max_states=8):
+    """Few traps and many sure moves, so that large end components are the rule."""
+    random = Random(draw(st.integers(0, 2**64)))
+    size = random.randint(3, max_states)
+
+    def choice(action):
+        targets = random.sample(range(size), random.choice([1, 1, 2]))
+        return Choice(f"act{action}", tuple((target, Fraction(1, len(targets))) for target in targets))
+
+    choices = [tuple(map(choice, range(random.choice([1, 2, 2, 3])))) for _ in range(size)]
+    labels = {label: frozenset(state for state in range(size) if random.random() < 0.4) for label in "ab"}
+    cost = [tuple(Fraction(random.choice([0, 0, 1, 2])) for _ in enabled) for enabled in choices]
+    return Mdp([f"s{state}" for state in range(size)], 0, choices, labels, {"cost": cost})
+
+
+@st.composite
 def small_mdps(draw, max_states=6, most_policies=64, memory=True):
-    mdp = draw(mdps(max_states, draw(st.sampled_from([2, 2, 3])), memory=memory, rewards=True))
+    with_traps = mdps(max_states, draw(st.sampled_from([2, 2, 3])), memory=memory, rewards=True)
+    mdp = draw(with_traps | dense_mdps(max_states))
     if count_policies(mdp) > most_policies:
         mdp = replace(mdp, memory=None)
     assume(1 < count_policies(mdp) <= most_policies)
@@ -86,7 +105,11 @@ def small_mdps(draw, max_states=6, most_policies=64, memory=True):
 def queries(draw, depth=2):
     if draw(st.sampled_from(range(6))) == 5:
         return RewardQuery("cost", draw(st.sampled_from([Atom("a"), Or((Atom("a"), Atom("b")))])))
-    return ProbabilityQuery(draw(path_formulas(depth)))
+    if draw(st.booleans()):
+        return ProbabilityQuery(draw(path_formulas(depth)))
+    inner, literal = draw(state_formulas(1)), draw(path_formulas(0))
+    shapes = [Always(Or((literal, inner))), Eventually(And((literal, inner))), Eventually(literal), Always(inner)]
+    return ProbabilityQuery(draw(st.sampled_from([*shapes, Eventually(Always(literal)), Always(Eventually(inner))])))
 
 
 @st.composite
@@ -95,10 +118,11 @@ def bounds_at(draw, policy, comparisons=tuple(Comparison), most=3):
     checker, bounds = Checker(policy), []
     for query in draw(st.lists(queries(), min_size=1, max_size=most)):
         value = checker.value(query)
+        informative = [c for c in comparisons if value not in (0, 1) or c.holds(0, value) != c.holds(1, value)]
         bounds.append(
             query.bounded(Comparison.GE, Fraction(5))
             if value == inf
-            else query.bounded(draw(st.sampled_from(comparisons)), value)
+            else query.bounded(draw(st.sampled_from(informative)), value)
         )
     return And(tuple(bounds))
 

@@ -70,8 +70,7 @@ class Product:
         return self._rewards[place, name]
 
     def _having(self, residual: Residual) -> Mask:
-        nothing = [False] * len(self.paths)
-        table = [[owed == residual for owed in moment.after] or nothing for moment in self.moments]
+        table = [[owed == residual for owed in moment.after] for moment in self.moments]
         return np.array(table, dtype=bool)[self.moment]
 
 

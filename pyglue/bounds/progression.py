@@ -24,10 +24,10 @@ class Moment:
 
     literals: frozenset[int]
     """The propositions, and the nested P-formulas answered so far."""
+    after: tuple[Residual, ...]
+    """What each path formula owes from the next state on or, while something is asked, from this one."""
     asks: int = 0
     """The P-formula to be answered next, if any."""
-    after: tuple[Residual, ...] = ()
-    """If nothing is asked: what each path formula owes from the next state on."""
 
     @property
     def final(self) -> bool:
@@ -49,7 +49,7 @@ class Progression:
                 self._advance(residual, literals, letter.steady) for residual, letter in zip(owed, letters, strict=True)
             ]
         except _UnansweredError as question:
-            return Moment(literals, asks=question.args[0])
+            return Moment(literals, owed, asks=question.args[0])
         return Moment(literals, after=tuple(after))
 
     def _advance(self, residual: Residual, literals: frozenset[int], steady: bool) -> Residual:

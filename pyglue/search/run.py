@@ -23,8 +23,8 @@ Solutions = Generator[Solution, None, None]
 
 _TINY = 40
 """Up to so many moves, trying answer sets is quicker than starting the numeric code."""
-_SMALL = 3000
-"""Up to so many moves, clingo gets the first go at a problem that needs no arithmetic."""
+_MANY = 8
+"""A problem with more P-formulas, none of which needs arithmetic, is combinatorial: clingo's own ground."""
 _CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK = 5000
 _CORRECTIONS = 4
 _MOST_PROPOSALS = 30
@@ -101,7 +101,7 @@ class Run:
         search, self._no_deterministic_left = self.search, False
         options, size = search.options, sum(map(len, search.space.moves))
         if options.prune and self._guidance is None:
-            if search.problem.qualitative and size <= _SMALL:
+            if search.problem.qualitative and (size <= _TINY or len(search.problem.tests) > _MANY):
                 patience = 30_000 if options.deterministic else 1000
                 if (yield from self._enumerate(cost, patience, plain=True)) or (
                     yield from self._enumerate(cost, patience)

@@ -41,6 +41,26 @@ class LocalSearch:
             before = np.where(agreeing < 0, 0, direction)
             logits = logits + rates * before
 
+    def restore(self, start: Floats, steps: int) -> Iterator[Floats]:
+        """Newton steps to the nearest policy with slack everywhere. They hit windows that the ascent steps over."""
+        gates, count = self._gates, len(self._sure)
+        policy = gates.normalised((self._shared(start) + 1e-7) * self._open)
+        for _ in range(steps):
+            self._pause()
+            slacks = self._smoothing.slacks(policy, Softness(stop=1e-9, width=1e-3))
+            slopes = np.array([self._shared(self._smoothing.gradient(unit.tolist())) for unit in np.eye(count)])
+            curvature = (slopes * policy) @ slopes.T
+            wanted = np.where(self._sure, 0, min(abs(slacks.min()) / 4, 1e-3)) - slacks
+            multipliers = np.zeros(count)
+            for place in [*range(count)] * 30:
+                missing = wanted[place] - curvature[place] @ multipliers
+                multipliers[place] = max(0, multipliers[place] + missing / (curvature[place, place] + 1e-18))
+            step = multipliers @ slopes
+            policy = gates.normalised(
+                policy * np.exp(np.clip(step / max(1, np.abs(step * np.sqrt(policy)).max()), -3, 3))
+            )
+            yield policy
+
     def switch(self, current: Estimate, rounds: int) -> Iterator[Estimate]:
         """Ever better deterministic policies, each one or a few switches from the last."""
         gates = self._gates

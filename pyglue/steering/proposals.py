@@ -17,6 +17,7 @@ from pyglue.tableau.answer import Guess
 _WORK_FOR_PLAINNESS = 1_000_000
 _WORK_FOR_A_ROUND = 12_000_000
 _ALMOST = -1e-6
+_NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Steering:
         starts = sorted(self._starts, key=lambda estimate: -estimate.score)
         if self.best:
             yield from self._switches(search.switch(self.best, min(20, affordable // 20)))
+        for start in [one for one in starts if np.count_nonzero(one.policy) > gates.states][:2]:
+            yield from self._trimmed(search.restore(start.policy, min(affordable // 4, _NEWTON_STEPS)))
         for number in range(rounds if affordable >= 16 else 0):
             noise = gates.normalised(self._random.exponential(size=gates.moves) ** 2 * self._uniform)
             base = starts[number // 2 % len(starts)].policy if starts and number % 2 == 0 else self._uniform
@@ -68,10 +71,9 @@ class Steering:
             steps = min(affordable, 40 + gates.moves, 120 + 40 * number)
             for policy in search.ascend((1 - share) * base + share * noise, steps, softness):
                 yield from self._consider(gates.greatest(policy))
-                for least in () if self._deterministic else (0.02, 1e-5):
-                    kept = policy >= least * np.maximum.reduceat(policy, gates.starts)[gates.owner]
-                    yield from self._consider(policy * kept, roundings=0)
+                yield from self._trimmed([] if self._deterministic else [policy])
             yield from self._consider(policy)
+            yield from self._trimmed(search.restore(policy, min(affordable // 4, _NEWTON_STEPS)))
             yield from self._switches(search.switch(estimator(gates.greatest(policy)), min(20, affordable // 20)))
 
     def _relaxed_policies(self) -> Iterator[Floats]:
@@ -86,6 +88,13 @@ class Steering:
                 if (sparse := sparse_mixture(balance.vertices, balance.shares)) is not None:
                     yield project(relaxation.product, [(1, sparse)])
                 yield project(relaxation.product, mixture)
+
+    def _trimmed(self, policies: Iterable[Floats]) -> Iterator[Proposal]:
+        """Each without its rare moves, which local search never quite lets go of."""
+        for policy in policies:
+            heaviest = np.maximum.reduceat(policy, self._gates.starts)[self._gates.owner]
+            for least in (0.02, 1e-5):
+                yield from self._consider(policy * (policy >= least * heaviest), roundings=0)
 
     def _switches(self, estimates: Iterable[Estimate]) -> Iterator[Proposal]:
         for estimate in estimates:

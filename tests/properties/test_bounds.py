@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from oracle import queries, small_mdps
+from oracle import bounds_at, dense_mdps, queries, small_mdps
 from strategies import policies
 
 from pyglue.bounds.objectives import Objective
@@ -15,6 +15,9 @@ from pyglue.bounds.root import best_for
 from pyglue.checker.checker import Checker
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import Comparison
+from pyglue.search.options import Options
+from pyglue.search.restriction import Restriction
+from pyglue.search.search import Search
 from pyglue.tableau.problem import Problem
 from pyglue.tableau.space import PolicySpace
 
@@ -36,3 +39,14 @@ def test_a_bound_holds_for_every_policy_that_avoids_its_reasons(data, mdp, query
                 value = checker.value(problem.closure.formula(literal).query)
                 gain = value if literal > 0 else -value if objective.sign else 1 - value
                 assert gain == -inf or gain <= optimum.upper[start].item()
+
+
+@given(st.data(), dense_mdps(), st.booleans())
+def test_the_root_never_refutes_the_values_of_a_real_policy(data, mdp, deterministic):
+    policy = data.draw(policies(mdp, deterministic))
+    formula = data.draw(bounds_at(policy, (Comparison.GE, Comparison.LE), most=4))
+    space = PolicySpace.of(mdp, DEFAULT_LIMITS)
+    used = [(q, move) for q, pair in enumerate(space.pairs) for move in policy.choices[pair]]
+    restriction = Restriction(required=frozenset(data.draw(st.lists(st.sampled_from(used), max_size=2))))
+    with Search(space, formula, Options(deterministic=deterministic)) as search:
+        assert search.numerics.root_bounds(restriction).prospects
