@@ -1,0 +1,1 @@
+"""The calculus as the paper prints it, for study on small problems."""

@@ -1,0 +1,47 @@
+"""Decides a program without assuming that its equations have one solution. It runs in a solver worker."""
+
+import time
+from collections.abc import Sequence
+from fractions import Fraction
+
+import z3
+
+from pyglue.programs import smtlib
+from pyglue.programs.exact.models import point_of
+from pyglue.programs.exact.system import System, check
+from pyglue.programs.program import Decision, Program, Term
+from pyglue.programs.rounding import uniform
+
+
+def decide_raw(program: Program, seconds: float) -> Decision:
+    deadline = time.monotonic() + seconds
+    centre = uniform(program)
+    # With the probabilities fixed the program is linear, and the uniform policy is the plainest.
+    result = check(list(z3.parse_smt2_string(smtlib.to_smtlib(_at(program, centre)))), deadline, "qflra")
+    if isinstance(result, z3.ModelRef):
+        return Decision("feasible", centre)
+    if program.distributions:
+        formulas = list(z3.parse_smt2_string(smtlib.to_smtlib(program)))
+        result = check(formulas, deadline)
+        if isinstance(result, z3.ModelRef):
+            return Decision("feasible", point_of(System([], _probabilities(program), formulas, [], [], [], []), result))
+    if result is False:
+        return Decision("infeasible")
+    return Decision("unknown", reason=f"it found no answer in {seconds:g} s")
+
+
+def _at(program: Program, point: Sequence[Fraction]) -> Program:
+    equations = [
+        tuple(Term(factor if action is None else factor * point[action], None, node) for factor, action, node in terms)
+        for terms in program.equations
+    ]
+    return Program([], equations, program.constraints)
+
+
+def _probabilities(program: Program) -> list[z3.ArithRef]:
+    """As smtlib.py declares them."""
+    probabilities = []
+    for *free, _ in program.distributions:
+        variables = [z3.Real(f"p{action}") for action in free]
+        probabilities += [*variables, 1 - z3.Sum(variables)]
+    return probabilities

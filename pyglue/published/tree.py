@@ -1,0 +1,75 @@
+"""Stage 2 of the published calculus: the grounded tree, and its answer sets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+from clingo import Configuration, Model, Symbol
+
+from pyglue.published.expansion import PlainExpansion
+from pyglue.published.size import SizeMeter
+from pyglue.search.options import Options
+from pyglue.tableau.answer import Guess
+from pyglue.tableau.encoding import Messages, ground_atoms, new_control
+
+
+class Node(NamedTuple):
+    parent: int | None
+    q: int
+    formulas: int
+
+
+@dataclass(frozen=True)
+class ChosenTableau:
+    """One answer set of asp/published.lp. Nodes are places in `Tree.nodes`."""
+
+    atoms: list[str]
+    nodes: list[int]
+    support: dict[int, tuple[int, ...]]
+    guesses: list[Guess]
+    forced: dict[int, int]
+
+
+class Tree:
+    def __init__(self, expansion: PlainExpansion, options: Options) -> None:
+        self.expansion = expansion
+        messages = Messages()
+        self._control = control = new_control(messages, options.clingo_options)
+        cast(Configuration, control.configuration.solve).models = 0
+        try:
+            control.add(expansion.program_text() + SizeMeter.RULES)
+            control.ground(context=SizeMeter(options.limits))
+        except RuntimeError as error:
+            raise messages.error(error) from None
+        messages.warn()
+
+        def atoms(name: str, arity: int) -> Iterator[tuple[list[Symbol], int]]:
+            found = control.symbolic_atoms.by_signature(name, arity)
+            return ((atom.symbol.arguments, atom.literal) for atom in found if atom.literal)
+
+        places = {node: place for place, ((node,), _) in enumerate(atoms("node", 1))}
+        self.nodes = [Node(places.get(parent), q.number, s.number) for parent, q, s in (n.arguments for n in places)]
+        self.roots = {(q, s): place for place, (parent, q, s) in enumerate(self.nodes) if parent is None}
+        self.poised = {places[node] for (node, _, _), _ in atoms("poised_node", 3)}
+        self.backlinks = {places[leaf]: places[ancestor] for (leaf, ancestor), _ in atoms("backlink", 2)}
+        self._chosen = sorted((places[node], literal) for (node,), literal in atoms("chosen", 1))
+        self._forced = [(places[node], value.number, literal) for (node, value), literal in atoms("force", 2)]
+        self._prescribed = sorted(atom for atom in ground_atoms(control, "prescribed", 2) if atom[1])
+        self._guesses = sorted(atom for atom in ground_atoms(control, "guess", 2) if atom[1])
+
+    def choose(self) -> Iterator[ChosenTableau]:
+        with self._control.solve(yield_=True) as handle:
+            yield from map(self._read, handle)
+
+    def _read(self, model: Model) -> ChosenTableau:
+        support: dict[int, tuple[int, ...]] = {}
+        for (q, move), literal in self._prescribed:
+            if model.is_true(literal):
+                support[q] = (*support.get(q, ()), move)
+        return ChosenTableau(
+            atoms=sorted(map(str, model.symbols(shown=True))),
+            nodes=[node for node, literal in self._chosen if model.is_true(literal)],
+            support=support,
+            guesses=[(q, test) for (q, test), literal in self._guesses if model.is_true(literal)],
+            forced={node: value for node, value, literal in self._forced if model.is_true(literal)},
+        )
