@@ -8,6 +8,7 @@ from math import ceil, floor, inf
 
 from pyglue.logic.formulas import TRUE, And, Comparison, Eventually, Formula, Probability, RewardQuery
 from pyglue.models.numbers import Algebraic, Value
+from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
 from pyglue.search.budget import UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.request import Goal, Request
@@ -63,6 +64,7 @@ class Optimisation:
         self._asked = self._formula = request.formula
         # The value has to hold for the policy as printed, so it must leave no reachable state out.
         self._options = replace(request.options, whole=True)
+        self._decider = Decider(request.options.solver, request.options.solver_seconds)
         default_gap = Fraction(0) if request.options.deterministic else DEFAULT_GAP
         self._gap = default_gap if request.gap is None else request.gap
         self._sign = 1 if self._goal.maximise else -1
@@ -77,6 +79,13 @@ class Optimisation:
         self._exact, self._reason, self._impatient = True, "", False
 
     def events(self) -> Iterator[Event]:
+        with self._decider:
+            yield from self._events()
+
+    def _search_for(self, demand: Formula, *watched: Formula) -> Search:
+        return Search(self._space, And((self._formula, demand)), self._options, self._progress, watched, self._decider)
+
+    def _events(self) -> Iterator[Event]:
         yield Bounded(self._sign * self._high)
         found = yield from self._ask(TRUE, self._budget)
         if not self.best:
@@ -110,7 +119,7 @@ class Optimisation:
         if not self._options.prune:
             return
         watched = self._goal.query.bounded(Comparison.GE if self._goal.maximise else Comparison.LE, Fraction(1, 2))
-        with Search(self._space, self._formula, self._options, self._progress, [watched]) as search:
+        with self._search_for(TRUE, watched) as search:
             root = search.numerics.root_bounds(self._restriction, self._budget)
         with self._progress.phase("bounds"):
             from pyglue.bounds.ceiling import best_conceivable
@@ -163,7 +172,7 @@ class Optimisation:
         return found
 
     def _ask(self, demand: Formula, budget: Budget) -> Steps:
-        with Search(self._space, And((self._formula, demand)), self._options, self._progress) as search:
+        with self._search_for(demand) as search:
             run = Run(search, self._restriction, budget, known=[self.best.weights] if self.best else [])
             solution = run.first()
         if solution is None:
@@ -198,7 +207,7 @@ class Optimisation:
         goal = self._goal
         bound = self._sign * Fraction(self._high)
         near = at_least_as_good(goal, self._sign * Fraction(self._low))
-        with Search(self._space, And((self._formula, near)), self._options, self._progress) as search:
+        with self._search_for(near) as search:
             solution = Run(search, self._restriction, Budget.of(_FIRST_SECONDS), known=[self.best.weights]).first()
         literal, gamma = search.problem.closure.add(near), Gamma(solution.answer) if solution else None
         if gamma is None or (guess := (self._space.initial, literal)) not in gamma.guesses:

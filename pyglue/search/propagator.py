@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from heapq import heappop, heappush
 
 from clingo import Assignment, PropagateControl, PropagateInit, Propagator, PropagatorCheckMode
 
@@ -37,7 +38,8 @@ class BoundsPropagator(Propagator):
         tableau, problem, literal = self._tableau, self._tableau.problem, init.solver_literal
         init.check_mode = PropagatorCheckMode.Fixpoint if self._pruner else PropagatorCheckMode.Off
         self._states_of, self._reached = {}, []
-        self._next_state = self._next_guess = self._steps = self._level = 0
+        self._queue: list[tuple[float, int]] = []
+        self._queued = self._next_guess = self._steps = self._level = 0
         self._due = 1
         if not self._pruner:
             return
@@ -105,22 +107,26 @@ class BoundsPropagator(Propagator):
     def _notice_backjump(self, level: int) -> None:
         if level <= self._level:
             self._backjumps += 1
-            self._next_state = self._next_guess = self._steps = 0
+            self._queue.clear()
+            self._queued = self._next_guess = self._steps = 0
             self._due = 1
             self._likely.clear()
         self._level = level
 
     def _move(self, pruner: Pruner, assignment: Assignment) -> int:
-        """Settles the states in the order in which they are reached."""
-        while self._next_state < len(self._reached):
-            moves = self._moves[self._reached[self._next_state]]
+        """Settles the reached states, the most visited first, so that backtracking changes the least important."""
+        for q in self._reached[self._queued :]:
+            heappush(self._queue, (-pruner.importance[q], q))
+        self._queued = len(self._reached)
+        while self._queue:
+            moves = self._moves[self._queue[0][1]]
             if free := [
                 (pruner.wishes[gate], -gate, literal) for gate, literal in moves if assignment.is_free(literal)
             ]:
                 self._likely.clear()
                 wish, _, literal = max(free)
                 return literal if wish > 2 or not any(assignment.is_true(one) for _, one in moves) else -literal
-            self._next_state += 1
+            heappop(self._queue)
         return 0
 
     def _guess(self, pruner: Pruner, assignment: Assignment) -> int:

@@ -11,8 +11,10 @@ from pyglue.bounds.objectives import Objective
 from pyglue.bounds.relaxation import Optimum, Relaxation, weighted
 from pyglue.bounds.root import RootBounds, best_for, out_of_reach
 from pyglue.steering.estimate import meets
-from pyglue.steering.projection import votes
+from pyglue.steering.projection import occupancy, votes
 from pyglue.tableau.answer import Guess
+
+_MOST_VISITS = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,12 @@ class Pruner:
         self._optima: dict[int, tuple[bytes, Optimum | None]] = {}
         self.wishes: list[float] = self._closest.tolist()
         """For each move how much it is worth trying. Those of the latest winner are above 2."""
+        visits = np.zeros(self._gates.moves)
+        for relaxation, balance in (pair for prospect in root.prospects for pair in prospect.balances[:8]):
+            for vertex in balance.vertices[-3:]:
+                visits += np.minimum(occupancy(relaxation.product, vertex.choice_weights), _MOST_VISITS)
+        self.importance: list[float] = np.add.reduceat(visits, self._gates.starts).tolist()
+        """For each policy state about how often a good policy is there."""
 
     def follow(self, winner: Floats) -> None:
         self._winner = self._gates.overlay(np.sign(winner), self._winner)

@@ -117,7 +117,9 @@ class Run:
         if not self.budget.complete:
             raise OutOfBudgetError
         if not options.deterministic:
-            yield from self._enumerate(cost, 100, plain=True)
+            yield from self._enumerate(
+                cost, 3000 if self.latest and self.latest.policy.is_deterministic else 100, plain=True
+            )
         yield from self._enumerate(cost, inf)
 
     def _steered(self, proposals: Iterator["Proposal"], cost: Sequence[int]) -> Solutions:

@@ -50,9 +50,12 @@ class Search:
         options: Options,
         progress: Progress | None = None,
         watched: Iterable[Formula] = (),
+        decider: Decider | None = None,
     ) -> None:
+        """A `decider` that is passed in outlives the search, which saves starting its solver process again."""
         self.space, self.options, self.progress = space, options, progress or Progress()
-        self.decider = Decider(options.solver, options.solver_seconds)
+        self.decider = decider or Decider(options.solver, options.solver_seconds)
+        self._owns_decider = decider is None
         self.rules: RuleProgram | None = None
         self.exact = not options.encoding
         """Whether every refutation so far was exact. With a foreign encoding we cannot vouch for any."""
@@ -67,9 +70,11 @@ class Search:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.decider.close()
+        if self._owns_decider:
+            self.decider.close()
         for solver, calls in self.decider.calls.items():
             self.progress.count(f"programs by {solver}", calls)
+        self.decider.calls.clear()
 
     @property
     def ranked(self) -> bool:

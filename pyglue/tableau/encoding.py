@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from clingo import Control, MessageCode
@@ -60,6 +60,7 @@ def new_control(messages: Messages, arguments: Sequence[str] = ()) -> Control:
         raise InputError(f"clingo options: {error}") from None
 
 
+@lru_cache(maxsize=1 << 14)
 def numbers_of(atom: str) -> tuple[int, ...]:
     """The arguments of an atom over numbers. Reading its text is several times faster than asking clingo."""
     return tuple(map(int, atom[atom.index("(") + 1 : -1].split(",")))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from typing import cast
 
 from clingo import Configuration, Model, PropagateInit, Propagator, SolveHandle, TruthValue
@@ -35,6 +35,7 @@ class Tableau:
             raise messages.error(error) from None
         messages.warn()
         self._unwritten: list[Nogood] = []
+        self._text_of = cache(str)
 
     @cached_property
     def prescribed(self) -> dict[Move, int]:
@@ -127,7 +128,7 @@ class Tableau:
             yield handle
 
     def read(self, model: Model) -> AnswerSet:
-        return AnswerSet(self.problem, self._expansion, list(map(str, model.symbols(shown=True))), model.cost)
+        return AnswerSet(self.problem, self._expansion, list(map(self._text_of, model.symbols(shown=True))), model.cost)
 
     @cached_property
     def _never(self) -> int:
