@@ -1,0 +1,1 @@
+"""Search on several processes or machines, with Dask."""

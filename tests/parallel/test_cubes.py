@@ -1,0 +1,80 @@
+"""Cubes and slices lose and repeat no policy. No cluster is needed for that."""
+
+from collections import Counter
+from itertools import islice
+
+from hypothesis import given, settings
+from strategies import mdps, state_formulas
+
+from pyglue import Limits
+from pyglue.logic.parser import parse_formula
+from pyglue.parallel.cubes import Cube, Splitter
+from pyglue.parallel.slices import CubeRun, Slice
+from pyglue.runtime.progress import Progress
+from pyglue.search.options import Options
+from pyglue.search.run import Run
+from pyglue.search.search import Search
+from pyglue.tableau.problem import Problem
+from pyglue.tableau.space import PolicySpace
+
+
+def tally(supports):
+    return Counter(frozenset(support.items()) for support in supports)
+
+
+@settings(max_examples=30)
+@given(mdps(max_states=5, max_actions=3), state_formulas())
+def test_cubes_that_are_split_and_handed_on_hold_each_policy_once(mdp, formula):
+    space, options = PolicySpace.of(mdp, Limits()), Options(deterministic=True)
+    with Search(space, formula, options) as search:
+        expected = tally(solution.answer.support for solution in Run(search))
+    found = []
+    with Search(space, formula, options) as search:
+        splitter = Splitter(search.problem, deterministic=True, whole=False)
+        waiting = splitter.partition(Cube(), 2)
+        while waiting:
+            run = CubeRun(search, cube := waiting.pop())
+            while supports := [solution.answer.support for solution in islice(run, 2)]:
+                found += supports
+                cube.found += supports
+                if halves := splitter.halves(cube):
+                    cube, given_away = halves
+                    waiting.append(given_away)
+                    run.narrow(cube.restriction)
+            run.retire()
+    assert tally(found) == expected
+
+
+def test_a_run_goes_on_after_its_budget_ends(items):
+    space = PolicySpace.of(items([1, 2, 3, 4, 5, 5]), Limits())
+    with Search(space, parse_formula("P=1/2 [ F goal ]", {}), Options(deterministic=True)) as search:
+        run, found = CubeRun(search, Cube()), []
+        for looks in range(1, 10_000):
+            clock = iter(range(looks))
+            run.budget = Slice(1000, search.progress, lambda clock=clock: next(clock, None) is None)
+            found += (solution.answer.support for solution in run)
+            if not run.out_of_budget:
+                break
+        assert looks > 1 and not run.reason
+        assert tally(found) == tally(solution.answer.support for solution in Run(search))
+
+
+def test_only_states_that_matter_are_split(items):
+    space = PolicySpace.of(items([1, 2]), Limits())
+
+    def cubes(formula, deterministic):
+        splitter = Splitter(Problem(space, parse_formula(formula, {})), deterministic=deterministic, whole=False)
+        return len(splitter.partition(Cube(), 100))
+
+    assert cubes("P>=1/2 [ F goal ]", deterministic=True) == 2 * 2
+    assert cubes("P>=1/2 [ F goal ]", deterministic=False) == 3 * 3
+    assert cubes("P>=1/2 [ F (goal & !goal) ]", deterministic=True) == 1
+
+
+def test_a_slice_does_not_cut_a_solver_short():
+    progress = Progress()
+    spent = Slice(0, progress)
+    assert spent.remaining <= 0
+    with progress.phase("programs"):
+        assert spent.remaining > 0
+        assert Slice(1000, progress, cancelled=lambda: True).remaining <= 0
