@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import count
 
+from pyglue.explanation.detours import Detours
 from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Claims, Use
 from pyglue.explanation.names import use_of
@@ -34,8 +35,9 @@ class Survey:
         """What is known after each round."""
         yield self._known()
         if not self._search.rules:
-            self._vary(share(budget, 3))
-            yield self._known()
+            self._vary(share(budget, 5))
+        self._avoid(share(budget, 2))
+        yield self._known()
         for round_ in count():
             impatient = False
             # Forbidden moves come first, as they often leave a necessary one.
@@ -83,6 +85,19 @@ class Survey:
                         self._refute_by(winner)
                     if len(batch) > 1:
                         batches += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
+
+    def _avoid(self, budget: Budget) -> None:
+        """Seeks winners that keep out of whole batches of the states in question."""
+        detours = Detours(self._space)
+        batches = [sorted({q for (q, _), _ in self._open})]
+        for batch in batches:
+            if budget.remaining <= 0:
+                return
+            if len(batch := sorted({q for (q, _), _ in self._open}.intersection(batch))) > 1:
+                patience = Budget.of(min(4 * _FIRST_SECONDS, budget.remaining), complete=False)
+                if (detour := detours.around(batch)) and (solution := Run(self._search, detour, patience).first()):
+                    self._refute_by(solution.distributions)
+                batches += [batch[: len(batch) // 2], batch[len(batch) // 2 :]]
 
     def _moves(self, q: int) -> range:
         return range(len(self._space.moves[q]))

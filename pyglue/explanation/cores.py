@@ -5,34 +5,45 @@ from dataclasses import replace
 
 from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Conflict
-from pyglue.explanation.questions import Questions
+from pyglue.explanation.questions import Oracle, Questions
+from pyglue.explanation.switchboard import Switchboard
 from pyglue.explanation.thresholds import nearest_thresholds
 from pyglue.logic.formulas import TRUE, And, Formula, conjuncts
 from pyglue.search.budget import Budget
+from pyglue.search.search import Search
 
 
 def conflicts(questions: Questions, formula: Formula, budget: Budget, *, exact: bool) -> Iterator[Conflict]:
     """Ever better accounts of a formula that is known to have no policy; `exact` is how that was shown."""
     requirements = list(dict.fromkeys(conjuncts(formula)))
     yield Conflict(list(map(str, requirements)), minimal=False, exact=exact)
-    shrinking = _Shrinking(questions, share(budget, 1.5))
-    core = shrinking.core(requirements)
+    oracle = _oracle(questions, formula, requirements)
+    shrinking = _Shrinking(oracle, share(budget, 1.2))
+    core = shrinking.core(requirements, may_be_empty=bool(questions.options.rules))
     exact = exact if len(core) == len(requirements) else shrinking.exact
     yield (conflict := Conflict(list(map(str, core)), shrinking.minimal, exact))
-    for threshold in nearest_thresholds(questions, requirements, core, budget):
+    for threshold in nearest_thresholds(questions, oracle, requirements, core, budget):
+        threshold = replace(threshold, exact=threshold.exact and exact)
         yield (conflict := replace(conflict, thresholds=(*conflict.thresholds, threshold)))
+
+
+def _oracle(questions: Questions, formula: Formula, requirements: Sequence[Formula]) -> Oracle:
+    if len(requirements) > 2:
+        with Search(questions.space, formula, questions.options, questions.progress) as search:
+            if Switchboard.serves(search, requirements):
+                return Switchboard(questions, search, requirements).ask
+    return lambda subset, budget: questions.satisfiable(And((TRUE, *subset)), budget)
 
 
 class _Shrinking:
     """Junker's QuickXplain. A requirement is only dropped on a proof, so an open question costs just minimality."""
 
-    def __init__(self, questions: Questions, budget: Budget) -> None:
-        self._questions, self._budget = questions, budget
+    def __init__(self, oracle: Oracle, budget: Budget) -> None:
+        self._oracle, self._budget = oracle, budget
         self.minimal = self.exact = True
 
-    def core(self, requirements: list[Formula]) -> list[Formula]:
-        # Only the user's rules can rule out every policy by themselves.
-        if self._questions.options.rules and self._conflicting([]):
+    def core(self, requirements: list[Formula], *, may_be_empty: bool) -> list[Formula]:
+        if may_be_empty and self._conflicting([]):
             return []
         return self._needed([], requirements)
 
@@ -48,7 +59,7 @@ class _Shrinking:
         return self._needed(kept + of_right, left) + of_right
 
     def _conflicting(self, requirements: Sequence[Formula]) -> bool:
-        reply = self._questions.satisfiable(And((TRUE, *requirements)), share(self._budget, 2))
+        reply = self._oracle(requirements, share(self._budget, 2))
         self.minimal &= reply.exists != "unproved"
         self.exact &= reply.exact
         return reply.exists == "no"

@@ -1,6 +1,7 @@
 """A policy's answer set, read rule by rule in the paper's names."""
 
 from dataclasses import dataclass, field, replace
+from textwrap import shorten
 
 from pyglue.checker.checker import Checker
 from pyglue.errors import LimitError
@@ -19,6 +20,7 @@ from pyglue.tableau.space import PolicySpace
 from pyglue.tables import show_value
 
 MOST_LINES = 300
+_MOST_MEMBERS, _WIDEST_MEMBER = 6, 160
 _MOST_STATES = 20_000
 _RULES = {"true": "⊤", "cross": "✗", "and": "∧", "not_and": "¬∧", "until": "U", "not_until": "¬U", "not_next": "¬X"}
 
@@ -57,7 +59,7 @@ def derive(policy: Policy, checker: Checker, formula: Formula, limits: Limits, p
             depth=branch.depth,
             via=branch.via,
             state=space.name(branch.node[0]),
-            formulas="{false}" if branch.node[1] == CROSSED else answer.expansion.sets.show(branch.node[1]),
+            formulas=_shown(answer, branch.node[1]),
             value=value,
             rule=branch.rule,
             remark=f"by node {numbers[expanded[branch.node]]}" if branch.rule == "blocked" else branch.remark,
@@ -66,6 +68,15 @@ def derive(policy: Policy, checker: Checker, formula: Formula, limits: Limits, p
     ]
     cut = sum(line.rule == "cut" for line in lines)
     return Derivation(str(formula), lines, f"cut below {cut} nodes, to stay within {MOST_LINES}" if cut else "")
+
+
+def _shown(answer: AnswerSet, formulas: int) -> str:
+    if formulas == CROSSED:
+        return "{false}"
+    members = sorted(answer.expansion.sets.members[formulas], key=abs)
+    texts = [str(answer.problem.closure.formula(member)) for member in members[:_MOST_MEMBERS]]
+    texts += [f"… {len(members) - _MOST_MEMBERS} more"] if len(members) > _MOST_MEMBERS else []
+    return "{" + ", ".join(shorten(text, _WIDEST_MEMBER, placeholder=" …") for text in texts) + "}"
 
 
 class _Reader:

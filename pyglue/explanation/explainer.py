@@ -30,7 +30,7 @@ from pyglue.search.search import Search
 from pyglue.tableau.space import Move, PolicySpace
 
 _FORBIDDEN_EXPLAINED = 3
-_SECONDS_FOR_A_BRIEF_REASON = 2
+_SECONDS_FOR_A_BRIEF_REASON = 4
 _MOST_MOVES_WITH_FREE_MODES = 200_000
 
 
@@ -68,24 +68,24 @@ class Explainer:
         yield Finished(reply.exists == "no", reply.exact, reply.reason)
 
     def of_result(self, result: Result) -> Iterator[Finding]:
-        budget, request, formula = self._effort.start(), self._request, self._request.formula
+        request, formula = self._request, self._request.formula
         if result.verdict == "unsat":
-            yield from self._of_unsatisfiable(budget, exact=result.proof == "exact")
+            yield from self._of_unsatisfiable(self._effort.start(), exact=result.proof == "exact")
         if not (winner := result.policy):
             return
         if request.goal and result.value is not None:
             formula = And((formula, met(request.goal, result.value)))
         if not self._given:
             yield from self._account(winner, Judgement(True, Checker(winner)), formula)
-        questions = self._questions(winner)
+        questions, budget = self._questions(winner), self._effort.start()
         if self._why_not is not None:
             yield from _why_not(questions, formula, move_named(questions.space, self._why_not), share(budget, 2))
         with Search(questions.space, formula, request.options, self._progress) as search:
             survey = Survey(search, _distributions(questions.space, winner))
             yield from survey.claims(budget)
         for move in survey.forbidden[: _FORBIDDEN_EXPLAINED if self._why_not is None else 0]:
-            if budget.remaining >= _SECONDS_FOR_A_BRIEF_REASON:
-                yield from _breach(questions, formula, move, Budget.of(_SECONDS_FOR_A_BRIEF_REASON), search.exact)
+            if (seconds := min(budget.remaining, _SECONDS_FOR_A_BRIEF_REASON)) > 1:
+                yield from _breach(questions, formula, move, Budget.of(seconds), search.exact)
 
     def _account(self, policy: Policy, judgement: Judgement, formula: Formula) -> Iterator[Finding]:
         with self._progress.phase("checking"):
@@ -97,7 +97,7 @@ class Explainer:
         request, questions = self._request, self._questions(self._given)
         if request.most_modes and not self._given:
             questions = replace(questions, space=self._free(request.most_modes))
-        yield from conflicts(questions, request.formula, share(budget, 1.5), exact=exact)
+        yield from conflicts(questions, request.formula, share(budget, 1.25), exact=exact)
         randomisation = None
         if request.options.deterministic:
             randomising = replace(questions, options=replace(request.options, deterministic=False))

@@ -1,5 +1,6 @@
 """Further questions about one model: other formulas, other restrictions."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -27,6 +28,10 @@ class Reply:
     solution: Solution | None = None
     exact: bool = True
     reason: str = ""
+
+
+Oracle = Callable[[Sequence[Formula], Budget], Reply]
+"""Says whether a policy meets some of the requirements."""
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,20 @@ from dataclasses import replace
 
 from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Threshold
-from pyglue.explanation.questions import Questions
+from pyglue.explanation.questions import Oracle, Questions
 from pyglue.logic.formulas import TRUE, And, Formula, Iff, Implies, Not, Or, Probability, Reward
 from pyglue.models.numbers import Algebraic, Value
 from pyglue.search.budget import Budget
 from pyglue.search.optimisation import at_least_as_good
 from pyglue.search.request import Goal
+from pyglue.search.results import Result
 
 _MOST_PARTS = 8
 """In a large core it is better to finish the first bounds than to start them all."""
 
 
 def nearest_thresholds(
-    questions: Questions, requirements: Sequence[Formula], core: Sequence[Formula], budget: Budget
+    questions: Questions, oracle: Oracle, requirements: Sequence[Formula], core: Sequence[Formula], budget: Budget
 ) -> Iterator[Threshold]:
     """Each bound's optimum under all other requirements or, if those conflict too, under the rest of the core."""
     bounds = [(member, bound, besides) for member in core for bound, besides in _demands(member)]
@@ -25,8 +26,13 @@ def nearest_thresholds(
         allowed = share(budget, min(len(bounds) - place, _MOST_PARTS))
         goal = Goal(bound.query, bound.comparison.is_lower_bound)
         for kept in [requirements, core] if len(core) < len(requirements) else [requirements]:
-            others = And((TRUE, *besides, *(other for other in kept if other is not member)))
-            if (result := questions.optimum(others, goal, allowed)).value is not None:
+            others = [other for other in kept if other is not member]
+            if bound is member and _asks_for_a_mere_chance(bound):
+                found = oracle(others, allowed).exists == "yes"
+                result = Result(value=bound.bound, bound=bound.bound, attained=True) if found else Result()
+            else:
+                result = questions.optimum(And((TRUE, *besides, *others)), goal, allowed)
+            if result.value is not None:
                 break
         if result.verdict == "unsat":
             continue
@@ -46,6 +52,11 @@ def met(goal: Goal, value: Value) -> Formula:
     if isinstance(value, Algebraic):
         value = value.lower if goal.maximise else value.upper
     return at_least_as_good(goal, value)
+
+
+def _asks_for_a_mere_chance(bound: Probability | Reward) -> bool:
+    """Such a bound fails for one value only, so there is nothing to optimise."""
+    return isinstance(bound, Probability) and (bound.comparison, bound.bound) in ((">", 0), ("<", 1))
 
 
 def _demands(formula: Formula) -> Iterator[tuple[Probability | Reward, tuple[Formula, ...]]]:

@@ -52,7 +52,10 @@ def problem_sections(explanation: Explanation) -> Iterator[Section]:
         sentences = list(_caveats(conflict)) if conflict.core else ["The rules alone leave no policy."]
         yield Section("Requirements in conflict", sentences, ["requirement"], [[one] for one in conflict.core])
         if conflict.thresholds:
-            yield Section("Nearest thresholds, one at a time", (), *_thresholds(conflict.thresholds))
+            rows = [[one.requirement, one.repaired or "-", _best(one)] for one in conflict.thresholds]
+            yield Section(
+                "Nearest thresholds, one at a time", (), ["instead of", "this can be met", "best value"], rows
+            )
     if explanation.remedies:
         yield Section("Richer policies", list(_remedies(explanation.remedies)))
     yield from map(_why_not, explanation.why_not.values())
@@ -83,12 +86,6 @@ def _caveats(conflict: Conflict) -> Iterator[str]:
         yield "Unproved: that each of these is needed for the conflict."
     if not conflict.exact:
         yield _NUMERICAL
-
-
-def _thresholds(thresholds: Sequence[Threshold]) -> tuple[list[str], list[list[str]]]:
-    return ["instead of", "this can be met", "best value"], [
-        [one.requirement, one.repaired or "-", _best(one)] for one in thresholds
-    ]
 
 
 def _best(threshold: Threshold) -> str:
@@ -133,5 +130,6 @@ def _why_not(why_not: WhyNot) -> Section:
         return Section(title, ["No policy wins, with it or without." if why_not.possible == "no" else unproved])
     if not conflict.core:
         return Section(title, ["The rules exclude it."])
+    rows = [[one.requirement, _best(one)] for one in conflict.thresholds]
     sentence = f"It would break {'one of ' * (len(conflict.core) > 1)}{', '.join(conflict.core)}."
-    return Section(title, [sentence, *_caveats(conflict)], *_thresholds(conflict.thresholds))
+    return Section(title, [sentence, *_caveats(conflict)], ["requirement", "best value with it"], rows)

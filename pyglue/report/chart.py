@@ -6,7 +6,7 @@ from math import ceil, floor, isfinite, log10
 
 from pyglue.search.tradeoff import TradeoffPoint
 
-LEFT, RIGHT, TOP, BOTTOM = 76, 620, 16, 320
+LEFT, RIGHT, TOP, BOTTOM = 76, 620, 24, 400
 
 
 @dataclass(frozen=True)

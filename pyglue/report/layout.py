@@ -11,7 +11,7 @@ MARGIN = 34
 LINE_HEIGHT = 15
 CHARACTER_WIDTH = 7.3
 """Of the monospace font in report.css."""
-_GAP_BETWEEN_LAYERS = 84
+_GAP_BETWEEN_LAYERS = 72
 _SWEEPS = 4
 _LOOP = 30
 
@@ -114,7 +114,9 @@ def label_spots(curves: Sequence[Curve], sizes: Sequence[tuple[float, float]], b
     taken, spots = list(boxes), []
     for curve, (width, height) in zip(curves, sizes, strict=True):
         points = [curve.at(t) for t in (0.5, 0.38, 0.62, 0.26, 0.74, 0.16)]
-        frames = {point: Box(point.real - width / 2, point.imag - height / 2, width, height) for point in points}
+        frames = {
+            point: Box(point.real - width / 2 - 6, point.imag - height / 2, width + 12, height) for point in points
+        }
         spots.append(spot := min(points, key=lambda point: sum(_overlap(frames[point], box) for box in taken)))
         taken.append(frames[spot])
     return spots
