@@ -7,7 +7,7 @@ from pyglue.explanation.detours import Detours
 from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Claims, Use
 from pyglue.explanation.names import use_of
-from pyglue.explanation.witnesses import Claim, Distributions, Variations
+from pyglue.explanation.witnesses import Claim, Distributions, Variations, weights_of
 from pyglue.search.budget import Budget
 from pyglue.search.run import Run
 from pyglue.search.search import Search
@@ -43,7 +43,7 @@ class Survey:
             # Forbidden moves come first, as they often leave a necessary one.
             for claim in sorted(self._open, key=lambda claim: (claim.necessary, claim.move)):
                 if claim in self._open and (remaining := budget.remaining) > 0:
-                    seconds = min(_FIRST_SECONDS * 4 ** max(round_ - 1, 0), remaining)
+                    seconds = min(_FIRST_SECONDS * 4**round_, remaining)
                     impatient |= self._ask(claim, Budget.of(seconds, complete=round_ > 0))
             yield self._known()
             if not (impatient and self._open and budget.remaining > 0):
@@ -51,8 +51,7 @@ class Survey:
 
     def _ask(self, claim: Claim, budget: Budget) -> bool:
         """Returns whether more effort might decide it."""
-        known = {q: {move: float(p) for move, p in moves.items()} for q, moves in self._latest.items()}
-        run = Run(self._search, claim.denial, budget, [known])
+        run = Run(self._search, claim.denial, budget, [weights_of(self._latest)])
         if solution := run.first():
             self._refute_by(solution.distributions)
         elif not run.reason:

@@ -15,7 +15,7 @@ from pyglue.explanation.names import move_named, use_of
 from pyglue.explanation.questions import Questions
 from pyglue.explanation.subformulas import subformulas
 from pyglue.explanation.thresholds import met
-from pyglue.explanation.witnesses import Distributions
+from pyglue.explanation.witnesses import Distributions, weights_of
 from pyglue.logic.formulas import And, Formula
 from pyglue.models.mdp import Mdp
 from pyglue.models.memory import Memory
@@ -56,13 +56,16 @@ class Explainer:
         policy, formula, options = self._given, self._request.formula, self._request.options
         with self._progress.phase("checking"):
             judgement = judge(policy, formula, self._limits)
+        wins_as_it_stands = judgement.holds and not judgement.checker.left_out
         yield from self._account(policy, judgement, formula)
         questions = self._questions(policy)
         is_of_the_kind = not options.rules and (policy.is_deterministic or not options.deterministic)
-        if judgement.holds and is_of_the_kind and policy.memory is questions.space.memory:
+        has_the_memory = policy.memory is questions.space.memory
+        if wins_as_it_stands and is_of_the_kind and has_the_memory:
             yield from (Found(policy), Finished())
             return
-        reply = questions.ask(formula, share(self._effort.start(), 2))
+        known = [weights_of(_distributions(questions.space, policy))] if has_the_memory else []
+        reply = questions.ask(formula, share(self._effort.start(), 2), *known)
         if reply.solution:
             yield Found(reply.solution.policy)
         yield Finished(reply.exists == "no", reply.exact, reply.reason)

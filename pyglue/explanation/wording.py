@@ -96,7 +96,7 @@ def _best(threshold: Threshold) -> str:
     elif threshold.attained is False:
         best = f"{show_value(threshold.bound)}, approached but never attained"
     else:
-        best = f"unproved: from {show_value(threshold.value)} to {show_value(threshold.bound)}"
+        best = f"{show_value(threshold.value)} so far; unproved whether {show_value(threshold.bound)} is within reach"
     best += "" if threshold.exact else " (numerical)"
     return best if threshold.suffices else f"{best}; requirements outside the conflict set aside"
 
@@ -132,4 +132,4 @@ def _why_not(why_not: WhyNot) -> Section:
         return Section(title, ["The rules exclude it."])
     rows = [[one.requirement, _best(one)] for one in conflict.thresholds]
     sentence = f"It would break {'one of ' * (len(conflict.core) > 1)}{', '.join(conflict.core)}."
-    return Section(title, [sentence, *_caveats(conflict)], ["requirement", "best value with it"], rows)
+    return Section(title, [sentence, *_caveats(conflict)], ["requirement", "best value"], rows)
