@@ -56,7 +56,8 @@ def met(goal: Goal, value: Value) -> Formula:
 
 def _asks_for_a_mere_chance(bound: Probability | Reward) -> bool:
     """Such a bound fails for one value only, so there is nothing to optimise."""
-    return isinstance(bound, Probability) and (bound.comparison, bound.bound) in ((">", 0), ("<", 1))
+    easiest = 0 if bound.comparison.is_lower_bound else 1
+    return isinstance(bound, Probability) and bound.comparison.strict and bound.bound == easiest
 
 
 def _demands(formula: Formula) -> Iterator[tuple[Probability | Reward, tuple[Formula, ...]]]:

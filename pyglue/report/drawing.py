@@ -63,7 +63,7 @@ def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[
     gap = max([*loops, _LOOP_ROOM])
     padded = [(w + 2 * _PADDING, h + 1.5 * _PADDING) for w, h in (_size([text for _, text in r]) for r in rows)]
     boxes = arrange(padded, list(captions), gap)
-    curves = [route(boxes[source], boxes[target]) for source, target in captions]
+    curves = [route(boxes[source], boxes[target], two_way=(target, source) in captions) for source, target in captions]
     arrows = []
     for (source, target), curve, spot in zip(
         captions, curves, label_spots(curves, list(sizes.values()), boxes), strict=True

@@ -76,7 +76,7 @@ def arrange(sizes: Sequence[tuple[float, float]], links: Sequence[tuple[int, int
     return [boxes[node] for node in range(len(sizes))]
 
 
-def route(source: Box, target: Box) -> Curve:
+def route(source: Box, target: Box, *, two_way: bool) -> Curve:
     """Arrows down leave from the bottom; the others keep out of their way."""
     if source is target:
         side = complex(source.right, source.top + source.height / 2)
@@ -102,9 +102,8 @@ def route(source: Box, target: Box) -> Curve:
         start, end = (complex(box.left, box.top + box.height / 2) for box in (source, target))
         outside = max(min(source.left, target.left) - 70, 0)
         return Curve((start, complex(outside, start.imag), complex(outside, end.imag), end))
-    outwards = 0.18 if source.middle > target.middle else -0.18
+    outwards = two_way * (0.18 if source.middle > target.middle else -0.18)
     start, end = ends(outwards, source.top, target.bottom)
-    end += outwards * target.width * 0.1
     bend = outwards * 200 + (end - start) / 3
     return Curve((start, start + bend, end + bend - 2 * (end - start) / 3, end))
 

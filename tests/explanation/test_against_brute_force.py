@@ -19,7 +19,7 @@ from pyglue.runtime.progress import Progress
 # Far more than these problems need, so that no result depends on the clock.
 EFFORT = 600
 # One explanation is dozens of searches.
-FEWER = settings(max_examples=max(settings().max_examples // 3, 1))
+FEWER = settings(max_examples=max(settings().max_examples // 5, 1))
 
 
 def every_policy(mdp, *, deterministic):

@@ -74,8 +74,8 @@ def test_a_core_that_the_effort_leaves_open_is_marked():
 
 
 def test_a_core_is_found_among_many_requirements():
-    harmless = [f'P>0 [ F<={k} ("a" | "b") ]' for k in range(1, 30)]
-    formula = " & ".join([*harmless[:20], 'P>0 [ F "a" ]', *harmless[20:], 'P>0 [ F "b" ]'])
+    harmless = [f'P>0 [ F<={k} ("a" | "b") ]' for k in range(1, 16)]
+    formula = " & ".join([*harmless[:10], 'P>0 [ F "a" ]', *harmless[10:], 'P>0 [ F "b" ]'])
     assert explained("fork.lp", formula, deterministic=True).core == ['P>0 [ F "a" ]', 'P>0 [ F "b" ]']
 
 

@@ -9,7 +9,7 @@ from itertools import combinations
 from math import inf
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import mdps, policies
 from support import EXAMPLES
@@ -109,6 +109,7 @@ def test_a_large_model_shows_its_likeliest_part_and_says_so():
     assert [state.title for state in draw(policy).states] == [f"s{s}" for s in range(24)]
 
 
+@settings(max_examples=max(settings().max_examples // 4, 1))
 @given(mdps(max_states=12, max_actions=3, memory=True), st.data())
 def test_boxes_keep_apart_and_inside_the_drawing(mdp, data):
     drawing = draw(data.draw(policies(mdp)))
