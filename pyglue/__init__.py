@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pyglue.api import answer_sets, check, policies, solve, tradeoff
     from pyglue.errors import InputError, InputWarning, LimitError, PctlsynthError
+    from pyglue.explanation.api import Explanation, explain
     from pyglue.limits import Limits
     from pyglue.models.building import mdp_from_dict, mdp_from_networkx, mdp_from_stormpy
     from pyglue.models.loading import load_model, with_memory
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Algebraic",
     "Candidate",
+    "Explanation",
     "InputError",
     "InputWarning",
     "LimitError",
@@ -31,6 +33,7 @@ __all__ = [
     "TradeoffPoint",
     "answer_sets",
     "check",
+    "explain",
     "load_model",
     "load_policy",
     "mdp_from_dict",
@@ -46,6 +49,7 @@ __all__ = [
 _HOMES = {
     "api": "answer_sets check policies solve tradeoff",
     "errors": "InputError InputWarning LimitError PctlsynthError",
+    "explanation.api": "Explanation explain",
     "limits": "Limits",
     "models.building": "mdp_from_dict mdp_from_networkx mdp_from_stormpy",
     "models.loading": "load_model with_memory",

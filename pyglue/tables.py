@@ -1,10 +1,12 @@
-"""Numbers and policies as text for people."""
+"""Numbers, policies and verdicts as text for people."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from pyglue.models.numbers import Algebraic, Value
 from pyglue.models.policy import Policy
+from pyglue.search.request import Request
+from pyglue.search.results import Result
 
 _LONGEST_FRACTION_BITS = 140
 _PLAIN_DENOMINATOR = 10
@@ -85,3 +87,20 @@ def memory_table(policy: Policy, most: int) -> str:
 
 def values_table(values: Mapping[str, Value], most: int) -> str:
     return table(["bound", "value"], [[bound, show_value(value)] for bound, value in values.items()], most)
+
+
+def verdict_line(result: Result, request: Request, found: int) -> str:
+    kind = "deterministic " if request.options.deterministic else ""
+    if result.verdict == "unknown":
+        return f"unknown: {result.reason}"
+    if result.verdict == "unsat":
+        memory = f" with at most {request.most_modes} modes" if request.most_modes else ""
+        rules = " and the rules" if request.options.rules else ""
+        return f"unsat ({result.proof}): no {kind}policy{memory} satisfies the formula{rules}"
+    line = f"sat ({result.proof}): {found} {kind}{'policy satisfies' if found == 1 else 'policies satisfy'} the formula"
+    if request.most_modes and result.policy and result.policy.memory:
+        modes = len(result.policy.memory.modes)
+        line += f", with {modes} mode{'s' * (modes > 1)}"
+    if result.exhausted:
+        return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}"
+    return f"{line}; left open: {result.reason}" if result.reason else line

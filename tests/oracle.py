@@ -62,7 +62,7 @@ def engine(name):
         if name in ("numeric", "propagator"):
             stack.enter_context(patch.multiple("pyglue.search.run", _TINY=0, _MANY=inf))
         if name == "propagator":
-            stack.enter_context(patch("pyglue.search.run._MOST_PROPOSALS", 0))
+            stack.enter_context(patch("pyglue.search.numerics.Guidance.rounds", lambda _: iter(())))
         yield
 
 

@@ -1,5 +1,6 @@
 """Bounds in one normal form: a quantity to be made large, and how large."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -35,8 +36,11 @@ class Objective:
         """Whether the path must hold with probability 1."""
         return self.sign < 0 or (self.sign == 0 and self.threshold == 1)
 
-    def is_missed_by(self, value: Fraction) -> bool:
-        return value <= self.threshold if self.strict else value < self.threshold
+
+def strongest(objectives: Iterable[Objective]) -> list[Objective]:
+    """Of several bounds on one quantity only the hardest to meet."""
+    ordered = sorted(objectives, key=lambda objective: (objective.threshold, objective.strict))
+    return sorted({(o.path, o.sign, o.reward): o for o in ordered}.values(), key=lambda o: abs(o.literal))
 
 
 def alternatives(problem: Problem) -> list[tuple[int, ...]]:

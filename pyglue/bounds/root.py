@@ -9,7 +9,7 @@ import numpy as np
 
 from pyglue.bounds.balance import Balance, balance
 from pyglue.bounds.graphs import Mask
-from pyglue.bounds.objectives import Objective, alternatives
+from pyglue.bounds.objectives import Objective, alternatives, strongest
 from pyglue.bounds.product import Products, TooLargeError
 from pyglue.bounds.relaxation import Optimum, Relaxation
 
@@ -60,7 +60,7 @@ class RootBounds:
             if optimum := best_for(products, objective, self.gates):
                 self.inner[literal] = optimum
                 self.gates[products.gates.of_guesses(literal)] &= ~out_of_reach(optimum, objective)
-        ways = ([Objective.of(problem, literal) for literal in way] for way in alternatives(problem))
+        ways = (strongest(Objective.of(problem, literal) for literal in way) for way in alternatives(problem))
         self.prospects = [prospect for way in ways if (prospect := self._prospect(way))]
 
     def describe(self) -> dict[str, str]:

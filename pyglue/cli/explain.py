@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pyglue.cli.inputs import Inputs
 from pyglue.cli.messages import NEGATIVE, STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Status, Text
-from pyglue.cli.solve import Listing, verdict_fields, verdict_line
+from pyglue.cli.solve import Listing, verdict_fields
 from pyglue.errors import InputError
 from pyglue.explanation.as_json import fields_of
 from pyglue.explanation.effort import Effort
@@ -15,7 +15,7 @@ from pyglue.explanation.findings import Account, Derivation, Finding
 from pyglue.explanation.wording import Section, account_section, judgement_line, problem_sections
 from pyglue.runtime.progress import Progress
 from pyglue.search.results import Found
-from pyglue.tables import show_value, table
+from pyglue.tables import show_value, table, verdict_line
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:

@@ -8,7 +8,7 @@ from itertools import islice
 from pyglue.cli.arguments import POLICY_EXPORTS
 from pyglue.cli.inputs import Inputs
 from pyglue.cli.messages import STATUS_OF_VERDICT, SUCCESS, Fields, File, Message, Status, Text
-from pyglue.cli.solve import verdict_fields, verdict_line
+from pyglue.cli.solve import verdict_fields
 from pyglue.errors import InputError
 from pyglue.export.drn import to_drn
 from pyglue.export.formats import POLICY_FORMATS
@@ -17,6 +17,7 @@ from pyglue.search.completions import sole_policy
 from pyglue.search.results import Result
 from pyglue.search.stages import asp_text, candidates
 from pyglue.search.synthesis import synthesise
+from pyglue.tables import verdict_line
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:

@@ -17,7 +17,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Achieved, Bounded, Event, Found, Improved, Result
 from pyglue.search.synthesis import synthesise
-from pyglue.tables import memory_table, policy_table, show_value, values_table
+from pyglue.tables import memory_table, policy_table, show_value, values_table, verdict_line
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -100,28 +100,7 @@ class Listing:
 
 def verdict_fields(result: Result) -> dict[str, Any]:
     fields = {"verdict": result.verdict, "proof": result.proof, "exhausted": result.exhausted}
-    return (
-        fields
-        | ({"reason": result.reason} if result.reason else {})
-        | ({"bound": None} if result.verdict == "unsat" and result.bound is not None else {})
-    )
-
-
-def verdict_line(result: Result, request: Request, found: int) -> str:
-    kind = "deterministic " if request.options.deterministic else ""
-    if result.verdict == "unknown":
-        return f"unknown: {result.reason}"
-    if result.verdict == "unsat":
-        memory = f" with at most {request.most_modes} modes" if request.most_modes else ""
-        rules = " and the rules" if request.options.rules else ""
-        return f"unsat ({result.proof}): no {kind}policy{memory} satisfies the formula{rules}"
-    line = f"sat ({result.proof}): {found} {kind}{'policy satisfies' if found == 1 else 'policies satisfy'} the formula"
-    if request.most_modes and result.policy and result.policy.memory:
-        modes = len(result.policy.memory.modes)
-        line += f", with {modes} mode{'s' * (modes > 1)}"
-    if result.exhausted:
-        return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}"
-    return f"{line}; left open: {result.reason}" if result.reason else line
+    return fields | ({"reason": result.reason} if result.reason else {})
 
 
 def _count(mdp: Mdp, request: Request, options: Namespace, progress: Progress) -> Iterator[Message]:

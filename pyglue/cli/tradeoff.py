@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from pyglue.cli.inputs import Inputs
 from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Message, Status, Text
-from pyglue.cli.solve import verdict_fields, verdict_line
+from pyglue.cli.solve import verdict_fields
 from pyglue.models.policy_file import number_to_json, policy_to_json
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal
 from pyglue.search.results import Result
 from pyglue.search.tradeoff import TradeoffPoint, front, trace
-from pyglue.tables import show_value, table
+from pyglue.tables import show_value, table, verdict_line
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:

@@ -10,12 +10,13 @@ from pyglue.logic.formulas import Formula
 from pyglue.models.policy import Policy
 from pyglue.runtime.progress import Progress
 from pyglue.search.budget import Budget
+from pyglue.search.examination import Weights
 from pyglue.search.optimisation import Optimisation
 from pyglue.search.options import Options
 from pyglue.search.request import Goal, Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Result
-from pyglue.search.run import Run, Weights
+from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.tableau.space import PolicySpace
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pyglue.checker.checker import Checker
 from pyglue.models.numbers import Number
+from pyglue.search.examination import Weights
 from pyglue.search.restriction import Restriction
-from pyglue.search.run import Weights
 from pyglue.search.search import Search
 from pyglue.tableau.space import Move
 

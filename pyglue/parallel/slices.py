@@ -1,10 +1,9 @@
 """Searching one cube in time slices, without forgetting anything between them."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from contextlib import closing, suppress
 from math import inf
-from typing import TYPE_CHECKING
 
 from pyglue.parallel.cubes import Cube
 from pyglue.runtime.progress import Progress
@@ -12,9 +11,6 @@ from pyglue.search.budget import Budget, OutOfBudgetError
 from pyglue.search.restriction import Restriction
 from pyglue.search.run import Run, Solutions
 from pyglue.search.search import Search
-
-if TYPE_CHECKING:
-    from pyglue.steering.proposals import Proposal
 
 _UNRESUMABLE_PHASES = ("bounds", "steering", "programs")
 
@@ -38,15 +34,15 @@ class CubeRun(Run):
 
     def __init__(self, search: Search, cube: Cube) -> None:
         super().__init__(search, cube.restriction)
+        # The coordinator has steered in the whole space, and doing so in each cube costs more than it finds.
+        self.steers = False
         for support in cube.found:
             search.tableau.forbid([self.switch, *search.tableau.having(support)])
 
     def __iter__(self) -> Solutions:
         self.out_of_budget = True
-        with suppress(OutOfBudgetError), closing(self._winners()) as solutions:
-            for solution in solutions:
-                self._accept(solution)
-                yield solution
+        with suppress(OutOfBudgetError), closing(self.resume()) as solutions:
+            yield from solutions
             self.out_of_budget = False
 
     def narrow(self, restriction: Restriction) -> None:
@@ -54,10 +50,3 @@ class CubeRun(Run):
         if restriction != self.restriction:
             self.restriction = restriction
             restriction.impose(self.search.tableau, self.switch)
-
-    def retire(self) -> None:
-        self.search.tableau.forbid([self.switch])
-
-    def _steered(self, proposals: Iterator["Proposal"], cost: Sequence[int]) -> Solutions:
-        """The coordinator has steered in the whole space, and doing so again in each cube costs more than it finds."""
-        yield from ()

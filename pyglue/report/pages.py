@@ -5,7 +5,6 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pyglue.cli.solve import verdict_line
 from pyglue.explanation.explanation import Explanation
 from pyglue.explanation.wording import Section, account_section, judgement_line, problem_sections
 from pyglue.logic.formulas import TRUE, conjuncts
@@ -18,7 +17,7 @@ from pyglue.report.layout import LINE_HEIGHT
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.search.tradeoff import TradeoffPoint
-from pyglue.tables import show_value
+from pyglue.tables import show_value, verdict_line
 
 
 def result_page(mdp: Mdp, request: Request, result: Result) -> str:

@@ -20,6 +20,8 @@ from pyglue.steering.proposals import Proposal, Steering
 if TYPE_CHECKING:
     from pyglue.search.run import Run
 
+_MOST_ROUNDS = 24
+
 
 class Numerics:
     """The part that all runs share."""
@@ -82,10 +84,19 @@ class Guidance:
         self.refuted = not root.prospects
         self._search.progress.statistics.bounds.update(root.describe())
 
-    def proposals(self) -> Iterator[Proposal]:
-        proposals = self._proposals()
+    def rounds(self) -> Iterator[Iterator[Proposal]]:
+        """First what the bounds suggest, then one local search a round."""
+        yield self._timed(self._from_bounds())
+        gates, run = self._root.products.gates, self._run
+        # Steering is blind to counts; and where the exhaustive search is short, it is not worth much.
+        rounds = 0 if run.restriction.counts else min(1 + (gates.moves - gates.states) // 3, _MOST_ROUNDS)
+        for number in range(rounds if run.budget.complete else min(rounds, _MOST_ROUNDS // 6)):
+            yield self._timed(proposal for one in self._steerings for proposal in one.by_local_search(number))
+
+    def _timed(self, proposals: Iterator[Proposal]) -> Iterator[Proposal]:
         while True:
-            with self._search.progress.phase("steering"):
+            proposal = None
+            with self._search.progress.phase("steering"), suppress(TooLargeError):
                 proposal = next(proposals, None)
             if proposal is None:
                 return
@@ -122,7 +133,7 @@ class Guidance:
         closest = max((s.best for s in self._steerings if s.best), key=lambda estimate: estimate.score, default=None)
         return Pruner(self._root, closest.policy if closest else None)
 
-    def _proposals(self) -> Iterator[Proposal]:
+    def _from_bounds(self) -> Iterator[Proposal]:
         run, search, gates = self._run, self._search, self._root.products.gates
         for prospect in self._root.prospects:
             with suppress(TooLargeError):
@@ -135,7 +146,3 @@ class Guidance:
                 )
                 self._steerings.append(steering)
                 yield from steering.from_bounds([gates.as_weights(policy) for policy in run.known])
-        for steering in self._steerings:
-            with suppress(TooLargeError):
-                # Where the exhaustive search is short, local search is not worth much.
-                yield from steering.by_local_search(rounds=min(1 + (gates.moves - gates.states) // 3, 12))

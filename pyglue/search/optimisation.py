@@ -86,11 +86,11 @@ class Optimisation:
         return Search(self._space, And((self._formula, demand)), self._options, self._progress, watched, self._decider)
 
     def _events(self) -> Iterator[Event]:
-        yield Bounded(self._sign * self._high)
         found = yield from self._ask(TRUE, self._budget)
         if not self.best:
             yield Finished(exhausted=found is False, exact=self._exact, reason=self._reason)
             return
+        yield Bounded(self._sign * self._high)
         try:
             if self._is_reward:
                 yield from self._settle_infinity()

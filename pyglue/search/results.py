@@ -50,6 +50,8 @@ Event = Found | Achieved | Improved | Bounded | Finished
 
 @dataclass
 class Result:
+    """The outcome of `solve`."""
+
     verdict: Literal["sat", "unsat", "unknown"] = "unknown"
     proof: Literal["exact", "numerical"] | None = None
     """`numerical` if a claim that no further or better policy exists trusts a floating-point solver."""

@@ -57,8 +57,8 @@ class Search:
         self.decider = decider or Decider(options.solver, options.solver_seconds)
         self._owns_decider = decider is None
         self.rules: RuleProgram | None = None
-        self.exact = not options.encoding
-        """Whether every refutation so far was exact. With a foreign encoding we cannot vouch for any."""
+        self.exact = True
+        """Whether every refutation so far was exact."""
         with self.progress.phase("grounding"):
             self.problem = Problem(space, formula, watched)
             if options.rules:

@@ -40,7 +40,7 @@ def _in_space(space: PolicySpace, request: Request, progress: Progress, values: 
         from pyglue.published.search import published_events
 
         yield from published_events(space, request, progress)
-    elif request.workers > 1 or request.scheduler:
+    elif request.workers > 1 or request.scheduler is not None:
         from pyglue.parallel.coordinator import parallel_events
 
         yield from parallel_events(space, request, progress, values=values)

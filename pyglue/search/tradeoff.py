@@ -22,6 +22,8 @@ _SECONDS_FOR_AN_OPTIMUM = 20
 
 @dataclass(frozen=True)
 class TradeoffPoint:
+    """A policy on the curve, with its values for the two objectives."""
+
     policy: Policy
     values: tuple[Value, Value]
     optimal: bool

@@ -54,10 +54,8 @@ class Estimator:
         self.inner = [Objective.of(products.problem, test) for test in products.problem.nested]
         self.cost = 1 + sum(500 + len(products.single(objective).gate) for objective in (*self.inner, *objectives))
         """A measure of the work in one estimate."""
-        self.count = 0
 
     def __call__(self, policy: Floats) -> Estimate:
-        self.count += 1
         gates = self.products.gates
         weights = np.concatenate([policy, np.ones(gates.count - gates.moves)])
         for objective in self.inner:

@@ -84,7 +84,6 @@ class LocalSearch:
             yield (current := best)
 
     def _gradient(self, policy: Floats, softness: Softness) -> Floats:
-        self._estimator.count += 1
         slacks = self._smoothing.slacks(policy, softness)
         # A probability that has to be 1 has no slack to trade, so it stays urgent however close it is.
         worst = slacks[~self._sure].min(initial=np.inf)

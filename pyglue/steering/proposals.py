@@ -18,6 +18,7 @@ _WORK_FOR_PLAINNESS = 1_000_000
 _WORK_FOR_A_ROUND = 12_000_000
 _ALMOST = -1e-6
 _NEWTON_STEPS = 12
+_MOST_OBJECTIVES_FOR_NEWTON = 8
 
 
 @dataclass(frozen=True)
@@ -54,27 +55,38 @@ class Steering:
         for policy in [*self._mixtures(), *mixed, self._uniform]:
             yield from self._consider(policy)
 
-    def by_local_search(self, rounds: int) -> Iterator[Proposal]:
-        gates, estimator = self._gates, self._estimator
-        search = LocalSearch(estimator, self._safe_gates, self._twins, self._pause)
-        affordable = _WORK_FOR_A_ROUND // estimator.cost
-        starts = sorted(self._starts, key=lambda estimate: -estimate.score)
-        if self.best:
-            yield from self._switches(search.switch(self.best, min(20, affordable // 20)))
-        for start in [one for one in starts if np.count_nonzero(one.policy) > gates.states][:2]:
-            yield from self._trimmed(search.restore(start.policy, min(affordable // 4, _NEWTON_STEPS)))
-        for number in range(rounds if affordable >= 16 else 0):
-            noise = gates.normalised(self._random.exponential(size=gates.moves) ** 2 * self._uniform)
-            base = starts[number // 2 % len(starts)].policy if starts and number % 2 == 0 else self._uniform
-            share = min(0.1 + number / 16, 0.9)
-            softness = Softness(stop=(1e-3, 1e-2, 1e-4)[number % 3], width=(0.05, 0.05, 0.2, 0.01)[number % 4])
-            steps = min(affordable, 40 + gates.moves, 120 + 40 * number)
-            for policy in search.ascend((1 - share) * base + share * noise, steps, softness):
-                yield from self._consider(gates.greatest(policy))
-                yield from self._trimmed([] if self._deterministic else [policy])
-            yield from self._consider(policy)
-            yield from self._trimmed(search.restore(policy, min(affordable // 4, _NEWTON_STEPS)))
-            yield from self._switches(search.switch(estimator(gates.greatest(policy)), min(20, affordable // 20)))
+    def by_local_search(self, number: int) -> Iterator[Proposal]:
+        """The first round repairs the best policies so far. Each later one ascends from another start."""
+        gates, search = self._gates, self._local_search
+        affordable = _WORK_FOR_A_ROUND // self._estimator.cost
+        switches, newton_steps = min(20, affordable // 20), min(affordable // 4, _NEWTON_STEPS)
+        if len(self._prospect.objectives) > _MOST_OBJECTIVES_FOR_NEWTON:
+            newton_steps = 0
+        if number == 0:
+            self._starts.sort(key=lambda estimate: -estimate.score)
+            if self.best:
+                yield from self._switches(search.switch(self.best, switches))
+            for start in [one for one in self._starts if np.count_nonzero(one.policy) > gates.states][:2]:
+                yield from self._trimmed(search.restore(start.policy, newton_steps))
+        if affordable < 16:
+            return
+        noise = gates.normalised(self._random.exponential(size=gates.moves) ** 2 * self._uniform)
+        base = (
+            self._starts[number // 2 % len(self._starts)].policy if self._starts and number % 2 == 0 else self._uniform
+        )
+        share = min(0.1 + number / 16, 0.9)
+        softness = Softness(stop=(1e-3, 1e-2, 1e-4)[number % 3], width=(0.05, 0.05, 0.2, 0.01)[number % 4])
+        steps = min(affordable, 40 + gates.moves, 120 + 40 * number)
+        for policy in search.ascend((1 - share) * base + share * noise, steps, softness):
+            yield from self._consider(gates.greatest(policy))
+            yield from self._trimmed([] if self._deterministic else [policy])
+        yield from self._consider(policy)
+        yield from self._trimmed(search.restore(policy, newton_steps))
+        yield from self._switches(search.switch(self._estimator(gates.greatest(policy)), switches))
+
+    @cached_property
+    def _local_search(self) -> LocalSearch:
+        return LocalSearch(self._estimator, self._safe_gates, self._twins, self._pause)
 
     def _relaxed_policies(self) -> Iterator[Floats]:
         for relaxation, balance in self._prospect.balances:

@@ -1,6 +1,6 @@
 """Stage 2: one grounding of asp/tableau.lp, which can be solved again and again."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import cast
@@ -92,6 +92,14 @@ class Tableau:
             for q, used in support.items()
             if len(moves[q]) > 1
             for move in range(len(moves[q]))
+        ]
+
+    def following(self, support: Mapping[int, Container[int]], guesses: Container[Guess]) -> list[int]:
+        """Assumptions that fix these guesses in whichever states turn out to matter."""
+        return [
+            *(-literal for (q, move), literal in self.prescribed.items() if move not in support[q]),
+            *(-literal for (q, move), literal in self.barred.items() if move in support[q]),
+            *(-literal for (q, test), literal in self.guesses.items() if (q, -test) in guesses),
         ]
 
     def new_switch(self) -> int:

@@ -1,6 +1,6 @@
 """Policy states: the pairs of a mode and a state, numbered, with the moves between them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -95,11 +95,22 @@ class PolicySpace:
             after = {self.pairs[q]: self.next_mode(q, min(moves)) for q, moves in distributions.items()}
             memory = Memory(memory.modes, 0, {pair: mode for pair, mode in after.items() if mode != pair[0]})
         choices = {
-            self.pairs[q]: {self.choice(q, move): p for move, p in moves.items()}
-            for q, moves in sorted(distributions.items())
+            self.pairs[q]: {self.choice(q, move): p for move, p in distributions[q].items()}
+            for q in self._nearest_first(distributions)
             if len(self.mdp.choices[self.pairs[q][1]]) > 1
         }
         return Policy(self.mdp, memory, choices)
+
+    def _nearest_first(self, support: Mapping[int, Iterable[int]]) -> list[int]:
+        """The order in which people follow a policy."""
+        order = [self.initial] if self.initial in support else []
+        unseen = support.keys() - order
+        for q in order:
+            for successor, _ in (pair for move in support[q] for pair in self.moves[q][move].successors):
+                if successor in unseen:
+                    unseen.remove(successor)
+                    order.append(successor)
+        return order + sorted(unseen)
 
 
 def _require_few(pairs: int, limits: Limits) -> None:

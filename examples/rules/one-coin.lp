@@ -1,0 +1,2 @@
+% For any model: at most one state may randomise.
+:- #count { S : randomises(S) } > 1.
