@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from pyglue.models.numbers import Algebraic, Value
+from pyglue.models.numbers import Algebraic, Enclosure, Value
 from pyglue.models.policy import Policy
 from pyglue.search.request import Request
 from pyglue.search.results import Result
@@ -12,10 +12,12 @@ _LONGEST_FRACTION_BITS = 140
 _PLAIN_DENOMINATOR = 10
 
 
-def show_value(value: Value) -> str:
+def show_value(value: Value | Enclosure) -> str:
     """Exact where that is short, and with a decimal where that helps."""
     if isinstance(value, float):
         return "infinite"
+    if isinstance(value, Enclosure):
+        return f"~{float(value):.8g}"
     if isinstance(value, Algebraic):
         return f"~{float(value):.9g} (irrational)"
     if value.numerator.bit_length() + value.denominator.bit_length() > _LONGEST_FRACTION_BITS:
@@ -85,7 +87,7 @@ def memory_table(policy: Policy, most: int) -> str:
     return table(["mode", "on leaving", "next mode"], rows, most)
 
 
-def values_table(values: Mapping[str, Value], most: int) -> str:
+def values_table(values: Mapping[str, Value | Enclosure], most: int) -> str:
     return table(["bound", "value"], [[bound, show_value(value)] for bound, value in values.items()], most)
 
 

@@ -22,7 +22,7 @@ from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.search.synthesis import synthesise
 
-ENGINES = st.sampled_from(["default", "plain", "numeric", "propagator"])
+ENGINES = st.sampled_from(["default", "plain", "numeric", "propagator", "large"])
 
 
 def policy_states(mdp):
@@ -61,6 +61,8 @@ def engine(name):
     with ExitStack() as stack:
         if name in ("numeric", "propagator"):
             stack.enter_context(patch.multiple("pyglue.search.run", _TINY=0, _MANY=inf))
+        if name == "large":
+            stack.enter_context(patch("pyglue.search.examination._LARGE", 0))
         if name == "propagator":
             stack.enter_context(patch("pyglue.search.numerics.Guidance.rounds", lambda _: iter(())))
         yield

@@ -1,5 +1,6 @@
 """Graph analysis of an MDP held in arrays. Sets of states and of choices are Boolean masks."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,16 @@ Indices = NDArray[np.int64]
 Floats = NDArray[np.float64]
 NONE = -1
 _ROUNDS_BEFORE_PEELING = 3
+_FEW_EDGES = 400
+"""Below this, plain Python is done before scipy has checked its arguments."""
 
 
 def adjacency(sources: Indices, targets: Indices, size: int) -> csr_array:
-    return csr_array((np.ones(len(sources)), (sources, targets)), shape=(size, size))
+    # Building the canonical form here is three times quicker than letting scipy convert a list of pairs.
+    cells = np.sort(sources * size + targets)
+    cells = cells[np.diff(cells, prepend=-1) > 0]
+    ends = np.searchsorted(cells, np.arange(size + 1) * size)
+    return csr_array((np.ones(len(cells)), (cells % size).astype(np.int32), ends.astype(np.int32)), shape=(size, size))
 
 
 def marks(places: Indices, size: int) -> Mask:
@@ -27,9 +34,25 @@ def marks(places: Indices, size: int) -> Mask:
 def search(sources: Indices, targets: Indices, starts: Mask) -> tuple[Mask, Indices]:
     """The vertices that breadth-first search reaches, and for each the vertex it came from."""
     size, first = len(starts), np.flatnonzero(starts)
+    if len(sources) < _FEW_EDGES:
+        return _search_few(sources.tolist(), targets.tolist(), first.tolist(), size)
     graph = adjacency(np.concatenate([sources, np.full(len(first), size)]), np.concatenate([targets, first]), size + 1)
     order, parents = breadth_first_order(graph, size)
     return marks(order, size + 1)[:size], parents[:size].astype(np.int64)
+
+
+def _search_few(sources: list[int], targets: list[int], order: list[int], size: int) -> tuple[Mask, Indices]:
+    following, parents = defaultdict(list), dict.fromkeys(order, size)
+    for source, target in zip(sources, targets, strict=True):
+        following[source].append(target)
+    for source in order:
+        for target in following[source]:
+            if target not in parents:
+                parents[target] = source
+                order.append(target)
+    came_from = np.full(size, NONE)
+    came_from[order] = list(parents.values())
+    return came_from != NONE, came_from
 
 
 class Graph:

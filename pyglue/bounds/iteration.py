@@ -15,18 +15,22 @@ from pyglue.programs.linear import solve_exactly, to_fmpq
 
 _MOST_ROUNDS = 200
 _SWEEPS = 8
+_DENSE = 100
 _RELATIVE_GAIN = 1e-12
 _BONUS = 2.0**-36
 
 
 def solve(matrix: csr_array, constants: Floats, *, transposed: bool = False) -> Floats:
     """x = matrix x + constants. Where floats cannot tell, the result is NaN."""
+    size = matrix.shape[0]
     try:
-        factors = splu((eye_array(matrix.shape[0], format="csr") - matrix).T)
-    except RuntimeError:
+        if size <= _DENSE:
+            system = np.eye(size) - matrix.toarray()
+            return np.asarray(np.linalg.solve(system.T if transposed else system, constants), dtype=float)
+        factors = splu((eye_array(size, format="csr") - matrix).T)
+        return np.asarray(factors.solve(constants, "N" if transposed else "T"), dtype=float)
+    except (RuntimeError, np.linalg.LinAlgError):
         return np.full(constants.shape, np.nan)
-    solution: Floats = factors.solve(constants, "N" if transposed else "T")
-    return solution
 
 
 def first_policy(quotient: Quotient, earning: Floats) -> Indices:

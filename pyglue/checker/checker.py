@@ -1,20 +1,24 @@
 """Exact PCTL* model checking of the Markov chain that a policy induces."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from fractions import Fraction
 
 from pyglue.checker.algebraic import from_exact
 from pyglue.checker.chain import InducedChain, PolicyState
 from pyglue.checker.paths import NextProbability, PathProbability
-from pyglue.checker.precision import Precision
+from pyglue.checker.precision import Precision, TooCostly
 from pyglue.checker.predicates import among, connective
 from pyglue.checker.refinement import Predicate
 from pyglue.checker.rewards import ExpectedReward
 from pyglue.checker.thresholds import Measure, Threshold
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import Formula, Next, Probability, ProbabilityQuery, Query, Reward, RewardQuery, is_classical
-from pyglue.models.numbers import Value
+from pyglue.models.numbers import Enclosure, Value
 from pyglue.models.policy import Policy
+
+_MOST_STATES_FOR_EXACT_VALUES = 2000
+_TOLERANCE = Fraction(1, 10**9)
 
 
 class Checker:
@@ -26,6 +30,7 @@ class Checker:
     def __init__(self, policy: Policy) -> None:
         self._mdp = policy.mdp
         self._chain = InducedChain(policy)
+        self._is_large = len(policy.choices) > _MOST_STATES_FOR_EXACT_VALUES
         self._measures: dict[Query, Measure] = {}
         self._predicates: dict[Formula, Predicate] = {}
 
@@ -41,6 +46,21 @@ class Checker:
     def value(self, query: Query) -> Value:
         """The exact value in the initial state."""
         return self.values(query, [self._chain.initial])[self._chain.initial]
+
+    def value_or_enclosure(self, query: Query) -> Value | Enclosure:
+        """The value in the initial state, exact unless the chain is large and dense."""
+        measure, state = self._measure(query), self._chain.initial
+        with _bounded_recursion():
+            if self._is_large and measure.certain_value(state) is None:
+                with suppress(TooCostly):
+                    return from_exact(measure.value(state, Precision.EXACT_IF_CHEAP))
+                with suppress(TooCostly):
+                    if (ball := measure.value(state, Precision.ENCLOSED)).rad() < float(_TOLERANCE) and abs(
+                        ball
+                    ) < 10**6:
+                        middle = Fraction(float(ball.mid()))
+                        return Enclosure(*(round(middle + side * 2 * _TOLERANCE, 9) for side in (-1, 1)))
+            return _exact_value(measure, state)
 
     def truths(self, formula: Formula, at: Iterable[PolicyState]) -> dict[PolicyState, bool]:
         with _bounded_recursion():

@@ -5,12 +5,14 @@ from fractions import Fraction
 from typing import Any
 
 from pyglue.errors import InputError
-from pyglue.models.numbers import Algebraic, Number, Value
+from pyglue.models.numbers import Algebraic, Enclosure, Number, Value
 from pyglue.models.spelling import read_number, show_fraction
 
 
-def number_to_json(value: Value) -> str | dict[str, Any]:
+def number_to_json(value: Value | Enclosure) -> str | dict[str, Any]:
     """`"1/2"`, `"inf"`, or a polynomial (from the constant term upwards) and an interval that isolates its root."""
+    if isinstance(value, Enclosure):
+        return {"interval": [show_fraction(value.lower), show_fraction(value.upper)]}
     if isinstance(value, Algebraic):
         return {
             # As strings, because many JSON readers round large integers.

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from pyglue.checker.checker import Checker
+from pyglue.models.numbers import Number
 from pyglue.search.budget import Budget
 from pyglue.search.search import Search, Solution
 from pyglue.tableau.answer import AnswerSet, Cone, Guess
@@ -12,6 +14,7 @@ from pyglue.tableau.grounding import Nogood
 
 Weights = Mapping[int, Mapping[int, float]]
 _MOST_NOGOODS = 8
+_LARGE = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ def examine(search: Search, answer: AnswerSet, near: Weights | None, budget: Bud
     """`near` is a policy that may be close to a solution."""
     progress = search.progress
     progress.count("answer sets")
+    if len(answer.support) > _LARGE and all(len(moves) == 1 for moves in answer.support.values()):
+        return _examine_large(search, answer)
     with progress.phase("programs"):
         gamma = Gamma(answer)
         hints = [gamma.point_near(near)] if near and gamma.program.distributions else []
@@ -41,12 +46,33 @@ def examine(search: Search, answer: AnswerSet, near: Weights | None, budget: Bud
         return Refuted(guesses or gamma.guesses, decision.exact, each=bool(guesses) and not gamma.program.distributions)
     if decision.status == "unknown":
         return Undecided(decision.reason)
-    with progress.phase("checking"):
-        distributions = gamma.distributions(decision.point)
-        checker = Checker(policy := search.space.policy(distributions))
-        if checker.holds(search.problem.formula):
-            return Solution(policy, distributions, answer, checker)
-    progress.count("policies rejected by the checker")
+    return _checked(search, _unchecked(search, answer, gamma.distributions(decision.point)))
+
+
+def _examine_large(search: Search, answer: AnswerSet) -> Solution | Refuted | Undecided:
+    """Solving a large linear system exactly can take minutes, and the checker's verified floats decide it too."""
+    problem, pairs = search.problem, search.space.pairs
+    solution = _unchecked(search, answer, {q: {moves[0]: Fraction(1)} for q, moves in answer.support.items()})
+    with search.progress.phase("checking"):
+        # Innermost first: a guess is only known to be wrong if those that it rests on are right.
+        for number in (number for number, test in problem.tests.items() if not test.qualitative):
+            guesses = [(q, literal) for q, literal in answer.guesses if abs(literal) == number]
+            truths = solution.checker.truths(problem.closure.formula(number), [pairs[q] for q, _ in guesses])
+            if wrong := [(q, literal) for q, literal in guesses if truths[pairs[q]] != (literal > 0)]:
+                return Refuted(wrong, exact=True, each=True)
+    return _checked(search, solution)
+
+
+def _unchecked(search: Search, answer: AnswerSet, distributions: dict[int, dict[int, Number]]) -> Solution:
+    policy = search.space.policy(distributions)
+    return Solution(policy, distributions, answer, Checker(policy))
+
+
+def _checked(search: Search, solution: Solution) -> Solution | Undecided:
+    with search.progress.phase("checking"):
+        if solution.checker.holds(search.problem.formula):
+            return solution
+    search.progress.count("policies rejected by the checker")
     return Undecided("the checker rejected a policy that its program admits")
 
 

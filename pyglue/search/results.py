@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pyglue.models.numbers import Value
+from pyglue.models.numbers import Enclosure, Value
 from pyglue.models.policy import Policy
 
 
@@ -18,7 +18,7 @@ class Found:
 class Achieved:
     """For the policy found last: each outermost P- and R-formula, as text, and its value."""
 
-    values: dict[str, Value]
+    values: dict[str, Value | Enclosure]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Result:
     """Whether there is no further policy."""
     reason: str | None = None
     policies: list[Policy] = field(default_factory=list)
-    achieved: list[dict[str, Value]] = field(default_factory=list)
+    achieved: list[dict[str, Value | Enclosure]] = field(default_factory=list)
     """For each policy the value of each outermost P- and R-formula."""
     value: Value | None = None
     bound: Value | None = None

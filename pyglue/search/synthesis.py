@@ -28,7 +28,7 @@ def synthesise(mdp: Mdp, request: Request, progress: Progress, *, values: bool =
 
 def achieved(checker: Checker, formula: Formula, progress: Progress) -> Achieved:
     with progress.phase("checking"):
-        return Achieved({str(bound): checker.value(bound.query) for bound in outermost_bounds(formula)})
+        return Achieved({str(bound): checker.value_or_enclosure(bound.query) for bound in outermost_bounds(formula)})
 
 
 def _in_space(space: PolicySpace, request: Request, progress: Progress, values: bool) -> Iterator[Event]:

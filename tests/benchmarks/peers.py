@@ -17,7 +17,7 @@ program = stormpy.instantiate_constants(program, constants)[0] if constants else
 properties = stormpy.parse_properties(query, program)
 model = stormpy.build_model[stormpy.Rational](program, properties)
 result = stormpy.model_checking(model, properties[0], environment=stormpy.environments.exact())
-value, bound = Fraction(str(result[model.initial_states[0]])), Fraction(bound)
+value, bound = Fraction(str(result.get_value(model.initial_states[0]))), Fraction(bound)
 met = {">=": value >= bound, ">": value > bound, "<=": value <= bound, "<": value < bound}[comparison]
 print("sat" if met else "unsat")
 """
