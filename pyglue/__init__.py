@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     from pyglue.models.building import mdp_from_dict, mdp_from_networkx, mdp_from_stormpy
     from pyglue.models.loading import load_model, with_memory
     from pyglue.models.mdp import Mdp
-    from pyglue.models.numbers import Algebraic
+    from pyglue.models.numbers import Algebraic, Enclosure
     from pyglue.models.policy import Policy
     from pyglue.models.policy_file import load_policy
+    from pyglue.programs.program import Program
+    from pyglue.programs.solvers.answer import Answer
     from pyglue.search.results import Result
     from pyglue.search.stages import Candidate
     from pyglue.search.tradeoff import TradeoffPoint
 
 __all__ = [
     "Algebraic",
+    "Answer",
     "Candidate",
+    "Enclosure",
     "Explanation",
     "InputError",
     "InputWarning",
@@ -29,6 +33,7 @@ __all__ = [
     "Mdp",
     "PctlsynthError",
     "Policy",
+    "Program",
     "Result",
     "TradeoffPoint",
     "answer_sets",
@@ -54,9 +59,11 @@ _HOMES = {
     "models.building": "mdp_from_dict mdp_from_networkx mdp_from_stormpy",
     "models.loading": "load_model with_memory",
     "models.mdp": "Mdp",
-    "models.numbers": "Algebraic",
+    "models.numbers": "Algebraic Enclosure",
     "models.policy": "Policy",
     "models.policy_file": "load_policy",
+    "programs.program": "Program",
+    "programs.solvers.answer": "Answer",
     "search.results": "Result",
     "search.stages": "Candidate",
     "search.tradeoff": "TradeoffPoint",

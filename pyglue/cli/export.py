@@ -44,7 +44,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
 
 
 def _stage(inputs: Inputs, options: Namespace, progress: Progress) -> str:
-    if options.policy or options.goals:
+    if options.policy or inputs.goals():
         raise InputError(f"`export {options.what}` works on a formula; --policy and objectives do not apply")
     if options.what == "asp":
         return asp_text(inputs.mdp, inputs.request(), progress)

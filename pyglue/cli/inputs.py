@@ -2,9 +2,10 @@
 
 import re
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import fields
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from pyglue.errors import InputError
@@ -59,15 +60,10 @@ class Inputs:
     def formula_or_query(self) -> Formula | Query:
         if not self.has_property:
             raise InputError("give a formula with -f, or a property file with --props")
-        if self._properties is None:
-            parsed = parse_property(self._options.formula, self._constants, limits=self.limits)
+        if self._from_file:
+            parsed = self._from_file.query if isinstance(self._from_file, Goal) else self._from_file
         else:
-            from pyglue.logic.properties import select_property
-
-            options = self._options
-            parsed = select_property(
-                self._properties, options.prop, self._constants, limits=self.limits, source=options.props
-            )
+            parsed = parse_property(self._options.formula, self._constants, limits=self.limits)
         validate(self.mdp, parsed)
         return parsed
 
@@ -75,18 +71,21 @@ class Inputs:
         if self._options.formula is not None:
             # This parser's errors for a query say what to write instead.
             parse_formula(self._options.formula, self._constants, limits=self.limits)
+        elif isinstance(self._from_file, Goal) or (self._options.goals and not self.has_property):
+            return TRUE
         if not isinstance(parsed := self.formula_or_query(), Formula):
             raise InputError(
-                f"{self._options.props}: {parsed} is a query; give it a bound, or use --maximize or --minimize"
+                f"{self._options.props}: {parsed} is a query; give it a bound, or write max or min before =?"
             )
         return parsed
 
     def goals(self) -> list[Goal]:
-        goals = []
+        goals = [self._from_file] if isinstance(self._from_file, Goal) else []
         for flag, text in self._options.goals:
             query = parse_query(text, self._constants, limits=self.limits, source=f"--{flag}", direction=flag[:3])
-            validate(self.mdp, query)
             goals.append(Goal(query, flag == "maximize"))
+        for goal in goals:
+            validate(self.mdp, goal.query)
         return goals
 
     def policy(self) -> Policy | None:
@@ -96,10 +95,10 @@ class Inputs:
 
     def request(self, *, with_goal: bool = True) -> Request:
         options = self._options
-        if with_goal and len(options.goals) > 1:
+        if with_goal and len(self.goals()) > 1:
             raise InputError("give one objective; for two, use `pctlsynth tradeoff`")
         return Request(
-            formula=self.formula() if self.has_property or not options.goals else TRUE,
+            formula=self.formula(),
             options=self._search_options(),
             count=options.n,
             selection=options.select,
@@ -123,6 +122,26 @@ class Inputs:
             clingo_options=options.clingo,
             limits=self.limits,
         )
+
+    @cached_property
+    def _from_file(self) -> Formula | Query | Goal | None:
+        """The chosen property. One with `max=?` or `min=?` is an objective, as it is in PRISM."""
+        if self._properties is None:
+            return None
+        from pyglue.logic.properties import select_property
+
+        options = self._options
+        select = partial(
+            select_property, self._properties, options.prop, self._constants, limits=self.limits, source=options.props
+        )
+        try:
+            return select()
+        except InputError:
+            for direction in ("max", "min"):
+                with suppress(InputError):
+                    if not isinstance(query := select(direction=direction), Formula):
+                        return Goal(query, direction == "max")
+            raise
 
     @cached_property
     def _given(self) -> dict[str, str]:

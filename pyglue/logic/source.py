@@ -1,8 +1,6 @@
 """Text that a user wrote, and messages that point into it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from pyglue.errors import InputError
 
@@ -28,13 +26,3 @@ class Source:
 
     def error(self, position: int, cause: str) -> InputError:
         return InputError(self.describe(position, cause))
-
-
-def suggestion(wrong: str, known: Iterable[str], kind: str) -> str:
-    """The end of a message about an unknown name: the nearest known one, or else a list."""
-    names = sorted(known)
-    if nearest := get_close_matches(wrong, names, n=1):
-        return f"did you mean {nearest[0]}?"
-    if not names:
-        return f"there are no {kind}"
-    return f"the {kind} are {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"

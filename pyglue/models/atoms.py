@@ -26,8 +26,9 @@ from pyglue.logic.formulas import (
 from pyglue.logic.nodes import Node
 from pyglue.logic.printing import quote
 from pyglue.logic.reading import bounded_recursion, read
-from pyglue.logic.source import Source, suggestion
+from pyglue.logic.source import Source
 from pyglue.models.mdp import Mdp
+from pyglue.models.spelling import nearest
 
 _KNOWN: WeakKeyDictionary[Mdp, dict[Formula, frozenset[int]]] = WeakKeyDictionary()
 
@@ -51,8 +52,8 @@ def validate(mdp: Mdp, syntax: Formula | Query) -> None:
             if not mdp.rewards:
                 raise InputError(f"{syntax}: the model has no rewards")
             if name is not None and name not in mdp.rewards:
-                advice = suggestion(quote(name), map(quote, mdp.rewards), "rewards")
-                raise InputError(f"the model has no reward {quote(name)}; {advice}")
+                advice = nearest(quote(name), map(quote, mdp.rewards))
+                raise InputError(f"the model has no reward {quote(name)}{advice}")
             validate(mdp, goal)
         case _:
             for child in children(syntax):
@@ -88,10 +89,10 @@ def _labelled(mdp: Mdp, label: str) -> frozenset[int]:
     if label == "init":
         return frozenset({mdp.initial})
     if label in mdp.variables or label in mdp.formulas:
-        advice = f"for the variable or formula write {label} without quotes"
+        advice = f"; for the variable or formula write {label} without quotes"
     else:
-        advice = suggestion(quote(label), map(quote, mdp.labels), "labels")
-    raise InputError(f"the model has no label {quote(label)}; {advice}")
+        advice = nearest(quote(label), map(quote, mdp.labels))
+    raise InputError(f"the model has no label {quote(label)}{advice}")
 
 
 def _satisfying(mdp: Mdp, text: str) -> frozenset[int]:
@@ -140,8 +141,8 @@ class _Scope:
         mdp = self._mdp
         if quoted or not self.defines(name):
             if not quoted and name not in mdp.labels and name != "init":
-                advice = suggestion(name, {*mdp.labels, *mdp.variables, *mdp.constants, *mdp.formulas}, "names")
-                raise InputError(f"the model has no label, variable, constant or formula {name}; {advice}")
+                advice = nearest(name, [*mdp.variables, *mdp.labels, *mdp.constants, *mdp.formulas])
+                raise InputError(f"the model has no label, variable, constant or formula {name}{advice}")
             states = _labelled(mdp, name)
             return self._column([state in states for state in range(len(mdp.names))])
         if name in mdp.variables:

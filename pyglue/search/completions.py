@@ -75,6 +75,7 @@ def _remaining_choices(policy: Policy, limits: Limits) -> Mdp:
     """The MDP over policy states in which only those that are left out still have a choice."""
     mdp = policy.mdp
     space = PolicySpace.of(replace(mdp, memory=policy.memory), limits)
+    labels = {"init": frozenset([mdp.initial]), **mdp.labels}
     states = [state for _, state in space.pairs]
     mixes = [
         {place: Fraction(p) for place, p in policy.choices.get(pair, {}).items() if isinstance(p, Fraction)}
@@ -96,9 +97,7 @@ def _remaining_choices(policy: Policy, limits: Limits) -> Mdp:
         names=[space.name(q) for q in range(len(space))],
         initial=space.initial,
         choices=[merged(q) for q in range(len(space))],
-        labels={
-            name: frozenset(q for q, s in enumerate(states) if s in holding) for name, holding in mdp.labels.items()
-        },
+        labels={name: frozenset(q for q, s in enumerate(states) if s in holding) for name, holding in labels.items()},
         rewards={
             name: [earned(table[s], mix) for s, mix in zip(states, mixes, strict=True)]
             for name, table in mdp.rewards.items()

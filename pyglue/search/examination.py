@@ -79,7 +79,8 @@ def _checked(search: Search, solution: Solution) -> Solution | Undecided:
 def nogoods_against(search: Search, answer: AnswerSet, failure: Refuted | Undecided, switch: int) -> list[Nogood]:
     """A refutation holds wherever the guesses that it rests on recur. The rest is only skipped, for one run."""
     tableau = search.tableau
-    if isinstance(failure, Undecided) or not search.options.prune:
+    # A state outside the cone can tie two inside it together.
+    if isinstance(failure, Undecided) or not search.options.prune or (answer.ties and not failure.each):
         cones = [Cone(set(answer.support), answer.guesses)]
     elif failure.each:
         cones = [answer.cone([guess]) for guess in failure.guesses[:_MOST_NOGOODS]]

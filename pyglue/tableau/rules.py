@@ -1,6 +1,5 @@
 """Users' own ASP rules (--with): checking them, and the facts that asp/vocabulary.lp needs for them."""
 
-import difflib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +9,7 @@ from clingo import Control, ast, parse_term
 
 from pyglue.errors import InputError
 from pyglue.files import read_text
+from pyglue.models.spelling import nearest
 from pyglue.models.terms import action_term, mode_term, model_facts, state_term
 from pyglue.tableau.encoding import INCLUDE, Messages, encoding
 from pyglue.tableau.space import PolicySpace
@@ -122,8 +122,7 @@ def _check(
 
 
 def _unknown(kind: str, name: str, known: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(name, known[:10_000], 1)
-    return f"there is no {kind} {name}" + (f"; did you mean {nearest[0]}?" if nearest else "")
+    return f"there is no {kind} {name}{nearest(name, known)}"
 
 
 def _ground(term: ast.AST, constants: set[str]) -> str | None:

@@ -100,6 +100,14 @@ def test_the_robot_meets_its_properties(name, tmp_path):
     assert run_json("check", *problem, "--policy", tmp_path / "policy.json") == (0, {"holds": True})
 
 
+def test_a_property_file_can_hold_the_objective(tmp_path):
+    pytest.importorskip("stormpy")
+    problem, file = (ROBOT, "--props", EXAMPLES / "robot.pctl", "--prop"), tmp_path / "policy.json"
+    assert run_json("solve", *problem, "fastest")[1]["value"] == "1439/500"
+    assert run_json("solve", *problem, "safest", "-o", file)[1]["value"] == "49/50"
+    assert run_json("check", *problem, "safest", "--policy", file) == (0, {"value": "49/50"})
+
+
 def test_an_optimum_comes_with_its_value_and_bound():
     _, result = run_json("solve", FORK, "--maximize", 'P=? [ F "a" ]', "-f", 'P>=1/4 [ F "b" ]')
     assert (result["value"], result["bound"], result["attained"], len(result["policies"])) == ("3/4", "3/4", True, 1)
