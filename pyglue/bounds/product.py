@@ -20,7 +20,7 @@ from pyglue.tableau.problem import Problem
 
 _ONE = Fraction(1)
 _NOWHERE = -1
-_MOST_STATES = 3_000_000
+_MOST_STATES = 500_000
 _MOST_MOMENTS = 50_000
 _SMALLEST_FLOAT = 1e-300
 
@@ -181,7 +181,7 @@ class _Builder:
         _, _, after, final = self._readings[number]
         if final and self._finals.setdefault(after, len(self.states)) < len(self.states):
             return self._finals[after]
-        if len(self.states) >= _MOST_STATES or number >= _MOST_MOMENTS:
+        if len(self.states) >= max(_MOST_STATES, 3 * len(self._letters)) or number >= _MOST_MOMENTS:
             raise TooLargeError
         self.states.append((_NOWHERE if final else q, number))
         return len(self.states) - 1

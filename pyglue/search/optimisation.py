@@ -1,5 +1,6 @@
 """The best policy for a query: a sequence of ordinary problems with ever tighter thresholds."""
 
+import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -77,6 +78,9 @@ class Optimisation:
         )
         self._high_is_missed = False
         self._exact, self._reason, self._impatient = True, "", False
+        self._started = time.monotonic()
+        self._effort: tuple[float, bool] = _FIRST_SECONDS, False
+        """The seconds for one question, and whether it may use the exhaustive search."""
 
     def events(self) -> Iterator[Event]:
         with self._decider:
@@ -130,44 +134,53 @@ class Optimisation:
 
     def _narrow(self) -> Iterator[Event]:
         """In rounds of growing effort, so that a hard question does not hold up the easy improvements."""
-        for round_ in count():
-            self._impatient, top, unanswered = False, self._high, 0
-
-            def ask(threshold: Fraction | float, *, strict: bool = False, round_: int = round_) -> Steps:
-                self._budget.check()
-                seconds = min(_FIRST_SECONDS * 4 ** max(round_ - 1, 0), self._budget.remaining)
-                return (yield from self._ask_for(Fraction(threshold), strict, Budget.of(seconds, complete=round_ > 0)))
-
+        seconds = max(_FIRST_SECONDS, 3 * (time.monotonic() - self._started))
+        for number in count():
+            self._impatient, self._effort = False, (seconds * 4 ** max(number - 1, 0), number > 0)
             if self._low < self._high < inf and not self._high_is_missed:
-                yield from ask(self._high)
-            while min(top, self._high) - self._low > self._gap and unanswered < _OPEN_QUESTIONS_IN_A_ROUND:
-                if not isinstance(self._value, Algebraic) and (yield from ask(self._low, strict=True)) is None:
-                    break
-                low, top = Fraction(self._low), min(top, self._high)
-                if low > _ENORMOUS and top == inf:
-                    self._reason = f"the value passes {_ENORMOUS:.0e} and may have no finite supremum"
-                    return
-                if top - low > self._gap:
-                    width = 2 * (low * low + 1) if top == inf else Fraction(top) - low
-                    middle = simplest_between(low + width / 3, low + 2 * width / 3)
-                    if (yield from ask(middle)) is None:
-                        top, unanswered = middle, unanswered + 1
-            if self._high - self._low <= self._gap or self._low == self._high:
-                # An optimum with a small denominator is worth two more questions.
-                if self._low < self._high and not isinstance(self._value, Algebraic):
-                    plain = simplest_between(Fraction(self._low), Fraction(self._high))
-                    if plain == self._low or (plain < self._high and (yield from ask(plain))):
-                        yield from ask(self._low, strict=True)
+                yield from self._ask_for(self._high)
+            yield from self._bisect()
+            if self._high - self._low <= self._gap:
+                yield from self._try_plain_optimum()
+                return
+            if self._low > _ENORMOUS and self._high == inf:
+                self._reason = f"the value passes {_ENORMOUS:.0e} and may have no finite supremum"
                 return
             if not self._impatient:
                 return
 
-    def _ask_for(self, threshold: Fraction, strict: bool, budget: Budget) -> Steps:
+    def _bisect(self) -> Iterator[Event]:
+        """A threshold that stays open bounds this round's questions, but not the optimum."""
+        open_thresholds: list[Fraction | float] = []
+        while len(open_thresholds) < _OPEN_QUESTIONS_IN_A_ROUND:
+            if min([self._high, *open_thresholds]) - self._low <= self._gap:
+                return
+            if not isinstance(self._value, Algebraic) and (yield from self._ask_for(self._low, strict=True)) is None:
+                return
+            low, top = Fraction(self._low), min([self._high, *open_thresholds])
+            if top - low <= self._gap or (low > _ENORMOUS and top == inf):
+                return
+            width = 2 * (low * low + 1) if top == inf else Fraction(top) - low
+            middle = simplest_between(low + width / 3, low + 2 * width / 3)
+            if (yield from self._ask_for(middle)) is None:
+                open_thresholds.append(middle)
+
+    def _try_plain_optimum(self) -> Iterator[Event]:
+        """An optimum with a small denominator is worth two more questions."""
+        if self._low < self._high and not isinstance(self._value, Algebraic):
+            plain = simplest_between(Fraction(self._low), Fraction(self._high))
+            if plain == self._low or (plain < self._high and (yield from self._ask_for(plain))):
+                yield from self._ask_for(self._low, strict=True)
+
+    def _ask_for(self, threshold: Fraction | float, *, strict: bool = False) -> Steps:
+        self._budget.check()
+        (seconds, complete), threshold = self._effort, Fraction(threshold)
         comparison = Comparison.GT if strict else Comparison.GE
         bound = self._goal.query.bounded(
             comparison if self._goal.maximise else comparison.mirrored, self._sign * threshold
         )
-        if (found := (yield from self._ask(bound, budget))) is False:
+        found = yield from self._ask(bound, Budget.of(min(seconds, self._budget.remaining), complete=complete))
+        if found is False:
             yield self._lower_high(threshold, missed=not strict)
         return found
 

@@ -52,4 +52,4 @@ def _once(command, limit):
 
 def _kill(group):
     with suppress(ProcessLookupError):
-        os.killpg(group, signal.SIGKILL)
+        os.killpg(group, signal.SIGTERM)

@@ -49,7 +49,11 @@ def run_case(case, options):
         runs = {peer: measure(one, options.limit, options.repeats) for peer, one in commands.items() if one}
     result = json.loads(ours.output or '{"verdict": "time-out", "stats": {"counts": {}, "seconds": {}}}')
     is_right, stats = result["verdict"] == case["verdict"], result["stats"]
-    verdict = result["verdict"] + ("" if is_right else " WRONG") + " (numerical)" * (result.get("proof") == "numerical")
+    verdict = (
+        result["verdict"]
+        + (" WRONG" if not is_right and result["verdict"].endswith("sat") else "")
+        + " (numerical)" * (result.get("proof") == "numerical")
+    )
     cells = [case["name"], stats["counts"].get("states", ""), verdict, f"{ours.seconds:.1f}", f"{ours.megabytes:.0f}"]
     cells += [f"{stats['seconds'].get(phase, 0):.1f}" for phase in PHASES]
     agreeing = {
