@@ -40,10 +40,6 @@ def select_property(
         return interpreter.formula_or_query(expanded)
 
 
-def declared_constants(text: str, *, source: str = "properties") -> set[str]:
-    return {found.name for found in statements(Source(text, source)) if found.kind == "const" and found.name}
-
-
 def _choose(properties: list[Statement], name: str | None, file: Source) -> Statement:
     if not properties:
         raise InputError(f"{file.name}: the file holds no property")

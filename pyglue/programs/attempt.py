@@ -38,9 +38,6 @@ class Attempt:
         self._is_refuted_numerically = False
         self._reasons: dict[str, str] = {}
 
-    def cheaply(self) -> Decision:
-        return self._guess() or Decision("unknown", reason="no solver was asked")
-
     def automatically(self, couenne: Backend | None) -> Decision:
         backends = [HIGHS] if is_linear(self._program) else [couenne, SCIP] if couenne else [SCIP]
         return (

@@ -43,8 +43,8 @@ class Decider:
     def close(self) -> None:
         self._worker.close()
 
-    def decide(self, program: Program, hints: Sequence[Hint] = (), *, thorough: bool = True) -> Decision:
-        """`hints` are points that may be near a solution. Unless `thorough`, `auto` calls no solver."""
+    def decide(self, program: Program, hints: Sequence[Hint] = ()) -> Decision:
+        """`hints` are points that may be near a solution."""
         if not program.distributions:
             return self._directly(program, violated(program))
         presolved = presolve(program)
@@ -60,7 +60,7 @@ class Decider:
         seconds = max(0.0, min(self.seconds, _LONGEST_SECONDS))
         attempt = Attempt(presolved.program, hints, self._worker, seconds, self.calls)
         if self.solver == "auto":
-            decision = attempt.automatically(self._couenne) if thorough else attempt.cheaply()
+            decision = attempt.automatically(self._couenne)
         else:
             decision = attempt.starting_with(self._named) if self._named else attempt.starting_with_z3()
 

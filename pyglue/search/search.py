@@ -35,7 +35,7 @@ class Solution:
     answer: AnswerSet
     checker: Checker
 
-    @property
+    @cached_property
     def weights(self) -> dict[int, dict[int, float]]:
         return {q: {move: float(p) for move, p in moves.items()} for q, moves in self.distributions.items()}
 

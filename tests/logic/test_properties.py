@@ -7,7 +7,7 @@ import pytest
 
 from pyglue.errors import InputError, LimitError
 from pyglue.logic.parser import parse_property
-from pyglue.logic.properties import declared_constants, select_property
+from pyglue.logic.properties import select_property
 
 FILE = """// A comment; with "quotes
 const int T;
@@ -43,10 +43,6 @@ def test_selection(name, expected, newline):
 
 def test_the_only_property_needs_no_name_and_unused_constants_no_value():
     assert select_property("const int T;\nP>=K/4 [ F a ]", None, {"K": 1}) == parse_property("P>=1/4 [ F a ]")
-
-
-def test_declared_constants():
-    assert declared_constants(FILE) == {"T", "p", "low"}
 
 
 def test_several_properties_are_listed():

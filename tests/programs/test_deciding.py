@@ -99,23 +99,23 @@ def test_a_program_without_variables_is_solved_directly(auto):
     assert auto.calls == {"direct": 2}
 
 
-def test_without_thoroughness_only_hints_are_tried(auto):
+def test_a_usable_hint_saves_the_solver(auto):
     program = bounded(COIN, "0 >= 2/7", "1 >= 5/7")
-    assert auto.decide(program, [(float("nan"), 1), (0.5,)], thorough=False).status == "unknown"
-    assert auto.decide(program, [(0.28571429, 0.71428570)], thorough=False).point == (Fraction(2, 7), Fraction(5, 7))
+    hints = [(float("nan"), 1), (0.5,), (0.28571429, 0.71428570)]
+    assert auto.decide(program, hints).point == (Fraction(2, 7), Fraction(5, 7))
     assert auto.calls == {"rounding": 1}
 
 
 def test_a_hint_with_zeros_is_moved_inside_and_idle_distributions_are_uniform(auto):
     program = bounded(Program([(0, 1, 2), (3, 4)], [(term(p=3),)], []), "0 > 0.97")
-    point = auto.decide(program, [(1, 0, 0, 1, 0)], thorough=False).point
+    point = auto.decide(program, [(1, 0, 0, 1, 0)]).point
     assert point == (*[Fraction(1, 3)] * 3, Fraction(49, 50), Fraction(1, 50))
 
 
 def test_ascent_solves_a_program_with_many_variables(auto):
     program = grid(5, INNER_CELLS)
     program = pinned(program, [Fraction(9, 10), Fraction(1, 10)] * len(INNER_CELLS), [25], slack="1/100")
-    assert is_solution(program, auto.decide(program, thorough=False).point)
+    assert is_solution(program, auto.decide(program).point)
     assert auto.calls == {"ascent": 1}
 
 
