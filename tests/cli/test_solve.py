@@ -42,10 +42,8 @@ def test_people_get_the_policy_the_values_and_the_verdict():
 def test_the_temperature_formula():
     formula = 'P>={} [ G ("above30" => P>=0.5 [ F G "below24" ]) ]'
     status, result = run_json("solve", EXAMPLES / "temperature.lp", "-f", formula.format(0.6))
-    assert (status, [choice["actions"] for choice in result["policies"][0]["choices"]]) == (
-        0,
-        [{"chill": "1"}, {"hold": "1"}],
-    )
+    choices = {choice["state"]: choice["actions"] for choice in result["policies"][0]["choices"]}
+    assert (status, choices) == (0, {"hot": {"chill": "1"}, "cool": {"hold": "1"}})
     assert run_json("solve", EXAMPLES / "temperature.lp", "-f", formula.format(0.8)) == (
         20,
         {"verdict": "unsat", "proof": "exact", "exhausted": True, "policies": []},
