@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-from lark import Lark, Token, Transformer_NonRecursive, UnexpectedInput, UnexpectedToken, v_args
+from lark import Token, Transformer_NonRecursive, UnexpectedInput, UnexpectedToken, v_args
 from lark.exceptions import VisitError
 
 from pyglue.errors import LimitError
+from pyglue.logic.grammar import grammar
 from pyglue.logic.nodes import BINARY_TEMPORAL, Node
 from pyglue.logic.refusals import chained_until, syntax_error
 from pyglue.logic.source import Source
@@ -38,7 +37,7 @@ def read(source: Source, start: int = 0, end: int | None = None) -> Node:
     """The one formula, query or expression between two positions."""
     text = source.text[start:end]
     try:
-        tree = _grammar().parse(text)
+        tree = grammar().parse(text)
     except UnexpectedInput as error:
         found = str(error.token) if isinstance(error, UnexpectedToken) else text[error.pos_in_stream or 0]
         position = error.pos_in_stream or 0 if found else len(text.rstrip())
@@ -61,11 +60,6 @@ def bounded_recursion(place: str) -> Iterator[None]:
         yield
     except RecursionError:
         raise LimitError(f"{place}: nested more deeply than any --max-nesting can allow") from None
-
-
-@cache
-def _grammar() -> Lark:
-    return Lark(Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8"), parser="lalr", lexer="basic")
 
 
 @v_args(inline=True)

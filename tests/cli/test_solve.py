@@ -1,4 +1,5 @@
 import json
+import os
 from fractions import Fraction
 
 import pytest
@@ -37,6 +38,19 @@ def test_people_get_the_policy_the_values_and_the_verdict():
         "sat (exact): 1 policy satisfies the formula",
     ]
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_damaged_or_unwritable_cache_does_no_harm(tmp_path):
+    def outcome(cache):
+        done = run(
+            "solve", PAPER, "-f", 'P>0.5 [ F "a" ]', "--no-prune", env=os.environ | {"XDG_CACHE_HOME": str(cache)}
+        )
+        return done.returncode, done.stderr
+
+    assert outcome(tmp_path) == outcome(tmp_path) == (20, "")
+    (file,) = (tmp_path / "pctlsynth").iterdir()
+    file.write_bytes(file.read_bytes()[:500])
+    assert outcome(tmp_path) == outcome(file) == (20, "")
 
 
 def test_the_temperature_formula():
