@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 from pyglue.errors import LimitError
 from pyglue.parallel.cubes import Cube, Splitter
 from pyglue.parallel.orders import Job, Order, Report, Winner
-from pyglue.parallel.sessions import carry_out, release
+from pyglue.parallel.worker import carry_out, release
 from pyglue.runtime.progress import Progress
 
 _CUBES_FOR_A_WORKER = 4

@@ -1,6 +1,6 @@
 """Times the ordinary search against -j N on a problem that has to be searched through.
 
-    python tests/benchmarks/parallel.py [--size 14] [--workers 2]
+    python tests/benchmarks/parallel.py [--size 15] [--workers 2]
 
 The problem is subset sum. A run meets each item with a probability in proportion to its weight, and the policy
 takes or leaves it. All weights are even and the sum asked for is odd, which no relaxation can see.
@@ -43,7 +43,7 @@ def measure(model, formula, *options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--size", type=int, default=14, help="items; each further one about doubles the time")
+    parser.add_argument("--size", type=int, default=15, help="items; each further one about doubles the time")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

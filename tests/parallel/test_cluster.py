@@ -68,8 +68,8 @@ def eventually(condition):
     return outcome
 
 
-def sessions(client):
-    return sum(client.run(lambda: len(sys.modules["pyglue.parallel.sessions"]._sessions)).values())
+def residents(client):
+    return sum(client.run(lambda: len(sys.modules["pyglue.parallel.worker"]._residents)).values())
 
 
 def test_an_enumeration_is_merged_without_repeats(cluster, items):
@@ -77,7 +77,7 @@ def test_an_enumeration_is_merged_without_repeats(cluster, items):
     assert len(result.policies) == len(different(result.policies)) == len(result.achieved) == WINNERS
     assert (result.exhausted, result.proof, counts["policies"]) == (True, "exact", WINNERS)
     assert counts["cubes"] > 1
-    assert eventually(lambda: sessions(cluster) == 0)
+    assert eventually(lambda: residents(cluster) == 0)
 
 
 def test_it_stops_when_enough_are_found(cluster, items):

@@ -18,7 +18,7 @@ _SLICE_SECONDS = 1.0
 _IDLE_SECONDS = 120.0
 """A coordinator that was killed cannot say that its job is over."""
 
-_sessions: dict[tuple[str, str], "Session"] = {}
+_residents: dict[tuple[str, str], "ResidentSearch"] = {}
 """By the address of the worker and the name of the job."""
 
 
@@ -33,19 +33,19 @@ def carry_out(order: Order) -> Report | None:
         # Dask cannot stop a running task. It only marks it, also when its client is gone.
         return bool(task.state == "cancelled")
 
-    if order.job is not None and key not in _sessions:
-        _sessions[key] = Session(pickle.loads(order.job), lambda: _sessions.pop(key, None))
-    session = _sessions.get(key)
-    return session.search_slice(order, cancelled) if session else None
+    if order.job is not None and key not in _residents:
+        _residents[key] = ResidentSearch(pickle.loads(order.job), lambda: _residents.pop(key, None))
+    resident = _residents.get(key)
+    return resident.search_slice(order, cancelled) if resident else None
 
 
 def release(job_name: str) -> None:
-    for (_, name), session in list(_sessions.items()):
+    for (_, name), resident in list(_residents.items()):
         if name == job_name:
-            session.close_after(0)
+            resident.close_after(0)
 
 
-class Session:
+class ResidentSearch:
     def __init__(self, job: Job, forget: Callable[[], object]) -> None:
         self._job, self._forget = job, forget
         self._search = Search(job.space, job.formula, job.options)
