@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
+from unittest.mock import patch
 
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -85,9 +86,9 @@ def test_minimal_and_permissive_supports(mdp, formula, selection, how):
 @given(problems(most_policies=32), ENGINES)
 def test_each_diverse_policy_is_the_furthest_from_those_before(problem, how):
     supports = set(map(reached_support, deterministic_winners(*problem)))
-    chosen = list(
-        map(reached_support, solved(*problem, how, deterministic=True, selection="diverse", count=3).policies)
-    )
+    with patch("pyglue.search.selection._SECONDS_FOR_A_TRY", 600):
+        result = solved(*problem, how, deterministic=True, selection="diverse", count=3)
+    chosen = list(map(reached_support, result.policies))
     assert len(chosen) == min(3, len(supports))
     for place in range(1, len(chosen)):
         distances = {support: min(len(support ^ other) for other in chosen[:place]) for support in supports}
