@@ -39,19 +39,17 @@ def balance(relaxation: Relaxation, pause: Callable[[], None]) -> Balance:
     exact = False
     for _ in range(_MOST_VERTICES):
         pause()
-        weights = weights if exact else tuple(Fraction(float(weight)) for weight in weights)
         vertex = relaxation.exact_optimum(weights) if exact else relaxation.optimum(weights)
         vertices.append(vertex)
-        needed = weighted(weights, thresholds)
-        most = weighted(weights, vertex.point) - needed
+        most = weighted(vertex.weights, vertex.point) - vertex.needed
         if exact:
             if most < 0 or (most == 0 and any(w and o.strict for w, o in zip(weights, objectives, strict=True))):
                 return Balance(refuted=True, vertices=vertices)
-        elif most < 0 and vertex.upper[relaxation.product.starts[0]].item() < needed:
+        elif vertex.falls_short():
             return Balance(refuted=True, vertices=vertices)
-        slacks = [[v.point[place] - thresholds[place] for place in places] for v in vertices]
+        slacks = _slacks(vertices, thresholds, places)
         least, hardest = minimax(slacks, preferred=[objectives[place].strict for place in places])
-        if exact and (least > 0 or least == most == 0) and (least > 0 or _spread(relaxation, hardest) == weights):
+        if exact and (least > 0 or (least == most == 0 and _spread(relaxation, hardest) == weights)):
             break
         if not exact and most - least <= _TOLERANCE * scale + max(least, Fraction(0)) / 8:
             if least > _TOLERANCE * scale:
@@ -61,9 +59,9 @@ def balance(relaxation: Relaxation, pause: Callable[[], None]) -> Balance:
             vertices = [relaxation.exact_optimum(v.weights) for v, share in zip(vertices, shares, strict=True) if share]
             exact = True
             if vertices:
-                hardest = minimax([[v.point[place] - thresholds[place] for place in places] for v in vertices])[1]
+                hardest = minimax(_slacks(vertices, thresholds, places))[1]
         weights = _spread(relaxation, hardest)
-    slacks = [[v.point[place] - thresholds[place] for place in places] for v in vertices]
+    slacks = _slacks(vertices, thresholds, places)
     tight = vertex if isinstance(vertex, ExactOptimum) and most == 0 else None
     return Balance(vertices=vertices, shares=_shares(slacks) if vertices else [], tight=tight)
 
@@ -87,7 +85,7 @@ def ceiling(relaxation: Relaxation, known: Balance, pause: Callable[[], None]) -
         pause()
         vertices.append(relaxation.exact_optimum(weights))
         bounds.append(weighted(weights, vertices[-1].point) - weighted(weights, thresholds))
-        slacks = [[v.point[place] - thresholds[place] for place in places] for v in vertices]
+        slacks = _slacks(vertices, thresholds, places)
         least, multipliers = minimax(slacks, first_is_one=True)
         if least >= min(bounds):
             break
@@ -120,6 +118,10 @@ def minimax(
     lp.check()
     value, *solution = (Fraction(lp.model().eval(variable, True).as_string()) for variable in (greatest, *weights))
     return value, solution
+
+
+def _slacks(vertices: Sequence[Optimum], thresholds: Sequence[Fraction], places: Sequence[int]) -> list[list[Fraction]]:
+    return [[vertex.point[place] - thresholds[place] for place in places] for vertex in vertices]
 
 
 def _shares(slacks: Sequence[Sequence[Fraction]]) -> list[Fraction]:

@@ -76,7 +76,8 @@ class Relaxation:
         return np.unique(self.product.gate[~self.choices & doomed & reached[graph.owner]])
 
     def optimum(self, weights: Weights) -> "Optimum":
-        quotient = self.quotient
+        """The weights are rounded to floats first, since those are what its bound is verified for."""
+        quotient, weights = self.quotient, tuple(Fraction(float(weight)) for weight in weights)
         earning = quotient.earnings @ np.array(weights, dtype=float)
         start = first_policy(quotient, earning) if self._latest is None else self._latest
         self._latest, values = improve(quotient, earning, start)
@@ -155,6 +156,16 @@ class Optimum:
     def upper(self) -> Floats:
         """For each state of the product a weighted value that no controller beats, rounding included."""
         return self._by_state(self._certificate[0])
+
+    @property
+    def needed(self) -> Fraction:
+        """The weighted value of a controller that just meets every threshold."""
+        return weighted(self.weights, [objective.threshold for objective in self.relaxation.objectives])
+
+    def falls_short(self) -> bool:
+        """Whether it is proved that no controller gets what is needed from the first start."""
+        start = self.relaxation.product.starts[0]
+        return bool(self.estimates[0].item() < self.needed and self.upper[start].item() < self.needed)
 
     def reasons(self, start: int) -> Indices:
         """The closed gates that `upper` rests on at one state. Opening any others leaves it valid."""

@@ -1,6 +1,5 @@
 """`pctlsynth solve`."""
 
-import json
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +11,7 @@ from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Message,
 from pyglue.errors import InputError
 from pyglue.models.mdp import Mdp
 from pyglue.models.policy import Policy
-from pyglue.models.policy_file import number_to_json, policy_to_json
+from pyglue.models.policy_file import number_to_json, policy_text, policy_to_json
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Achieved, Bounded, Event, Found, Improved, Result
@@ -57,9 +56,9 @@ class Listing:
     def _fields(self, event: Event) -> Iterator[Message]:
         result, output = self._result, self._options.output
         if isinstance(event, Found | Improved):
-            as_json = policy_to_json(event.policy) if self._options.json or output else {}
+            as_json = policy_to_json(event.policy) if self._options.json else {}
             if output and len(result.policies) == 1:
-                yield File(output, json.dumps(as_json, indent=2, ensure_ascii=False) + "\n")
+                yield File(output, policy_text(event.policy))
             if self._request.most_modes and event.policy.memory:
                 yield Fields({"modes": len(event.policy.memory.modes)})
         match event:

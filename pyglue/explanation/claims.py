@@ -7,10 +7,10 @@ from pyglue.explanation.detours import Detours
 from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Claims, Use
 from pyglue.explanation.names import use_of
-from pyglue.explanation.witnesses import Claim, Distributions, Variations, weights_of
+from pyglue.explanation.witnesses import Claim, Distributions, Variations
 from pyglue.search.budget import Budget
 from pyglue.search.run import Run
-from pyglue.search.search import Search
+from pyglue.search.search import Search, weights_of
 from pyglue.tableau.space import Move
 
 _FIRST_SECONDS = 0.5

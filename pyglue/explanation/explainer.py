@@ -14,8 +14,7 @@ from pyglue.explanation.findings import Account, Answer, Finding, Remedies, WhyN
 from pyglue.explanation.names import move_named, use_of
 from pyglue.explanation.questions import Questions
 from pyglue.explanation.subformulas import subformulas
-from pyglue.explanation.thresholds import met
-from pyglue.explanation.witnesses import Distributions, weights_of
+from pyglue.explanation.witnesses import Distributions
 from pyglue.logic.formulas import And, Formula
 from pyglue.models.mdp import Mdp
 from pyglue.models.memory import Memory
@@ -23,10 +22,11 @@ from pyglue.models.policy import Policy
 from pyglue.runtime.progress import Progress
 from pyglue.search.budget import Budget
 from pyglue.search.completions import Judgement, judge
+from pyglue.search.optimisation import at_least_as_good
 from pyglue.search.request import Request
 from pyglue.search.restriction import Restriction
 from pyglue.search.results import Event, Finished, Found, Result
-from pyglue.search.search import Search
+from pyglue.search.search import Search, weights_of
 from pyglue.tableau.space import Move, PolicySpace
 
 _FORBIDDEN_EXPLAINED = 3
@@ -77,7 +77,7 @@ class Explainer:
         if not (winner := result.policy):
             return
         if request.goal and result.value is not None:
-            formula = And((formula, met(request.goal, result.value)))
+            formula = And((formula, at_least_as_good(request.goal, result.value)))
         if not self._given:
             yield from self._account(winner, Judgement(True, Checker(winner)), formula)
         questions, budget = self._questions(winner), self._effort.start()

@@ -9,7 +9,7 @@ from pyglue.explanation.findings import Answer
 from pyglue.logic.formulas import Formula
 from pyglue.models.policy import Policy
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.search.budget import OUT_OF_BUDGET, Budget
 from pyglue.search.examination import Weights
 from pyglue.search.optimisation import Optimisation
 from pyglue.search.options import Options
@@ -46,7 +46,7 @@ class Questions:
     def ask(self, formula: Formula, budget: Budget, *known: Weights) -> Reply:
         """Whether some policy satisfies the formula."""
         if budget.remaining <= 0:
-            return Reply("unproved", reason="the effort allowed for this question ran out")
+            return Reply("unproved", reason=OUT_OF_BUDGET)
         with Search(self.space, formula, self.options, self.progress) as search:
             run = Run(search, self.restriction, budget, known)
             solution = run.first()

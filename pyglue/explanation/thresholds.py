@@ -7,7 +7,6 @@ from pyglue.explanation.effort import share
 from pyglue.explanation.findings import Threshold
 from pyglue.explanation.questions import Oracle, Questions
 from pyglue.logic.formulas import TRUE, And, Formula, Iff, Implies, Not, Or, Probability, Reward
-from pyglue.models.numbers import Algebraic, Value
 from pyglue.search.budget import Budget
 from pyglue.search.optimisation import at_least_as_good
 from pyglue.search.request import Goal
@@ -41,17 +40,12 @@ def nearest_thresholds(
             value=result.value,
             bound=result.bound,
             attained=result.attained,
-            repaired=None if result.value is None or isinstance(result.value, float) else str(met(goal, result.value)),
+            repaired=None
+            if result.value is None or isinstance(result.value, float)
+            else str(at_least_as_good(goal, result.value)),
             suffices=kept is requirements and result.value is not None,
             exact=result.proof != "numerical",
         )
-
-
-def met(goal: Goal, value: Value) -> Formula:
-    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
-    if isinstance(value, Algebraic):
-        value = value.lower if goal.maximise else value.upper
-    return at_least_as_good(goal, value)
 
 
 def _asks_for_a_mere_chance(bound: Probability | Reward) -> bool:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pyglue.checker.checker import Checker
 from pyglue.models.numbers import Number
-from pyglue.search.examination import Weights
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
 from pyglue.tableau.space import Move
@@ -15,10 +14,6 @@ Distributions = Mapping[int, Mapping[int, Number]]
 """A policy by policy states and moves. It may do anything in a state that it leaves out."""
 
 _TRACE = Fraction(1, 2**20)
-
-
-def weights_of(policy: Distributions) -> Weights:
-    return {q: {move: float(p) for move, p in moves.items()} for q, moves in policy.items()}
 
 
 class Claim(NamedTuple):

@@ -1,6 +1,5 @@
 """Finite-memory policies."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -72,4 +71,6 @@ class Policy:
         return policy_to_json(self)
 
     def save(self, path: str | Path) -> None:
-        write_atomically(path, json.dumps(self.to_json(), indent=2, ensure_ascii=False) + "\n")
+        from pyglue.models.policy_file import policy_text
+
+        write_atomically(path, policy_text(self))

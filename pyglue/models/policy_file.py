@@ -1,5 +1,6 @@
 """Policies as JSON, in the model's own names."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -21,6 +22,10 @@ __all__ = ["load_policy", "number_to_json", "policy_from_json", "policy_to_json"
 FORMAT = 1
 _JSON_TYPES: dict[type, str] = {list: "a list", dict: "an object", str: "a string"}
 _OTHER_MODEL = " (was the policy made for another model, or other constants?)"
+
+
+def policy_text(policy: Policy) -> str:
+    return json.dumps(policy_to_json(policy), indent=2, ensure_ascii=False) + "\n"
 
 
 def policy_to_json(policy: Policy) -> dict[str, Any]:

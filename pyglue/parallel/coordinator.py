@@ -48,9 +48,7 @@ def parallel_events(space: PolicySpace, request: Request, progress: Progress, *,
         if not run.out_of_budget:
             yield Finished(wanted > 0 and not run.reason, search.exact, run.reason)
             return
-        splitter = Splitter(
-            search.problem, deterministic=options.deterministic, whole=options.whole or bool(options.rules)
-        )
+        splitter = Splitter(search.problem, deterministic=options.deterministic, whole=options.lists_every_state)
         del search, run, solutions  # Their grounding is of no further use.
 
         with progress.phase("starting workers"):

@@ -4,6 +4,8 @@ import time
 from dataclasses import dataclass
 from math import inf
 
+OUT_OF_BUDGET = "the effort allowed for this question ran out"
+
 
 class OutOfBudgetError(Exception):
     pass

@@ -11,7 +11,7 @@ from pyglue.logic.formulas import TRUE, And, Comparison, Eventually, Formula, Pr
 from pyglue.models.numbers import Algebraic, Value
 from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import UNLIMITED, Budget, OutOfBudgetError
+from pyglue.search.budget import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.request import Goal, Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Bounded, Event, Finished, Improved
@@ -29,7 +29,14 @@ Steps = Generator[Event, None, bool | None]
 """Events, and then whether a policy was found: None if that stayed open."""
 
 
-def at_least_as_good(goal: Goal, value: Fraction | float) -> Formula:
+def no_better(goal: Goal, value: Value) -> Fraction | float:
+    """The value itself or, if it is irrational, the worse end of its interval."""
+    return (value.lower if goal.maximise else value.upper) if isinstance(value, Algebraic) else value
+
+
+def at_least_as_good(goal: Goal, value: Value) -> Formula:
+    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
+    value = no_better(goal, value)
     if isinstance(value, float):
         return _may_miss(goal) if goal.maximise else TRUE
     return goal.query.bounded(Comparison.GE if goal.maximise else Comparison.LE, value)
@@ -102,7 +109,7 @@ class Optimisation:
                 yield from self._bound_by_relaxation()
                 yield from self._narrow()
         except OutOfBudgetError:
-            self._reason = "the effort allowed for this question ran out"
+            self._reason = OUT_OF_BUDGET
         optimal = self._low == self._high
         yield Bounded(self._sign * self._high, True if optimal else False if self._is_supremum() else None)
         yield achieved(self.best.checker, self._asked, self._progress)
@@ -194,14 +201,9 @@ class Optimisation:
             return None if run.reason else False
         with self._progress.phase("checking"):
             self.best, self._value = solution, solution.checker.value(self._goal.query)
-        value = self._value
-        self._low = (
-            min(self._sign * value.lower, self._sign * value.upper)
-            if isinstance(value, Algebraic)
-            else self._sign * value
-        )
+        self._low = self._sign * no_better(self._goal, self._value)
         self._show()
-        yield Improved(solution.policy, value)
+        yield Improved(solution.policy, self._value)
         return True
 
     def _lower_high(self, high: Fraction, *, missed: bool) -> Bounded:

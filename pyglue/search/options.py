@@ -17,7 +17,7 @@ class Options:
     rules: tuple["Rules", ...] = ()
     """The user's own ASP."""
     whole: bool = False
-    """Whether a policy chooses in every state that it reaches, not just in those that matter. Rules imply it."""
+    """Whether a policy chooses in every state that it reaches, not just in those that matter."""
     solver: str = "auto"
     solver_seconds: float = 10
     """The limit on each call of a solver."""
@@ -26,6 +26,11 @@ class Options:
     """Texts that stand in for the files of those names in asp/."""
     clingo_options: tuple[str, ...] = ()
     limits: Limits = DEFAULT_LIMITS
+
+    @property
+    def lists_every_state(self) -> bool:
+        """Rules speak of every state that a policy reaches."""
+        return self.whole or bool(self.rules)
 
     @classmethod
     def of(

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from pyglue.bounds.graphs import Floats, Mask
 from pyglue.bounds.objectives import Objective
-from pyglue.bounds.relaxation import Optimum, Relaxation, weighted
+from pyglue.bounds.relaxation import Optimum, Relaxation
 from pyglue.bounds.root import RootBounds, best_for, out_of_reach
 from pyglue.steering.estimate import meets
 from pyglue.steering.projection import occupancy, votes
@@ -65,10 +64,9 @@ class Pruner:
                 if relaxation.hopeless:
                     yield Conflict(relaxation.reasons_for_hopelessness().tolist())
                 elif relaxation.weighable == at_root.weighable:
-                    guide = relaxation.optimum(tuple(map(_as_float, balance.vertices[-1].weights)))
-                    needed, start = weighted(guide.weights, [o.threshold for o in objectives]), int(product.starts[0])
-                    if guide.estimates[0].item() < needed and guide.upper[start].item() < needed:
-                        yield Conflict(guide.reasons(start).tolist())
+                    guide = relaxation.optimum(balance.vertices[-1].weights)
+                    if guide.falls_short():
+                        yield Conflict(guide.reasons(int(product.starts[0])).tolist())
         if guide:
             self._wish(self._gates.normalised(votes(guide.quotient.product, guide.choice_weights)))
 
@@ -93,7 +91,3 @@ class Pruner:
         if objective.literal not in self._optima or self._optima[objective.literal][0] != key:
             self._optima[objective.literal] = key, best_for(self._products, objective, gates)
         return self._optima[objective.literal][1]
-
-
-def _as_float(weight: Fraction) -> Fraction:
-    return Fraction(float(weight))

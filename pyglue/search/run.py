@@ -6,7 +6,7 @@ from itertools import islice
 from math import inf
 from typing import TYPE_CHECKING
 
-from pyglue.search.budget import UNLIMITED, Budget, OutOfBudgetError
+from pyglue.search.budget import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.examination import Refuted, Undecided, Weights, examine, nogoods_against
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.search import Search, Solution
@@ -59,7 +59,7 @@ class Run:
         try:
             yield from self.resume()
         except OutOfBudgetError:
-            self.reason, self.out_of_budget = self.reason or "the effort allowed for this question ran out", True
+            self.reason, self.out_of_budget = self.reason or OUT_OF_BUDGET, True
         finally:
             self.retire()
 

@@ -1,6 +1,6 @@
 """What all runs on one problem share: its groundings, products and solvers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from pyglue.tableau.rules import RuleProgram
 
 
+def weights_of(policy: Mapping[int, Mapping[int, Number]]) -> dict[int, dict[int, float]]:
+    return {q: {move: float(p) for move, p in moves.items()} for q, moves in policy.items()}
+
+
 @dataclass(frozen=True)
 class Solution:
     """A policy that the checker has passed, and the answer set that it comes from."""
@@ -37,7 +41,7 @@ class Solution:
 
     @cached_property
     def weights(self) -> dict[int, dict[int, float]]:
-        return {q: {move: float(p) for move, p in moves.items()} for q, moves in self.distributions.items()}
+        return weights_of(self.distributions)
 
 
 class Search:
@@ -110,7 +114,7 @@ class Search:
     def program_text(self, given: Support | None = None, presumed: Iterable[Guess] = ()) -> str:
         """Stage 2 with its facts: all that stock clingo needs."""
         options = self.options
-        facts = Facts(self.problem, self.expansion, whole=options.whole or bool(self.rules), given=given)
+        facts = Facts(self.problem, self.expansion, whole=options.lists_every_state, given=given)
         facts.require_few_nodes(options.limits)
         lines = [encoding("tableau.lp", options.encoding), *facts.lines()]
         lines += (f"presumed({q},{literal})." for q, literal in sorted(presumed) if facts.may_test(q))

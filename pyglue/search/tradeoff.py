@@ -8,11 +8,11 @@ from pyglue.checker.checker import Checker
 from pyglue.errors import InputError
 from pyglue.logic.formulas import And, Formula
 from pyglue.models.mdp import Mdp
-from pyglue.models.numbers import Algebraic, Value
+from pyglue.models.numbers import Value
 from pyglue.models.policy import Policy
 from pyglue.runtime.progress import Progress
 from pyglue.search.budget import Budget
-from pyglue.search.optimisation import Optimisation, at_least_as_good, simplest_between
+from pyglue.search.optimisation import Optimisation, at_least_as_good, no_better, simplest_between
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Finished, Result
 from pyglue.search.stages import space_of
@@ -34,7 +34,7 @@ def front(points: Sequence[TradeoffPoint], goals: Sequence[Goal]) -> list[Tradeo
     """The points that no other one beats, best for the first goal first."""
 
     def merits(point: TradeoffPoint) -> list[Fraction | float]:
-        return [(1 if g.maximise else -1) * _no_better(g, value) for g, value in zip(goals, point.values, strict=True)]
+        return [(1 if g.maximise else -1) * no_better(g, value) for g, value in zip(goals, point.values, strict=True)]
 
     kept: list[TradeoffPoint] = []
     for point in sorted(points, key=lambda point: (merits(point), point.optimal), reverse=True):
@@ -60,7 +60,7 @@ def trace(
     def point_from(result: Result, formula: Formula, first: Goal, second: Goal) -> TradeoffPoint:
         """Of the policies that are that good for the first goal, the best for the second."""
         assert result.policy and result.value is not None
-        then = optimise(And((formula, at_least_as_good(first, _no_better(first, result.value)))), second)
+        then = optimise(And((formula, at_least_as_good(first, result.value))), second)
         checker = Checker(policy := then.policy or result.policy)
         proved = all(one.attained and one.proof == "exact" for one in (result, then))
         return TradeoffPoint(policy, (checker.value(goals[0].query), checker.value(goals[1].query)), proved)
@@ -72,7 +72,7 @@ def trace(
             return
         ends.append(point := point_from(result, request.formula, first, second))
         yield point
-    low, high = sorted(_no_better(goals[1], end.values[1]) for end in ends)
+    low, high = sorted(no_better(goals[1], end.values[1]) for end in ends)
     if isinstance(low, Fraction) and low < high:
         # Between a finite reward and an infinite one there is no even spacing; go by multiples.
         step = (high - low) / (points - 1) if isinstance(high, Fraction) else max(low, Fraction(1))
@@ -82,7 +82,3 @@ def trace(
             if (result := optimise(formula, goals[0])).policy:
                 yield point_from(result, formula, *goals)
     yield Finished()
-
-
-def _no_better(goal: Goal, value: Value) -> Fraction | float:
-    return (value.lower if goal.maximise else value.upper) if isinstance(value, Algebraic) else value
