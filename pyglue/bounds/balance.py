@@ -8,7 +8,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from flint import fmpq
+
 from pyglue.bounds.relaxation import ExactOptimum, Optimum, Relaxation, Weights, weighted
+from pyglue.programs.linear import to_fmpq, to_fraction
 
 _MOST_VERTICES = 60
 _TOLERANCE = Fraction(1, 10**9)
@@ -110,13 +113,15 @@ def minimax(
     lp.add((weights[0] if first_is_one else z3.Sum(weights)) == 1)
     for row in rows:
         lp.add(
-            z3.Sum([z3.RealVal(str(entry)) * weight for entry, weight in zip(row, weights, strict=True)]) <= greatest
+            z3.Sum([z3.RealVal(str(to_fmpq(entry))) * weight for entry, weight in zip(row, weights, strict=True)])
+            <= greatest
         )
     lp.minimize(greatest)
     if any(preferred):
         lp.maximize(z3.Sum([weight for weight, wanted in zip(weights, preferred, strict=True) if wanted]))
     lp.check()
-    value, *solution = (Fraction(lp.model().eval(variable, True).as_string()) for variable in (greatest, *weights))
+    # Numbers pass as text through flint, because Python refuses to convert more than 4,300 digits.
+    value, *solution = (to_fraction(fmpq(lp.model().eval(one, True).as_string())) for one in (greatest, *weights))
     return value, solution
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.models.mdp import Choice, Mdp
-from pyglue.models.spelling import name_of, nearest
+from pyglue.models.spelling import name_of, nearest, show_fraction
 from pyglue.models.storm.conversion import convert
 from pyglue.models.validation import Validator, collector_paused, require_within_limit
 
@@ -42,7 +42,7 @@ def mdp_from_dict(
     def choices_of(state: Any) -> list[Choice]:
         own = rows.get(state, {})
         return [
-            validator.choice(numbers[state], action, [numbers[t] for t in row], tuple(map(str, row.values())))
+            validator.choice(numbers[state], action, [numbers[t] for t in row], tuple(map(_as_text, row.values())))
             for action, row in zip(_distinct_names(own, "actions"), own.values(), strict=True)
         ]
 
@@ -121,8 +121,12 @@ def _rewards(
     name: str, amounts: Mapping[int, Any], choices: Sequence[tuple[Choice, ...]], validator: Validator
 ) -> list[tuple[Fraction, ...]]:
     items = [
-        (state, None if action is None else name_of(action), str(amount))
+        (state, None if action is None else name_of(action), _as_text(amount))
         for state, own in amounts.items()
         for action, amount in (own.items() if isinstance(own, Mapping) else [(None, own)])
     ]
     return validator.rewards(name, items, choices)
+
+
+def _as_text(number: object) -> str:
+    return show_fraction(number) if isinstance(number, Fraction) else str(number)

@@ -41,6 +41,20 @@ def test_a_nested_bound_on_a_grid(deterministic):
     assert pyglue.solve(warehouse(10), DETOUR.format(0.8), deterministic=deterministic).verdict == "sat"
 
 
+def test_a_front_with_thousands_of_digits():
+    rare = Fraction(1, 10**100)
+    ladder = {step: {"on": {step + 1: rare, "l": 1 - rare}} for step in range(50)}
+    ends = {"s": {"left": {0: 1}, "right": {50: 1}}, "l": {"stay": {"l": 1}}, 50: {"stay": {50: 1}}}
+    mdp = pyglue.mdp_from_dict(ladder | ends, "s", {"a": ["l"], "b": [50]})
+    assert pyglue.solve(mdp, 'P>1/2 [ F "a" ] & P>=1/2 [ F "b" ]').verdict == "unsat"
+
+
+def test_a_probability_with_thousands_of_digits_is_refused_by_name():
+    rare = Fraction(1, 10**5000)
+    with pytest.raises(pyglue.InputError, match="too many digits"):
+        pyglue.mdp_from_dict({"s": {"go": {"s": 1 - rare, "t": rare}}, "t": {"stay": {"t": 1}}}, "s")
+
+
 def test_a_narrow_window_without_randomising():
     formula = 'P>=0.426 [ F "pit" ] & P<=0.43 [ F "pit" ]'
     assert pyglue.solve(warehouse(6), formula, deterministic=True).verdict == "sat"
