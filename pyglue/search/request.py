@@ -56,6 +56,7 @@ class Request:
             "--select diverse needs the number of policies, as in -n 5": self.selection == "diverse" and self.count < 1,
             "-n must not be negative": self.count < 0,
             "--gap must not be negative": self.gap is not None and self.gap < 0,
+            "--scheduler needs an address, as in tcp://HOST:8786": self.scheduler == "",
             "-j must be at least 1": self.workers < 1,
             "--memory find:K needs a K of at least 1": self.most_modes is not None and self.most_modes < 1,
             f"there is no selection {self.selection!r}": self.selection not in get_args(Selection),

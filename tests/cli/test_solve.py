@@ -158,6 +158,7 @@ def test_check_needs_every_completion_to_hold(tmp_path):
         (["solve", PAPER, "-f", "true", "-o", PAPER], "replace the model"),
         (["solve", PAPER, "-f", "true", "--time-limit", "nan"], "seconds"),
         (["solve", PAPER, "--maximize", 'P=? [ F "a" ]', "-n", 2], "-n does not apply"),
+        (["solve", PAPER, "-f", "true", "--scheduler", ""], "needs an address"),
         (["check", PAPER, "-f", "true"], "--policy"),
         (["export", "nl", PAPER, "-f", 'P>=0.3 [ F "a" ]', "--index", 9, "-o", "/dev/null"], "2 answer sets"),
     ],
