@@ -1,20 +1,30 @@
 """Mid-size and stiff models, and formulas as text, for tests that use the public API alone."""
 
+import os
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
+from hypothesis import settings
 
 import pyglue
 
 LITERALS = ['"a"', '"b"', '(!"a")', '(!"b")', '("a" & !"b")', '("a" | "b")']
 
 
-def seeded(test):
-    """These examples are slow, so a test gets one in twenty. A failure prints its seed."""
-    return settings(max_examples=max(settings().max_examples // 20, 1))(given(seed=st.integers(0, 2**32))(test))
+def seeds(quick, slow):
+    """Runs a test once for each seed: so many always, and so many more under the mark `slow`.
+
+    PCTLSYNTH_EXAMPLES scales the slow ones, and PCTLSYNTH_SEED picks others.
+    """
+    first = 10**6 * int(os.environ.get("PCTLSYNTH_SEED", "0"))
+    more = range(first + quick, first + quick + slow * settings().max_examples // 20)
+    marked = [pytest.param(seed, marks=pytest.mark.slow) for seed in more]
+    return pytest.mark.parametrize("seed", [*range(first, first + quick), *marked])
+
+
+seeded = seeds(quick=2, slow=4)
 
 
 class Model(NamedTuple):

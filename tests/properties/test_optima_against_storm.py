@@ -5,7 +5,6 @@ from random import Random
 
 import pytest
 from generated import LITERALS, path, seeded, some_policy, sparse
-from hypothesis import assume
 
 import pyglue
 
@@ -49,7 +48,8 @@ def storm_maximum(model, formula, folder):
     try:
         result = stormpy.model_checking(built, properties[0])
     except RuntimeError as error:
-        assume("acc-name" not in str(error))  # Storm cannot read some of the automata that it makes.
+        if "acc-name" in str(error):
+            pytest.skip("Storm cannot read the automaton that it made")
         raise
     return Fraction(str(result.get_value(built.initial_states[0])))
 

@@ -5,11 +5,12 @@ from math import inf
 from random import Random
 
 import pytest
-from generated import LITERALS, grid, path, seeded, some_policy, sparse
+from generated import LITERALS, grid, path, seeds, some_policy, sparse
 
 import pyglue
 
 SECONDS = 2
+TRIES, FOUND = 12, 3
 MODELS = {
     "grid": lambda random: grid(random, random.randint(4, 14)),
     "sparse": lambda random: sparse(random, random.randint(20, 200)),
@@ -44,15 +45,28 @@ def requirement(random, policy):
             return bound_near(random, policy, 'R{"cost"}', f'F ("end" | {random.choice(["false", literal])})')
 
 
-@pytest.mark.parametrize("kind", MODELS)
-@seeded
-def test_a_planted_policy_is_never_refuted(kind, seed):
-    random = Random(f"{kind} {seed}")
+def is_found(random, kind):
+    """Whether the search finds a policy in time for a problem that has one. It must not refute it."""
     mdp, deterministic = pyglue.mdp_from_dict(*MODELS[kind](random)), random.random() < 0.5
     planted = some_policy(random, mdp, deterministic, stiff=kind == "stiff")
     formula = " & ".join(requirement(random, planted) for _ in range(random.randint(1, 3)))
     assert pyglue.check(mdp, formula, planted)
     result = pyglue.solve(mdp, formula, deterministic=deterministic, time_limit=SECONDS)
-    assert result.verdict != "unsat"
-    assert result.policy is None or pyglue.check(mdp, formula, result.policy)
-    assert result.verdict == "sat" or "died" not in result.reason
+    assert result.verdict != "unsat", formula
+    if result.verdict == "unknown":
+        assert "died" not in result.reason, formula
+        return False
+    assert pyglue.check(mdp, formula, result.policy), formula
+    return True
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@seeds(quick=1, slow=2)
+def test_a_planted_policy_is_never_refuted(kind, seed):
+    """A search that runs out of time shows nothing, so problems are drawn until enough of them have been solved."""
+    random, found = Random(f"{kind} {seed}"), 0
+    for _ in range(TRIES):
+        found += is_found(random, kind)
+        if found == FOUND:
+            return
+    pytest.fail(f"only {found} of {TRIES} searches found a policy")
