@@ -15,6 +15,8 @@ DONE: Rest = frozenset([frozenset()])
 LOST: Rest = frozenset()
 Truth = Callable[[Formula], bool]
 _Counted = f.Eventually | f.Always | f.Until | f.WeakUntil | f.Release
+_STEP_TAKEN = f.Atom("the step of an X is taken", quoted=False)
+"""It holds in the states that a run has passed, and in none that is only foreseen. So each X takes its step."""
 
 
 class _UnknownError(Exception):
@@ -30,7 +32,7 @@ class Prefixes:
 
     def after(self, rest: Rest, truth: Truth) -> Rest:
         """After one more state. It is DONE as soon as the prefix is good."""
-        rest = _derivative(rest, truth)
+        rest = _derivative(rest, lambda condition: condition is _STEP_TAKEN or truth(condition))
         path = {} if rest in self._is_sure else {rest: self._derivatives(rest)}
         while path:
             following = next(path[next(reversed(path))], None)
@@ -57,6 +59,8 @@ class Prefixes:
 
     def _truth(self, known: Mapping[bytes, bool]) -> Truth:
         def truth(condition: Formula) -> bool:
+            if condition is _STEP_TAKEN:
+                return False
             if (true := known.get(self._fingerprint(condition))) is None:
                 raise _UnknownError(condition)
             return true
@@ -104,7 +108,7 @@ def _step(formula: Formula, holds: bool, truth: Truth) -> Rest:
         case f.Iff(left, right):
             return either(both([now(left, true), now(right, true)]) for true in (True, False))
         case f.Next(operand, steps):
-            return owing(operand if steps == 1 else f.Next(operand, steps - 1), holds)
+            return _all([owing(_STEP_TAKEN), owing(operand if steps == 1 else f.Next(operand, steps - 1), holds)])
         case f.Eventually(operand):
             return either([now(operand), later(formula, False)])
         case f.Always(operand):

@@ -5,7 +5,7 @@ those of its subformulas, which is the order that the focus needs.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import inf
 from typing import Protocol
@@ -125,6 +125,8 @@ class Closure:
                 return TRUE if value else FALSE
             case syntax.Not(operand):
                 return -self.add(operand)
+            case syntax.Cumulative() if formula == TICK:
+                return self._number(Proposition(TICK))
             case _ if syntax.is_classical(formula):
                 return self._identified(formula) if self._in_goal else self._number(Proposition(formula))
             case syntax.And(operands):
@@ -231,6 +233,9 @@ class Closure:
                 return formula if positive else syntax.Not(formula)
             case Coin():
                 return syntax.Atom("stop") if positive else syntax.Not(syntax.Atom("stop"))
+            case And(left, right) if Proposition(TICK) in (self[left], self[right]):
+                other = right if self[left] == Proposition(TICK) else left
+                return self.formula(other if positive else -other)
             case And(left, right) if positive:
                 return syntax.And(tuple(syntax.conjuncts(syntax.And((self.formula(left), self.formula(right))))))
             case And(left, right):
@@ -332,7 +337,7 @@ class Closure:
             ending = -self.until(TRUE, -self._number(Proposition(TICK)), steps)
             return TRUE if steps == 0 else ending if period is goal else self.next(ending)
         self._in_goal = True
-        self.goals.add(ending := self.add(goal))
+        self.goals.add(ending := self.add(_with_ticks(goal)))
         self._in_goal = False
         return ending
 
@@ -345,3 +350,26 @@ class Closure:
                 number = self._number(Proposition(one))
                 self._alike |= {key: number, self._model.fingerprint(syntax.Not(one)): -number}
         return self._alike[key]
+
+
+def _with_ticks(formula: Formula, positive: bool = True) -> Formula:
+    """As in PRISM, each X of a goal takes its step: with negations pushed inwards, `X f` becomes `X (TICK & f)`."""
+    match formula:
+        case _ if syntax.is_classical(formula):
+            return formula
+        case syntax.Next(operand, steps):
+            then = _with_ticks(operand, positive)
+            return syntax.Next(syntax.And((TICK, then)) if positive else syntax.Implies(TICK, then), steps)
+        case syntax.Not(operand):
+            return syntax.Not(_with_ticks(operand, not positive))
+        case syntax.Implies(left, right):
+            return syntax.Implies(_with_ticks(left, not positive), _with_ticks(right, positive))
+        case syntax.Iff(left, right):
+            return _with_ticks(syntax.And((syntax.Implies(left, right), syntax.Implies(right, left))), positive)
+        case syntax.And(operands) | syntax.Or(operands):
+            return type(formula)(tuple(_with_ticks(operand, positive) for operand in operands))
+        case syntax.Eventually(operand) | syntax.Always(operand):
+            return replace(formula, operand=_with_ticks(operand, positive))
+        case syntax.Until(left, right) | syntax.WeakUntil(left, right) | syntax.Release(left, right):
+            return replace(formula, left=_with_ticks(left, positive), right=_with_ticks(right, positive))
+    raise TypeError(f"not a co-safe formula: {formula!r}")

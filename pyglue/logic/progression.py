@@ -89,7 +89,11 @@ class Progression:
         def joined(connective: type[syntax.And | syntax.Or], parts: list[syntax.Formula]) -> syntax.Formula:
             return parts[0] if len(parts) == 1 else connective(tuple(parts))
 
-        terms = (list(map(self._closure.formula, sorted(term, key=abs))) for term in sorted(residual, key=sorted))
+        def shown(term: Term) -> list[int]:
+            """Beside another formula a tick says nothing."""
+            return sorted([f for f in term if self._closure[f] != Proposition(TICK)] or term, key=abs)
+
+        terms = (list(map(self._closure.formula, shown(term))) for term in sorted(residual, key=sorted))
         return joined(syntax.Or, [joined(syntax.And, term) for term in terms])
 
     def is_last_tick(self, residual: Residual) -> bool:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
-from math import inf, isinf
+from math import isinf
 from random import Random
 
 import pytest
@@ -15,11 +15,9 @@ from strategies import path_formulas, policies
 
 from pyglue import explain, solve
 from pyglue.checker.checker import Checker
-from pyglue.checker.prefixes import conditions
 from pyglue.core.arrays import Column
 from pyglue.core.atoms import validate
 from pyglue.core.mdp import Choice, Mdp, Rewards
-from pyglue.core.policy import Policy
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS
@@ -141,59 +139,6 @@ def test_floats_never_misjudge_a_bound(data, mdp):
     for comparison, shift in product(Comparison, (0, Fraction(1, 10**17), -Fraction(1, 10**17), 1, -1)):
         bound = shift + (0 if isinf(value) else value)
         assert Checker(policy).holds(query.bounded(comparison, bound)) == comparison.holds(value, bound)
-
-
-@FEWER
-@given(st.data(), models(), path_formulas(2, nested=False))
-def test_a_bounded_goal_ends_at_its_first_good_prefix(data, mdp, path):
-    """Labels that are independent, so that every word over them counts."""
-    assume(f.is_co_safe(path) and not f.is_classical(path) and (depth := depth_of(path)) <= 3)
-    assume(len(atoms := {frozenset(mdp.states_where(one)) for one in conditions(path)}) <= 2)
-    everything = frozenset(range(len(mdp.names)))
-    assume(not any(everything - one in atoms or one in (everything, frozenset()) for one in atoms))
-    assume(not mdp.costs.can_be_negative("cost", path))
-    policy = data.draw(policies(mdp))
-    letters = [
-        {one for one, has in zip(atoms, bits, strict=True) if has} for bits in product((0, 1), repeat=len(atoms))
-    ]
-
-    def expected(word, at):
-        word = [*word, {one for one in atoms if at[1] in one}]
-        if all(satisfies(mdp, [*word, *rest], path) for rest in product(letters, repeat=depth + 1 - len(word))):
-            return 0
-        return sum(p * (r + expected(word, to)) for p, r, to in steps_from(policy, at)) if len(word) <= depth else inf
-
-    assert Checker(policy).value(RewardQuery("cost", path)) == expected([], (policy.start_mode, 0))
-
-
-def depth_of(path):
-    own = getattr(path, "steps", 0)
-    return (inf if own is None else own) + max(map(depth_of, f.children(path)), default=0)
-
-
-def satisfies(mdp, word, path):
-    def at(step, part):
-        return satisfies(mdp, word[step:], part)
-
-    if f.is_classical(path):
-        return mdp.states_where(path) in word[0]
-    match path:
-        case f.Not(operand):
-            return not at(0, operand)
-        case f.And(parts) | f.Or(parts):
-            return (all if isinstance(path, And) else any)(at(0, part) for part in parts)
-        case f.Implies(left, right):
-            return at(0, left) <= at(0, right)
-        case f.Iff(left, right):
-            return at(0, left) == at(0, right)
-        case f.Next(operand, steps):
-            return at(steps, operand)
-        case f.Eventually(operand, steps) | f.Always(operand, steps):
-            return (any if isinstance(path, Eventually) else all)(at(step, operand) for step in range(steps + 1))
-        case f.Release(left, right, steps):
-            return all(at(i, right) or any(at(j, left) for j in range(i)) for i in range(steps + 1))
-    until = any(at(i, path.right) and all(at(j, path.left) for j in range(i)) for i in range(path.steps + 1))
-    return until or (isinstance(path, f.WeakUntil) and all(at(i, path.left) for i in range(path.steps + 1)))
 
 
 @FEWER
@@ -322,17 +267,6 @@ def line(rewards):
     choices = [(Choice("go", ((min(state + 1, last), Fraction(1)),)),) for state in range(last + 1)]
     labels = {"a": frozenset([1]), "b": frozenset([last])}
     return Mdp([f"s{s}" for s in range(last + 1)], 0, choices, labels, {"cost": [(Fraction(r),) for r in rewards]})
-
-
-@pytest.mark.parametrize(
-    ("goal", "value"),
-    [(f.Or((Next(A), Next(f.Not(A)))), 0), (Next(A), 1), (Next(B, 5), 23), (f.Or((Next(B, 3), Next(f.Not(B), 3))), 0)],
-)
-def test_a_good_prefix_is_one_by_its_meaning(goal, value):
-    mdp, query = line([1, 2, 4, 8]), RewardQuery("cost", goal)
-    assert Checker(Policy(mdp, None, {})).value(query) == value
-    assert solved(mdp, query.bounded(Comparison.LE, Fraction(value)), "numeric").verdict == "sat"
-    assert solved(mdp, query.bounded(Comparison.GT, Fraction(value)), "plain").verdict == "unsat"
 
 
 def test_a_sum_that_may_not_exist_is_refused_with_the_form_to_use():
