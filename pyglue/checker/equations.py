@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from heapq import heapify, heappop, heappush
-from itertools import count, islice, pairwise
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat, fmpz
 
 from pyglue.core import graphs
 from pyglue.core.algebraic import Exact
-from pyglue.core.arrays import Indices, indices, offsets
+from pyglue.core.arrays import Indices, indices
 
 _Rows = list[dict[int, Exact]]
 
@@ -33,15 +33,9 @@ class Unable(Exception):
     """This way to a number is too coarse or too costly, and the next one should be tried."""
 
 
-def components(sources: Indices, targets: Indices, size: int) -> list[Sequence[int]]:
+def components(sources: Indices, targets: Indices, size: int) -> Sequence[Sequence[int]]:
     """Groups of unknowns, each after those that it depends on: the strongly connected ones if there are many."""
-    if size > DENSE:
-        labels = graphs.components(sources, targets, size)
-        # scipy numbers them in this order, but does not promise to.
-        if (labels[sources] >= labels[targets]).all():
-            order = labels.argsort(kind="stable").tolist()
-            return [order[start:end] for start, end in pairwise(offsets(np.bincount(labels)).tolist())]
-    return [range(size)]
+    return graphs.ordered_groups(sources, targets, size) if size > DENSE else [range(size)]
 
 
 def solve_component(rows: _Rows, constants: list[Exact], if_cheap: bool = False) -> list[Exact]:

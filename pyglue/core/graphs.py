@@ -5,6 +5,8 @@ Small graphs do without scipy, which takes longer to import, and to check its ar
 
 from collections import defaultdict
 from functools import cached_property
+from graphlib import TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,27 @@ def components(sources: Indices, targets: Indices, size: int) -> Indices:
     return np.asarray((closure * closure.T).argmax(axis=1))
 
 
+def ordered_components(sources: Indices, targets: Indices, size: int) -> Indices:
+    """The strongly connected components, numbered from 0 so that no edge leads to a greater number."""
+    labels = components(sources, targets, size)
+    labels = (np.cumsum(marks(labels, size)) - 1)[labels]
+    sources, targets = labels[sources], labels[targets]
+    if (sources >= targets).all():  # scipy numbers them in this order, but does not promise to.
+        return labels
+    sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(labels.tolist(), ()))
+    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
+        if source != target:
+            sorter.add(source, target)
+    return np.argsort(list(sorter.static_order()))[labels]
+
+
+def ordered_groups(sources: Indices, targets: Indices, size: int) -> list[list[int]]:
+    """The vertices of each strongly connected component, after those of the components that it leads to."""
+    labels = ordered_components(sources, targets, size)
+    order = labels.argsort(kind="stable").tolist()
+    return [order[start:end] for start, end in pairwise(offsets(np.bincount(labels)).tolist())]
+
+
 def distinct_edges(sources: Indices, targets: Indices) -> tuple[Indices, Indices]:
     """In order, and without repeats."""
     cells = sources.astype(np.int64) << 32 | targets
@@ -92,7 +115,7 @@ class LinearSystem:
             return
         from scipy.sparse import csr_array
 
-        component = components(sources, targets, size)  # scipy gives successors the smaller numbers.
+        component = ordered_components(sources, targets, size)
         self._order = np.argsort(component, kind="stable")
         self._place = np.argsort(self._order).astype(np.int32)
         matrix = csr_array((weights, (self._place[sources], self._place[targets])), shape=(size, size))

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from heapq import heapify, heappop, heappush
-from itertools import accumulate
 from typing import Any
 
 from flint import fmpq, fmpq_mat
@@ -99,18 +98,11 @@ def solve_exactly(rows: Sequence[Mapping[int, fmpq]], constants: Sequence[fmpq])
 def _blocks(rows: Sequence[Mapping[int, fmpq]]) -> list[list[int]]:
     """The strongly connected components, each after those that it depends on; a small system stays whole."""
     if len(rows) >= _WORTH_SPLITTING:
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import connected_components
+        from pyglue.core.arrays import indices
+        from pyglue.core.graphs import ordered_groups
 
-        columns = [column for row in rows for column in row]
-        graph = csr_array(([1] * len(columns), columns, [0, *accumulate(map(len, rows))]), shape=(len(rows),) * 2)
-        count, labels = connected_components(graph, connection="strong")
-        # scipy numbers them in this order, but does not promise to.
-        if (labels[graph.tocoo().row] >= labels[graph.indices]).all():
-            blocks: list[list[int]] = [[] for _ in range(count)]
-            for node, label in enumerate(labels.tolist()):
-                blocks[label].append(node)
-            return blocks
+        sources = indices(node for node, row in enumerate(rows) for _ in row)
+        return ordered_groups(sources, indices(column for row in rows for column in row), len(rows))
     return [list(range(len(rows)))] if rows else []
 
 

@@ -3,11 +3,27 @@
 import networkx as nx
 import numpy as np
 import pytest
+from flint import fmpq
+from scipy.sparse import csgraph
 
+from pyglue.checker import equations
 from pyglue.core.arrays import offsets
-from pyglue.core.graphs import Graph, LinearSystem, components
+from pyglue.core.graphs import Graph, LinearSystem, components, ordered_groups
+from pyglue.programs.linear import solve_exactly
 
 SIZES = pytest.mark.parametrize("size", [1, 7, 90, 900])
+
+
+@pytest.fixture(params=["scipy's labels", "shuffled labels"], autouse=True)
+def labelling(request, monkeypatch):
+    """scipy promises no order of the components."""
+
+    def shuffled(*arguments, original=csgraph.connected_components, **options):
+        count, labels = original(*arguments, **options)
+        return count, np.random.default_rng(0).permutation(count)[labels]
+
+    if request.param == "shuffled labels":
+        monkeypatch.setattr(csgraph, "connected_components", shuffled)
 
 
 def random_edges(size):
@@ -24,6 +40,23 @@ def test_components(size):
     labels = components(sources, targets, size)
     expected = nx.strongly_connected_components(nx.DiGraph(zip(sources, targets, strict=True)))
     assert {frozenset(np.flatnonzero(labels == label)) for label in labels} == set(map(frozenset, expected))
+
+
+@pytest.mark.parametrize(
+    ("groups_of", "size"), [(ordered_groups, 7), (ordered_groups, 90), (equations.components, 900)]
+)
+def test_each_component_comes_after_its_successors(groups_of, size):
+    sources, targets = random_edges(size)
+    groups = groups_of(sources, targets, size)
+    place = {vertex: number for number, group in enumerate(groups) for vertex in group}
+    assert all(place[source] >= place[target] for source, target in zip(sources, targets, strict=True))
+    assert len(groups) == nx.number_strongly_connected_components(nx.DiGraph(zip(sources, targets, strict=True)))
+
+
+def test_exact_systems():
+    rows = [{int(target): fmpq(1, 3) for target in pair} for pair in random_edges(1100)[1].reshape(-1, 2)]
+    values = solve_exactly(rows, [fmpq(1)] * len(rows))
+    assert values == [1 + sum(entry * values[column] for column, entry in row.items()) for row in rows]
 
 
 @SIZES
