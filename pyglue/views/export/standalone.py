@@ -1,9 +1,8 @@
-"""A policy as a Python module that needs only the standard library."""
+"""A policy as a Python module that needs only the standard library. Users' text enters it only through `_literal`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from json import dumps
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -28,7 +27,11 @@ _BY_VALUATION = '''\
 def read(state):
     """The values of the variables, from a dict or from a name such as "x=1,y=2"."""
     if isinstance(state, str):
-        state = dict(part.strip().partition("=")[::2] for part in state.split(","))
+        # A variable's name may hold any character, but a value holds no comma.
+        if found := re.fullmatch(",".join(re.escape(name) + "=([^,]*)" for name in VARIABLES), state):
+            state = dict(zip(VARIABLES, found.groups()))
+        else:
+            state = dict(part.strip().rpartition("=")[::2] for part in state.split(","))
     if not hasattr(state, "keys") or set(state.keys()) != set(VARIABLES):
         raise ValueError(f"a state is a dict with just the variables {', '.join(VARIABLES)}, not {state!r}")
     values = {}
@@ -77,11 +80,9 @@ class _Module:
         ranges = "".join(f"    {_literal(one.name)}: {_values(one.values)},\n" for one in self._variables)
         parts = [self._decide(), self._next_mode(), _BY_VALUATION if example else _BY_NAME, self._enabled()]
         return Template(Path(__file__).with_name("standalone.txt").read_text(encoding="utf-8")).substitute(
-            example=(_dict(example.items()) if example else self._name(first))
-            .replace("\\", "\\\\")
-            .replace('"""', '\\"""'),
-            imports="from fractions import Fraction\n" * bool(example),
-            variables=f"VARIABLES = {{\n{ranges}}}\n" * bool(example),
+            example=_dict(example.items()) if example else self._name(self._mdp.names[first]),
+            imports="import re\nfrom fractions import Fraction\n" if example else "",
+            variables=f"VARIABLES = {{\n{ranges}}}\n" if example else "",
             first_modes="{" + ", ".join(f"{_literal(mode)}: {_share(share)}" for mode, share in modes) + "}",
             functions="\n\n".join(parts),
         )
@@ -114,7 +115,7 @@ class _Module:
         answers = Column.of(tuple(actions[a:b]) for a, b in pairwise(model.first_choice[: count + 1].tolist()))
 
         def listed(own: tuple[str, ...]) -> str:
-            return f"[{', '.join(map(self._action, own))}]"
+            return f"[{', '.join(map(self._name, own))}]"
 
         return self._function("enabled", "The actions that a state has.", None, np.arange(count), answers, listed)
 
@@ -156,16 +157,14 @@ class _Module:
         columns = [Column(list(map(_literal, one.values)), one.codes[states]) for one in self._variables]
         return (f"({', '.join(values)}{',' * (len(values) == 1)})" for values in zip(*columns, strict=True))
 
-    def _name(self, state: int) -> str:
-        return self._mdp.names[state] if self._is_numbered else _literal(self._mdp.names[state])
-
-    def _action(self, action: str) -> str:
-        return action if self._is_numbered else _literal(action)
+    def _name(self, name: str) -> str:
+        """Of a state or an action. An environment knows them by their numbers."""
+        return _literal(int(name) if self._is_numbered and name.removeprefix("-").isdecimal() else name)
 
     def _decision(self, decision: Decision | None) -> str:
         if decision is None or (len(decision) == 1 and decision[0].next_mode is None):
-            return self._action(decision[0].action) if decision else "None"
-        return f"[{', '.join(f'({self._action(a)}, {_share(p)}, {_literal(mode)})' for a, p, mode in decision)}]"
+            return self._name(decision[0].action) if decision else "None"
+        return f"[{', '.join(f'({self._name(a)}, {_share(p)}, {_literal(mode)})' for a, p, mode in decision)}]"
 
 
 def _condition(test: Test, passes: bool) -> str:
@@ -199,5 +198,5 @@ def _share(share: Number) -> str:
 
 def _literal(value: object) -> str:
     if isinstance(value, str):
-        return dumps(value, ensure_ascii=False) if value.isprintable() and '"' not in value else repr(value)
+        return str.__repr__(value)  # A subclass, such as numpy's, has a repr that is no literal.
     return repr(int(value) if isinstance(value, Fraction) and value.denominator == 1 else value)
