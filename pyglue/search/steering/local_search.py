@@ -24,7 +24,7 @@ class LocalSearch:
         )
         self._smoothing = Smoothing(estimator, allowed)
         self._open = allowed[: self._parameters.moves]
-        self._sure = np.array([objective.sure and not objective.sign for objective in estimator.objectives])
+        self._sure = np.array([one.sure and not one.sign for one in estimator.objectives], dtype=bool)
 
     def ascend(self, start: Floats, steps: int, first: Softness) -> Iterator[Floats]:
         """The policies along the way. Steps follow the gradient's sign only (Rprop), as its size varies wildly."""
