@@ -93,13 +93,14 @@ def require_writable(path: str | Path) -> None:
 def write_atomically(path: str | Path, text: str) -> None:
     """Write UTF-8 text. On any failure the file keeps its old content."""
     require_writable(path)
+    data = text.encode(errors="backslashreplace")  # JSON lets a name hold half a surrogate pair, and UTF-8 does not.
     try:
         if Path(path) == _STANDARD_OUTPUT:
             write_standard_output(text)
         elif _is_stream(path):
-            Path(path).write_bytes(text.encode())
+            Path(path).write_bytes(data)
         else:
-            _replace(Path(os.path.realpath(path)), text.encode())
+            _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 

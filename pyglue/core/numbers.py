@@ -71,7 +71,7 @@ def _decimal(value: Fraction, digits: int, rounding: str = ROUND_HALF_EVEN) -> s
 
 
 def number_to_json(value: Value | Enclosure) -> str | dict[str, Any]:
-    """`"1/2"`, `"inf"`, or a polynomial (from the constant term upwards) and an interval that isolates its root."""
+    """`"1/2"`, `"inf"`, `"-inf"`, or a polynomial (constant term first) and an interval that isolates its root."""
     if isinstance(value, Enclosure):
         return {"interval": [show_fraction(value.lower), show_fraction(value.upper)]}
     if isinstance(value, Algebraic):
@@ -80,7 +80,7 @@ def number_to_json(value: Value | Enclosure) -> str | dict[str, Any]:
             "polynomial": [show_fraction(Fraction(coefficient)) for coefficient in value.coefficients],
             "interval": [show_fraction(value.lower), show_fraction(value.upper)],
         }
-    return "inf" if value == math.inf else show_fraction(Fraction(value))
+    return str(value) if value in (math.inf, -math.inf) else show_fraction(Fraction(value))
 
 
 def number_from_json(data: Any) -> Number:

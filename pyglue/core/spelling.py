@@ -48,6 +48,13 @@ def show_scalar(value: Scalar) -> str:
     return show_fraction(value) if type(value) in (int, Fraction) else str(value).lower()
 
 
+def printable(text: str, keeping: str = "") -> str:
+    """The text with line breaks and other control characters spelt as in Python, so that none acts on its reader."""
+    if text.isprintable():
+        return text
+    return "".join(one if one.isprintable() or one in keeping else ascii(one)[1:-1] for one in text)
+
+
 def straightened(text: str) -> str:
     """The text without the curly quotes, dashes and special spaces that word processors put in."""
     return text if text.isascii() else text.translate(_PASTED)
@@ -73,9 +80,9 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the closest known one, or else the first few."""
     names = list(known)
     if close := get_close_matches(name, names[:1000], n=1):
-        return f"; did you mean {close[0]}?"
+        return f"; did you mean {printable(close[0])}?"
     return f"; it has {some_of(names)}" if names else ""
 
 
 def some_of(names: list[str], shown: int = 5) -> str:
-    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
+    return printable(", ".join(names[:shown])) + (f" and {len(names) - shown} more" if len(names) > shown else "")

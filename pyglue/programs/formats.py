@@ -7,6 +7,7 @@ from io import StringIO
 from flint import fmpq
 
 from pyglue.core.program import Program, Term
+from pyglue.core.spelling import printable
 from pyglue.errors import InputError
 from pyglue.programs.linear import to_fmpq
 
@@ -73,7 +74,7 @@ def to_text(program: Program) -> str:
             f"{program.node_name(node)} {comparison} {threshold}" for node, comparison, threshold in program.constraints
         ],
     }
-    return "\n".join("\n  ".join([title, *lines]) + "\n" for title, lines in sections.items() if lines)
+    return "\n".join("\n  ".join([title, *map(printable, lines)]) + "\n" for title, lines in sections.items() if lines)
 
 
 def to_nl(program: Program) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from pyglue.core.mdp import Mdp
 from pyglue.core.program import Program
 from pyglue.core.space import PolicySpace
+from pyglue.core.spelling import printable
 from pyglue.errors import InputError
 from pyglue.programs.formats import formatted
 from pyglue.runtime.progress import Progress
@@ -60,7 +61,7 @@ def asp_text(mdp: Mdp, request: Request, progress: Progress) -> str:
     ]
     key += (f"P-formula {test}: {problem.closure.formula(test)}" for test in problem.tests)
     key += (f"set {number}: {sets.show(number)}" for number in range(len(sets.members)))
-    return "\n".join([text, *(f"% {' '.join(line.splitlines())}" for line in key), ""])
+    return "\n".join([text, *(f"% {printable(line)}" for line in key), ""])
 
 
 def space_of(mdp: Mdp, request: Request) -> PolicySpace:

@@ -4,17 +4,15 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 from math import ceil, floor, log10
 
-from jinja2 import Environment, PackageLoader
-
 from pyglue.programs.comparison import ProgramComparison, SolverRun
 from pyglue.questions.corpus import REMEDY, Corpus
+from pyglue.views.templating import TEMPLATES
 
 _CELL = len("infeasible  10.000 s WRONG")
 _LEFT, _RIGHT, _TOP, _BOTTOM = 76, 620, 48, 400
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKS = ("M0,-4a4,4 0 1 0 .01,0z", "M-3.5,-3.5h7v7h-7z", "M0,-5l4.5,8h-9z", "M0,-5l5,5l-5,5l-5,-5z")
 _SHORTEST_SECONDS = 1e-4
-_TEMPLATES = Environment(loader=PackageLoader("pyglue.views"), autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
 class SolverTable:
@@ -112,7 +110,7 @@ def cactus_plot(rows: Sequence[ProgramComparison]) -> str:
         }
         for runs, own, colour, mark in zip(columns, times, cycle(_COLOURS), cycle(_MARKS))
     ]
-    return _TEMPLATES.get_template("cactus.svg").render(
+    return TEMPLATES.get_template("cactus.svg").render(
         frame=(_LEFT, _RIGHT, _TOP, _BOTTOM),
         title=f"Solvers on {_counted(len(rows), 'program')}",
         curves=curves,

@@ -35,7 +35,7 @@ def chart_of(points: Sequence[TradeoffPoint]) -> Chart | None:
         number: [nearest_float(v.lower if isinstance(v, Algebraic | Enclosure) else v) for v in point.values]
         for number, point in enumerate(points, 1)
     }
-    if not (finite := {number: pair for number, pair in values.items() if max(pair) < _LARGEST}):
+    if not (finite := {number: pair for number, pair in values.items() if max(map(abs, pair)) < _LARGEST}):
         return None
     across = _Axis([x for x, _ in finite.values()], LEFT, RIGHT)
     up = _Axis([y for _, y in finite.values()], BOTTOM, TOP)
@@ -45,7 +45,7 @@ def chart_of(points: Sequence[TradeoffPoint]) -> Chart | None:
 
 class _Axis:
     def __init__(self, values: Sequence[float], start: float, end: float) -> None:
-        least = max((max(values) - min(values) or max(values) or 1) / 6, 1 / _LARGEST)
+        least = max((max(values) - min(values) or abs(values[0]) or 1) / 6, 1 / _LARGEST)
         step = next(s for factor in (1, 2, 5, 10) if (s := factor * 10.0 ** floor(log10(least))) >= least)
         first = floor(min(values) / step)
         last = max(ceil(max(values) / step), first + 1)

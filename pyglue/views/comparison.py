@@ -12,6 +12,7 @@ from pyglue.core.policy import Policy
 from pyglue.core.starts import added_state
 from pyglue.questions.explanation.findings import place_name
 from pyglue.views.excerpt import likeliest_states
+from pyglue.views.export.trees import first_mode_text
 
 MOST_POLICIES, MOST_ROWS = 8, 200
 _STATES_RANKED = 20_000
@@ -48,15 +49,19 @@ class Alignment:
 
     def listed(self) -> Indices:
         """In the policies' own order."""
-        keys = np.concatenate(self._keys)
+        keys = self._real(np.concatenate(self._keys))
         return keys[np.sort(np.unique(keys, return_index=True)[1])]
 
     def in_order(self, keys: Indices) -> Indices:
         """By mode, and then by the states' variables."""
-        keys = keys[keys % len(self._mdp.names) != added_state(self._mdp)]
+        keys = self._real(keys)
         codes, states = np.divmod(keys, len(self._mdp.names))
         ordered: Indices = keys[np.lexsort((state_ranks(self._mdp, states), codes))]
         return ordered
+
+    def _real(self, keys: Indices) -> Indices:
+        real: Indices = keys[keys % len(self._mdp.names) != added_state(self._mdp)]
+        return real
 
     def differing(self) -> Indices:
         """Ascending."""
@@ -104,4 +109,6 @@ def compare(policies: Sequence[Policy]) -> Comparison:
     keys = alignment.in_order(kept)
     keys = keys[np.argsort(~np.isin(keys, differing), kind="stable")]
     rows = [(place_name(state, mode), cells) for state, mode, cells in map(alignment.row, keys.tolist())]
+    if any(len(one.first_modes) > 1 or one.first_modes != shown[0].first_modes for one in shown):
+        rows.insert(0, ("the first mode", [first_mode_text(one) if one.memory else "-" for one in shown]))
     return Comparison(len(shown), rows, len(policies) - len(shown), len(listed) - len(kept))

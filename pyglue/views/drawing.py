@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic, Number
 from pyglue.core.policy import Policy, PolicyState
-from pyglue.core.spelling import show_scalar
+from pyglue.core.spelling import printable, show_scalar
 from pyglue.core.starts import added_state
 from pyglue.questions.explanation.findings import Use
 from pyglue.views.excerpt import Excerpt, excerpt_of, likeliest_states, steps_from
+from pyglue.views.export.chains import entry_odds
 from pyglue.views.layout import LINE_HEIGHT, Layout, Pair, lay_out
 from pyglue.views.modes import mode_changes
 
@@ -32,6 +33,10 @@ class State:
     reached: bool
 
 
+_ORIGIN = State("", [], (1, 1), True)
+"""Not a box, but the point from which arrows lead to several initial states."""
+
+
 @dataclass(frozen=True)
 class Arrow:
     rows: list[str]
@@ -45,6 +50,10 @@ class Drawing:
     arrows: list[Arrow]
     layout: Layout
     excerpt: Excerpt | None = None
+
+    @property
+    def count(self) -> int:
+        return sum(state is not _ORIGIN for state in self.states)
 
 
 def draw_memory(policy: Policy) -> Drawing | None:
@@ -80,10 +89,16 @@ def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[
     marks = {**dict.fromkeys(necessary, "necessary"), **dict.fromkeys(forbidden, "forbidden")}
     states, arrows = [], {}
     for source in numbers:
-        rows, steps = _rows(policy, source, excerpt, marks), steps_from(policy, source) if source in reached else {}
-        size = _size([text for _, text in rows], 1, _PADDING)
-        states.append(State(policy.mdp.names[source[1]], rows, size, source in reached))
-        for target, caption in _captions(policy, source, excerpt.whole).items():
+        steps = steps_from(policy, source) if source in reached else {}
+        if source[1] == added_state(policy.mdp):
+            states.append(_ORIGIN)
+            captions = {target: [odds] for target, odds in entry_odds(policy, _short).items()}
+        else:
+            rows = _rows(policy, source, excerpt, marks)
+            size = _size([text for _, text in rows], 1, _PADDING)
+            states.append(State(policy.mdp.names[source[1]], rows, size, source in reached))
+            captions = _captions(policy, source, excerpt.whole)
+        for target, caption in captions.items():
             if target in numbers:
                 arrows[numbers[source], numbers[target]] = Arrow(caption, steps.get(target, 0))
     return _laid_out(states, arrows, excerpt)
@@ -91,8 +106,7 @@ def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[
 
 def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, str]) -> list[Row]:
     (mode, state), mdp = at, policy.mdp
-    name = "start" if state == added_state(mdp) else _telling_name(mdp, state, excerpt)
-    rows = [("name", line) for line in _wrapped(name)]
+    rows = [("name", line) for line in _wrapped(_telling_name(mdp, state, excerpt))]
     if policy.memory:
         rows.append(("aside", _clipped(f"mode {policy.mode_name(mode)}")))
     labels = [label for label in mdp.labels if mdp.label(label)[state] and label != "init"]
@@ -117,7 +131,7 @@ def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, st
 
 def _telling_name(mdp: Mdp, state: int, excerpt: Excerpt) -> str:
     """Of a long valuation, only the variables that differ from those of the first box."""
-    first = excerpt.states[0][1]
+    first = next(one for _, one in excerpt.states if one != added_state(mdp))
     if len(mdp.names[state]) <= _COLUMNS or state == first:
         return mdp.names[state]
     changed = [f"{name}={show_scalar(own[state])}" for name, own in mdp.variables.items() if own[state] != own[first]]
@@ -145,6 +159,7 @@ def _short(number: Number) -> str:
 
 def _wrapped(text: str) -> list[str]:
     """A valuation has no spaces, so it is broken after its commas."""
+    text = printable(text)
     lines = textwrap.wrap(
         text if " " in text else text.replace(",", ", "), _COLUMNS, max_lines=_MOST_LINES, placeholder="…"
     )
@@ -152,6 +167,7 @@ def _wrapped(text: str) -> list[str]:
 
 
 def _clipped(text: str) -> str:
+    text = printable(text)
     return text if len(text) <= _COLUMNS else f"{text[: _COLUMNS - 1]}…"
 
 

@@ -10,6 +10,8 @@ from pyglue.core.arrays import Indices, Mask, marks, owners, partition
 from pyglue.core.chain import Chain
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
+from pyglue.core.starts import added_state
+from pyglue.views.export.trees import first_mode_text
 
 _STATES_NAMED = _LABELS_NAMED = 2
 _LONGEST_NAME, _FEW_MODES = 28, 4
@@ -50,20 +52,21 @@ def mode_changes(policy: Policy, most: int) -> ModeChanges:
         return ModeChanges("no memory is needed", [], 0)
     chain = Chain.reachable(policy)
     node = owners(chain.first_action)
-    changing = chain.next_modes != chain.modes[node]
+    is_real = chain.states != added_state(policy.mdp)
+    changing = (chain.next_modes != chain.modes[node]) & is_real[node]
     drawing = marks(node[chain.next_modes != chain.next_modes[chain.first_action[node]]], chain.size)
     node, following = node[changing], chain.next_modes[changing]
     first, group = partition([chain.modes[node], following, drawing[node]], len(node))
     rows = []
     for number in first.argsort()[: most or None].tolist():
         nodes = node[group == number]
-        within = chain.modes == (mode := int(chain.modes[nodes[0]]))
+        within = is_real & (chain.modes == (mode := int(chain.modes[nodes[0]])))
         where = _described(policy.mdp, chain.states[within], marks(nodes, chain.size)[within])
         after = memory.modes[following[first[number]]]
         rows.append([memory.modes[mode], where + ", if drawn" * bool(drawing[nodes[0]]), after])
-    summary = f"{len(memory.modes)} modes; the first is {memory.modes[memory.start]}"
+    summary = f"{len(memory.modes)} modes; the first is {first_mode_text(policy)}"
     is_in_line = len(np.unique(chain.modes[node[first]])) == len(first) > _FEW_MODES
-    is_counter = is_in_line and 2 * len(np.unique(node)) > chain.size and not drawing.any()
+    is_counter = is_in_line and 2 * len(np.unique(node)) > is_real.sum() and not drawing[is_real].any()
     return ModeChanges(summary, rows, len(first), is_counter)
 
 

@@ -2,9 +2,6 @@
 
 from collections.abc import Sequence
 from typing import Any
-from zlib import crc32
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import show_value
@@ -26,6 +23,7 @@ from pyglue.views.layout import LINE_HEIGHT
 from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
 from pyglue.views.maps.remarks import Remarks
 from pyglue.views.modes import ModeNames, mode_changes
+from pyglue.views.templating import TEMPLATES
 from pyglue.views.text import achievements, curve, mark, scope_words, short_tree, show_steps, verdict_line
 from pyglue.views.wording import (
     Section,
@@ -37,6 +35,8 @@ from pyglue.views.wording import (
 )
 
 _LONG_TABLE, _MOST_LEAVES = 12, 60
+TEMPLATES.filters["side_by_side"] = compare
+TEMPLATES.globals |= {"most_rows": MOST_ROWS, "line_height": LINE_HEIGHT}
 
 
 def result_page(mdp: Mdp, request: Request, result: Result, axes: Axes = None) -> str:
@@ -118,7 +118,9 @@ def notebook_cell(shown: object) -> str:
         if mdp
         else {"policies": []}
     )
-    return _template("notebook.html").render(summary=repr(shown)[1:-1], sections=sections, mdp=mdp, **pictures)
+    return TEMPLATES.get_template("notebook.html").render(
+        summary=repr(shown)[1:-1], sections=sections, mdp=mdp, **pictures
+    )
 
 
 def map_file(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
@@ -131,7 +133,7 @@ def map_svg(
 ) -> str:
     from pyglue.views.maps.picture import Picture  # It needs scipy.
 
-    return _template("map.svg").render(map=Picture(grid, policies, queries, remarks))
+    return TEMPLATES.get_template("map.svg").render(map=Picture(grid, policies, queries, remarks))
 
 
 def _pictures(
@@ -166,25 +168,8 @@ def _pictures(
     }
 
 
-def _template(name: str) -> Template:
-    environment = Environment(
-        loader=PackageLoader("pyglue.views"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "value": show_value,
-        "side_by_side": compare,
-        "fingerprint": lambda one: crc32(repr(one).encode()),
-    }
-    environment.globals |= {"most_rows": MOST_ROWS, "line_height": LINE_HEIGHT}
-    return environment.get_template(name)
-
-
 def _render(template: str, mdp: Mdp, request: Request, result: Result, **parts: Any) -> str:
-    return _template(template).render(
+    return TEMPLATES.get_template(template).render(
         verdict=result.verdict,
         headline=verdict_line(result, request, mdp, len(result.policies)),
         requirements=[] if request.formula == TRUE else conjuncts(request.formula),

@@ -7,11 +7,12 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import End, Open, Proof
+from pyglue.core.spelling import printable
 from pyglue.core.tree import Decision, Tree, TreePolicy, tree_of
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.views.comparison import Alignment
-from pyglue.views.export.trees import tree_lines
+from pyglue.views.export.trees import first_mode_text, tree_lines
 from pyglue.views.modes import ModeNames, mode_changes
 
 if TYPE_CHECKING:
@@ -22,16 +23,12 @@ _FEW_LEAVES = 8
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 0, total: int = 0) -> str:
     """`total` counts the rows, if not all are given."""
-    shown = [[_printable(cell) for cell in row] for row in (header, *rows[: most or None])]
+    shown = [[printable(cell) for cell in row] for row in (header, *rows[: most or None])]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
     if 0 < most < (total := total or len(rows)):
         lines.append(f"... and {total - most} more rows (--rows 0 prints all)")
     return "\n".join(f"  {line}" for line in lines)
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else text.encode("unicode_escape").decode()
 
 
 def policy_text(result: Result, request: Request, cost: Sequence[int], most: int, glimpse: int = 0) -> str:
@@ -44,9 +41,7 @@ def policy_text(result: Result, request: Request, cost: Sequence[int], most: int
     differs_little = first and len(Alignment([policy, first]).differing()) <= most
     tree = None if differs_little and not isinstance(policy, TreePolicy) else short_tree(policy, most, leaves=most)
     if tree:
-        text = f"{title}, as a decision tree\n" + "".join(
-            f"  {_printable(line)}\n" for line in tree_lines(tree, briefly=True)
-        )
+        text = f"{title}, as a decision tree\n" + "".join(f"  {line}\n" for line in tree_lines(tree, briefly=True))
         smaller = "; --tree looks for a policy with a smaller tree" * (request.count == 1 and tree.leaves > _FEW_LEAVES)
         text += "" if isinstance(policy, TreePolicy) else f"  (--rows 0 prints the table{smaller})\n"
     else:
@@ -59,6 +54,8 @@ def policy_text(result: Result, request: Request, cost: Sequence[int], most: int
             text += "  --tree looks for a policy with a small one.\n" * (request.count == 1)
     if request.most_modes or (request.options.any_memory and not first):
         text += f"\nMemory\n{_memory_table(policy, most, glimpse)}\n"
+    elif len(policy.first_modes) > 1 or (first and first.first_modes != policy.first_modes):
+        text += f"  the first mode is {first_mode_text(policy)}\n"
     return text + (f"\n{table(names.header, names.rows, _cut(len(names.rows), most, glimpse))}\n" if names.rows else "")
 
 
@@ -154,10 +151,10 @@ def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
     value, limit = show_value(result.value), show_value(result.bound) + mark(result.proof)
     scope = scope_words(result.scope, request, mdp)
     if result.attained:
-        return f"{request.goal} = {value}, which is optimal {scope}{mark(result.proof)}"
+        return f"{printable(str(request.goal))} = {value}, which is optimal {scope}{mark(result.proof)}"
     approached = f"policies {scope} come arbitrarily close to, but never attain,"
     beyond = approached if result.attained is False else f"no policy {scope} beats"
-    return f"{request.goal}: this policy has {value}; {beyond} {limit}"
+    return f"{printable(str(request.goal))}: this policy has {value}; {beyond} {limit}"
 
 
 def curve(
@@ -184,7 +181,7 @@ def completions_caveat(completions: End, gap: str) -> str:
     """What the states that a policy leaves out do to its check, if anything."""
     if isinstance(completions, Open):
         return f"for a uniform choice in the states left out; unproved for other completions: {completions.reason}"
-    return gap and f"the policy leaves out states that matter, such as {gap}, and some completion fails"
+    return gap and f"the policy leaves out states that matter, such as {printable(gap)}, and some completion fails"
 
 
 def check_line(holds: bool, caveat: str) -> str:

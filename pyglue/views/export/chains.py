@@ -1,16 +1,23 @@
 """What the formats for model checkers say about each node of a chain."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from operator import mul
+from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import owners
+from pyglue.core.arrays import Mask, owners
 from pyglue.core.chain import Chain, unzipped
-from pyglue.core.policy import Policy
+from pyglue.core.numbers import Number
+from pyglue.core.policy import Policy, PolicyState, marginal
 from pyglue.core.starts import added_state, initial_states
 from pyglue.errors import InputError
+from pyglue.logic.formulas import Atom
+
+_UNDRAWN = "(yet to be drawn)"
 
 
 def rational(chain: Chain) -> Chain:
@@ -26,17 +33,62 @@ def rational(chain: Chain) -> Chain:
 
 def from_the_start(policy: Policy) -> tuple[Chain, int]:
     """The chain, and how many of its first nodes are initial. A format's initial states have no probabilities."""
-    if policy.mdp.start != "each" or len(policy.first_modes) > 1:
+    if policy.mdp.start != "each":
         return rational(Chain.reachable(policy)), 1
-    starts = [(min(policy.first_modes), state) for state in initial_states(policy.mdp)]
+    first = min(policy.first_modes)
+    if len(policy.first_modes) > 1:
+        rational(Chain.reachable(policy))
+        policy = _drawing_on_the_way(policy)
+        first = policy.start_mode
+    starts = [(first, state) for state in initial_states(policy.mdp)]
     return rational(Chain(policy, unzipped(starts))), len(starts)
+
+
+def _drawing_on_the_way(policy: Policy) -> Policy:
+    """A policy with the same runs that begins in a further mode, which acts as the first modes do on average."""
+    assert policy.memory
+    undrawn, draws = len(policy.memory.modes), {}
+    for state in initial_states(policy.mdp):
+        mixed: dict[tuple[int, int], Any] = defaultdict(Fraction)
+        for mode, weight in policy.first_modes.items():
+            for outcome, share in policy.outcomes(mode, state).items():
+                mixed[outcome] += mul(weight, share)
+        draws[undrawn, state] = mixed
+    memory = replace(policy.memory, modes=(*policy.memory.modes, _UNDRAWN), start=undrawn)
+    choices = {pair: marginal(drawn) for pair, drawn in draws.items()}
+    return Policy(policy.mdp, memory, {**policy.choices, **choices}, {**policy.draws, **draws})
+
+
+def entry_odds(policy: Policy, show: Callable[[Number], str]) -> dict[PolicyState, str]:
+    """For the arrows into several initial states: the probabilities of the mode and the state, if they are drawn."""
+    mdp, odds = policy.mdp, {}
+    for mode, share in policy.first_modes.items():
+        for state, probability in mdp.choices[mdp.initial][0].successors:
+            factors = [share, probability] if mdp.start == "distribution" else [share]
+            odds[mode, state] = " * ".join(show(factor) for factor in factors if factor != 1)
+    return odds
+
+
+def labels_of(chain: Chain, starts: int) -> dict[str, Mask]:
+    """The states of each label. A format's own "init" marks the initial nodes, so the model's is kept if it differs."""
+    mdp = chain.policy.mdp
+    labels = {label: mdp.atoms.where(Atom(label)) for label in (*mdp.labels, "init")}
+    if np.array_equal(labels["init"][chain.states], np.arange(chain.size) < starts):
+        del labels["init"]
+    return labels
+
+
+def renamings(names: Mapping[str, str], kind: str) -> list[str]:
+    """Comments on the names that the format could not take as they were."""
+    return [f'// "{new}" stands for the model\'s {kind} "{one_line(old)}"' for old, new in names.items() if new != old]
 
 
 def captions(chain: Chain) -> list[str]:
     """One line that says which state and mode a node is."""
     names, memory = chain.policy.mdp.names_of(chain.states), chain.policy.memory
     suffixes = [f" in mode {mode}" for mode in memory.modes] if memory else [""]
-    return [one_line(name + suffixes[mode]) for name, mode in zip(names, chain.modes.tolist(), strict=True)]
+    lines = [one_line(name + suffixes[mode]) for name, mode in zip(names, chain.modes.tolist(), strict=True)]
+    return ["the draw of the initial state", *lines[1:]] if chain.states[0] == added_state(chain.policy.mdp) else lines
 
 
 def rows(chain: Chain) -> list[list[tuple[int, Fraction]]]:
@@ -58,11 +110,12 @@ def earnings(chain: Chain, reward: str) -> list[tuple[Fraction, Fraction]]:
 
 
 def heading(chain: Chain) -> list[str]:
-    added = "// Its first step only picks the initial state, so read the values one step later"
-    return [
-        "// The Markov chain that a policy induces",
-        *([added] if chain.states[0] == added_state(chain.policy.mdp) else []),
-    ]
+    lines = ["// The Markov chain that a policy induces"]
+    if chain.states[0] == added_state(chain.policy.mdp):
+        lines.append("// Its first step only picks the initial state, so read the values one step later")
+    if chain.policy.mode_name(chain.modes[0]) == _UNDRAWN:
+        lines.append("// The first mode is drawn with the first step, so a nested bound sees its average until then")
+    return lines
 
 
 def one_line(text: str) -> str:

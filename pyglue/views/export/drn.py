@@ -7,19 +7,19 @@ import numpy as np
 from pyglue.core.policy import Policy
 from pyglue.core.spelling import show_fraction
 from pyglue.logic.formulas import Atom, Formula, ProbabilityQuery, Query, RewardQuery, children
-from pyglue.views.export.chains import captions, earnings, from_the_start, heading, one_line, rows
+from pyglue.views.export.chains import captions, earnings, from_the_start, heading, labels_of, one_line, renamings, rows
 from pyglue.views.export.identifiers import Identifiers
 
 
 def to_drn(policy: Policy, formula: Formula | Query | None = None) -> str:
     """DRN has no variables, so each condition on them in `formula` becomes a label, listed at the top."""
     mdp, (chain, starts) = policy.mdp, from_the_start(policy)
-    meanings = {label: mdp.label(label) for label in mdp.labels if label != "init"}
+    meanings = labels_of(chain, starts)
     identifiers = Identifiers({"init"})
     names = identifiers.for_all(meanings)
     labels = {names[label]: states for label, states in meanings.items()}
-    lines = heading(chain)
-    lines += [f'// "{name}" stands for "{one_line(label)}"' for label, name in names.items() if name != label]
+    reward_names = Identifiers(()).for_all(mdp.rewards)
+    lines = [*heading(chain), *renamings(names, "label"), *renamings(reward_names, "reward")]
     for atom in dict.fromkeys(_conditions(formula) if formula else ()):
         if atom.text not in mdp.labels or not np.array_equal(mdp.label(atom.text), mdp.atoms.where(atom)):
             labels[name := identifiers.fresh(atom.text)] = mdp.atoms.where(atom)
@@ -27,7 +27,7 @@ def to_drn(policy: Policy, formula: Formula | Query | None = None) -> str:
     unused = [label for label, states in labels.items() if not states[chain.states].any()]
     count = chain.size + bool(unused)
     lines += ["@type: DTMC", "@value_type: rational", "@parameters", ""]
-    lines += ["@reward_models", " ".join(Identifiers(()).for_all(mdp.rewards).values())]
+    lines += ["@reward_models", " ".join(reward_names.values())]
     lines += ["@nr_states", str(count), "@nr_choices", str(count), "@model"]
     structures = [earnings(chain, name) for name in mdp.rewards]
     for node, (state, caption, row) in enumerate(zip(chain.states, captions(chain), rows(chain), strict=True)):

@@ -16,10 +16,10 @@ from pyglue.core.features import coordinates_of, state_ranks
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic, Number
 from pyglue.core.policy import Policy
-from pyglue.core.spelling import show_fraction
+from pyglue.core.spelling import printable, show_fraction
 from pyglue.core.starts import added_state
 from pyglue.errors import InputError
-from pyglue.views.export.chains import rational
+from pyglue.views.export.chains import entry_odds, rational
 from pyglue.views.export.drn import to_drn
 from pyglue.views.export.prism import to_prism
 from pyglue.views.export.standalone import to_python
@@ -90,15 +90,23 @@ def to_csv(policy: Policy) -> str:
     pairs = [pair for pair in {*policy.choices, *(memory.delta if memory else ())} if pair[1] != added_state(mdp)]
     in_modes, states = unzipped(pairs)
     pairs = [pairs[place] for place in np.lexsort((states, state_ranks(mdp, states), in_modes))]
+    if memory and list(policy.first_modes) != [mode for mode, _ in pairs[:1]]:
+        # The first row would not tell the first mode, so rows without a state do.
+        for mode, share in policy.first_modes.items():
+            writer.writerow(["", "", _as_text(memory.modes[mode]), "", *_shares(share), *("" for _ in variables)])
     chain = Chain(policy, unzipped(pairs))
     for node, (mode, state) in enumerate(pairs):
         for action in _actions(chain, node):
             modes = [memory.modes[mode], memory.modes[action.next_mode]] if memory else []
             names = [mdp.names[state], *modes, action.name]
-            shares = [float(action.share), _as_text(_exact_text(action.share))]
-            writer.writerow([*map(_as_text, names), *shares, *(_cell(v.values[v.codes[state]]) for v in variables)])
+            values = [_cell(v.values[v.codes[state]]) for v in variables]
+            writer.writerow([*map(_as_text, names), *_shares(action.share), *values])
     # Without the mark Excel takes UTF-8 for its local code page.
     return output.getvalue() if output.getvalue().isascii() else _BYTE_ORDER_MARK + output.getvalue()
+
+
+def _shares(share: Number) -> tuple[float, str]:
+    return float(share), _as_text(_exact_text(share))
 
 
 def _cell(value: int | Fraction | float | str) -> object:
@@ -123,7 +131,9 @@ def to_dot(policy: Policy) -> str:
     lines = ["rankdir=LR", "node [shape=box, style=rounded]", 'start [shape=none, label=""]']
     for node, (mode, state) in enumerate(chain.pairs()):
         if state == added_state(mdp):
-            lines += _entry_arrows(chain, node, weighted=mdp.start == "distribution")
+            odds = entry_odds(policy, _exact_text)
+            targets = chain.nodes(*unzipped(list(odds)))
+            lines += map("start -> n{} [label={}]".format, targets, map(_quoted, odds.values()))
             continue
         lines += ["start -> n0"] * (node == 0)
         caption = [mdp.names[state], *([f"mode {policy.mode_name(mode)}"] if policy.memory else [])]
@@ -143,18 +153,9 @@ def to_dot(policy: Policy) -> str:
     return "digraph policy {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
 
 
-def _entry_arrows(chain: Chain, node: int, *, weighted: bool) -> Iterator[str]:
-    """They stand for the state that was added before several initial ones."""
-    for action in _actions(chain, node):
-        for edge in action.edges:
-            odds = [_exact_text(action.share)] * (action.share != 1)
-            odds += [show_fraction(chain.probabilities[edge])] * weighted
-            yield f"start -> n{chain.targets[edge]} [label={_quoted(' * '.join(odds))}]"
-
-
 def _quoted(*lines: str) -> str:
     """Graphviz gives a meaning to backslashes and to HTML entities, even in plain labels."""
-    text = "\n".join(lines).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    text = "\n".join(map(printable, lines)).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
     return '"' + "\\n".join(text.splitlines()) + '"'
 
 

@@ -12,6 +12,8 @@ _KEYWORDS = """
 KEYWORDS = frozenset(_KEYWORDS.split())
 QUOTED_KEYWORDS = frozenset(word for word in KEYWORDS if word.islower())
 """What cannot name a label or a reward structure, even in quotes."""
+STRICT_KEYWORDS = QUOTED_KEYWORDS - {"clock", "deadlock", "filter", "of", "prob", "rate", "system"}
+"""What cannot name a variable or constant either. Storm takes the others, so a model that uses them keeps them."""
 _WORDS = {"<=": "le", ">=": "ge", "!=": "ne", "=": "eq", "<": "lt", ">": "gt", "+": "plus", "-": "minus"}
 
 

@@ -1,13 +1,14 @@
 """The induced Markov chain as a PRISM model, on which the original model's properties can be checked."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from pyglue.core.chain import Chain
 from pyglue.core.policy import Policy
 from pyglue.core.spelling import Scalar, show_fraction, show_scalar
-from pyglue.views.export.chains import captions, earnings, from_the_start, heading, one_line, rows
-from pyglue.views.export.identifiers import KEYWORDS, QUOTED_KEYWORDS, Identifiers
+from pyglue.views.export.chains import captions, earnings, from_the_start, heading, labels_of, renamings, rows
+from pyglue.views.export.identifiers import KEYWORDS, QUOTED_KEYWORDS, STRICT_KEYWORDS, Identifiers
 
 _LARGEST_INTEGER = 2**31 - 1
 
@@ -15,31 +16,38 @@ _LARGEST_INTEGER = 2**31 - 1
 def to_prism(policy: Policy) -> str:
     mdp, (chain, starts) = policy.mdp, from_the_start(policy)
     states = chain.states.tolist()
-    identifiers = Identifiers(KEYWORDS - {*mdp.constants, *mdp.formulas, *mdp.variables})
+    identifiers = Identifiers(KEYWORDS - {*mdp.constants, *mdp.formulas, *mdp.variables} | STRICT_KEYWORDS)
     names = identifiers.for_all([*mdp.constants, *mdp.formulas, *mdp.variables])
     module, counter = identifiers.fresh("induced_chain"), identifiers.fresh("node")
     columns: dict[str, Sequence[Scalar]] = {counter: range(len(states))}
     for variable, values in mdp.variables.items():
         if isinstance(values[0], int):
             columns[names[variable]] = [values[state] for state in states]
-    labels = []
-    own_labels = [label for label in mdp.labels if label != "init"]
-    for label, name in Identifiers(QUOTED_KEYWORDS).for_all(own_labels).items():
+    labels, meanings = [], labels_of(chain, starts)
+    label_names = Identifiers(QUOTED_KEYWORDS).for_all(meanings)
+    reward_names = Identifiers(QUOTED_KEYWORDS).for_all(filter(None, mdp.rewards))
+    for label, name in label_names.items():
         # A flag, because a disjunction of thousands of nodes overflows the parsers' stacks.
         flag = identifiers.fresh(f"is_{name}")
-        columns[flag] = mdp.label(label)[states].tolist()
-        labels.append(f'label "{name}" = {flag};' + (f' // stands for "{one_line(label)}"' if name != label else ""))
+        columns[flag] = meanings[label][states].tolist()
+        labels.append(f'label "{name}" = {flag};')
     sections = [
-        [*heading(chain), "dtmc"],
+        [*heading(chain), *renamings(names, "name"), *renamings(label_names, "label")],
+        [*renamings(reward_names, "reward"), "dtmc"],
         [f"const {_type(value)} {names[name]} = {_literal(value)};" for name, value in mdp.constants.items()],
-        [f"formula {name} = {body};" for name, body in mdp.formulas.items()],
+        [f"formula {names[name]} = {_renamed(body, names)};" for name, body in mdp.formulas.items()],
         [f"module {module}", *(_declaration(name, values, starts == 1) for name, values in columns.items())],
         [*_commands(chain, counter, columns), "endmodule"],
         ["init", " |\n".join(_valuation(columns, node) for node in range(starts)), "endinit"] if starts > 1 else [],
         labels,
-        *_reward_structures(chain, counter),
+        *_reward_structures(chain, counter, reward_names),
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
+
+
+def _renamed(expression: str, names: Mapping[str, str]) -> str:
+    """A word before a bracket is a function."""
+    return re.sub(r"\w+\b(?!\s*\()", lambda word: names.get(word[0], word[0]), expression)
 
 
 def _declaration(name: str, values: Sequence[Scalar], initialised: bool) -> str:
@@ -62,9 +70,9 @@ def _commands(chain: Chain, counter: str, columns: dict[str, Sequence[Scalar]]) 
         yield f"  // {caption}\n  [] {counter}={node} -> {updates};"
 
 
-def _reward_structures(chain: Chain, counter: str) -> list[list[str]]:
+def _reward_structures(chain: Chain, counter: str, names: Mapping[str, str]) -> list[list[str]]:
     structures = []
-    for original, name in Identifiers(QUOTED_KEYWORDS).for_all(chain.policy.mdp.rewards).items():
+    for original in chain.policy.mdp.rewards:
         amounts = earnings(chain, original)
         items = [
             f"  {action}{counter}={node} : {_literal(amount)};"
@@ -72,7 +80,8 @@ def _reward_structures(chain: Chain, counter: str) -> list[list[str]]:
             for action, amount in zip(("", "[] "), parts, strict=True)
             if amount
         ]
-        structures.append([f'rewards "{name}"' if original else "rewards", *(items or ["  true : 0;"]), "endrewards"])
+        title = f'rewards "{names[original]}"' if original else "rewards"
+        structures.append([title, *(items or ["  true : 0;"]), "endrewards"])
     return structures
 
 

@@ -1,5 +1,6 @@
 """Decision trees as nested ifs, for people and as JSON."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf
@@ -7,11 +8,18 @@ from typing import Any
 
 from pyglue.core.numbers import Algebraic, Number, number_to_json
 from pyglue.core.policy import Policy
-from pyglue.core.spelling import show_fraction, show_scalar
+from pyglue.core.spelling import printable, show_fraction, show_scalar
 from pyglue.core.tree import MOST_LEAVES, Branch, Decision, Outcome, T, Test, Tree, mode_tree_of, tree_of
 from pyglue.errors import LimitError
+from pyglue.logic.printing import quote
 
 _SHORT_DENOMINATOR = 10**6
+_SYNTAX = re.compile(r"#|[:,](?: |$)|^[ ']| $|^$| with | and then ")
+
+
+def _name(name: str) -> str:
+    """In quotes, if it could be read as a part of the tree."""
+    return name if name.isprintable() and not _SYNTAX.search(name) else repr(name)
 
 
 def outline(
@@ -37,18 +45,19 @@ def outline(
 
 
 def condition_text(test: Test, passes: bool) -> str:
-    feature, name = test.feature, test.feature.name
+    feature, name = test.feature, _name(test.feature.name)
     if feature.source == "enabled":
         return f"{name} is {'not ' * passes}enabled"
     if feature.is_boolean:
-        return "not " * passes + (f'"{name}"' if feature.source == "label" else name)
+        return "not " * passes + (printable(quote(feature.name)) if feature.source == "label" else name)
     if feature.is_ordered:
         if feature.values[test.failing[0]] == inf:
             return f"{name} {'exists' if passes else 'does not exist'}"
         operator, value = comparison(test, passes)
         return f"{name} {operator} {show_scalar(value)}"
     names = [feature.values[code] for code in test.passing.tolist()]
-    names = [f"[{one}]" if feature.source == "mode" and " " in one else one or "missing" for one in names]
+    names = [_name(one) if one else "missing" for one in names]
+    names = [f"[{one}]" if feature.source == "mode" and " " in one else one for one in names]
     if len(names) == 1:
         return f"{name} is {'not ' * (not passes)}{names[0]}"
     return f"{name} is {'one' if passes else 'none'} of {', '.join(names)}"
@@ -68,16 +77,22 @@ def decision_text(decision: Decision, *, briefly: bool = False) -> str:
         return show_fraction(share)
 
     return ", ".join(
-        action + f" and then mode {mode}" * (mode is not None) + f" with {share_text(share)}" * (len(decision) > 1)
+        _name(action)
+        + ("" if mode is None else f" and then mode {_name(mode)}")
+        + (f" with {share_text(share)}" if len(decision) > 1 else "")
         for action, share, mode in decision
     )
+
+
+def first_mode_text(policy: Policy) -> str:
+    return decision_text(tuple(Outcome(policy.mode_name(mode) or "", p) for mode, p in policy.first_modes.items()))
 
 
 def tree_lines(tree: Tree[Decision], *, briefly: bool = False) -> list[str]:
     """With `briefly`, long fractions are rounded."""
     if not tree.nodes:
         return ["no choice matters"]
-    fallback = f"where that action is not enabled, the first enabled one of: {', '.join(tree.fallback)}"
+    fallback = f"where that action is not enabled, the first enabled one of: {', '.join(map(_name, tree.fallback))}"
     return _lines(tree, partial(decision_text, briefly=briefly)) + [fallback] * bool(tree.fallback)
 
 
@@ -109,11 +124,10 @@ def tree_fields(tree: Tree[Decision]) -> dict[str, Any]:
 def to_tree(policy: Policy) -> str:
     lines = ["# The action, wherever the choice matters", *tree_lines(_within_limit(tree_of(policy)))]
     if policy.memory and len(policy.memory.modes) > 1:
-        first = tuple((policy.memory.modes[mode], share) for mode, share in policy.first_modes.items())
-        lines += ["", "# The first mode", decision_text(tuple(Outcome(*one) for one in first))]
+        lines += ["", "# The first mode", first_mode_text(policy)]
         if (changes := _within_limit(mode_tree_of(policy))).nodes:
             lines += ["", "# The next mode, on leaving a state"]
-            lines += _lines(changes, lambda mode: "the same mode" if mode is None else f"mode {mode}")
+            lines += _lines(changes, lambda mode: "the same mode" if mode is None else f"mode {_name(mode)}")
     return "\n".join(lines) + "\n"
 
 
