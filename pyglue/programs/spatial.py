@@ -15,7 +15,7 @@ from pyglue.core.program import Program
 from pyglue.core.proof import Open, Proof
 from pyglue.programs.decision import Infeasible
 from pyglue.programs.floating import Vector
-from pyglue.programs.solvers.highs import LinearProgram, LinearRow
+from pyglue.programs.solvers.highs import LinearProgram, LinearRow, isolated
 
 _ROUNDING = 2.0**-51
 _UNDERFLOW = 1e-150
@@ -131,7 +131,7 @@ def _least(linear: LinearProgram, costs: Vector) -> float:
     """A number that the costs of no feasible point are below: infinity if there is proved to be no such point."""
     status = linear.minimise(costs)
     if status == HighsModelStatus.kInfeasible:
-        outcome, exists, ray = linear.highs.getDualRay()
+        outcome, exists, ray = isolated(linear.highs.getDualRay)
         is_proved = outcome == HighsStatus.kOk and exists and _proved(linear, 0 * costs, np.array(ray)) > 0
         return inf if is_proved else -inf
     if status != HighsModelStatus.kOptimal:

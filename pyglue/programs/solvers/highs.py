@@ -1,7 +1,9 @@
 """HiGHS, for linear programs. It is called directly, because Pyomo ignores the status by which it refuses a row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from math import inf
+from typing import TypeVar
 
 import highspy
 import numpy as np
@@ -11,6 +13,7 @@ from scipy.sparse import csr_array
 from pyglue.core.program import Program
 from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK, Answer, is_linear
 
+Outcome = TypeVar("Outcome")
 LinearRow = tuple[Sequence[tuple[int, float]], float, float]
 """Columns with their coefficients, and the least and greatest value of the sum."""
 
@@ -56,10 +59,8 @@ class LinearProgram:
         self.matrix = csr_array((entries, columns, starts), shape=(len(rows), len(self.lower)), dtype=float)
         """As given: a column that a row names twice has two entries."""
         (summed := self.matrix.copy()).sum_duplicates()
-        self.highs = highs = highspy.Highs()
         # Presolving would lose the certificate of infeasibility, and the basis for the next objective.
-        for option, value in {"output_flag": False, "presolve": "off", "time_limit": max(float(seconds), 0.0)}.items():
-            _accepted(highs.setOptionValue(option, value))
+        self.highs = highs = new_highs(presolve="off", time_limit=max(float(seconds), 0.0))
         _accepted(highs.addVars(len(self.lower), self.lower, self.upper))
         _accepted(
             highs.addRows(
@@ -70,8 +71,25 @@ class LinearProgram:
     def minimise(self, costs: ArrayLike) -> highspy.HighsModelStatus:
         columns = np.arange(len(self.lower), dtype=np.int32)
         _accepted(self.highs.changeColsCost(len(columns), columns, np.asarray(costs, dtype=float)))
-        failed = self.highs.run() == highspy.HighsStatus.kError
+        failed = isolated(self.highs.run) == highspy.HighsStatus.kError
         return highspy.HighsModelStatus.kSolveError if failed else self.highs.getModelStatus()
+
+
+def new_highs(**options: str | float) -> highspy.Highs:
+    """A silent solver on one thread. Call whatever may solve through `isolated`."""
+    highs = highspy.Highs()
+    for option, value in {"output_flag": False, "threads": 1, **options}.items():
+        _accepted(highs.setOptionValue(option, value))
+    return highs
+
+
+def isolated(solve: Callable[[], Outcome]) -> Outcome:
+    """Calls HiGHS from a new thread, so that our runs and the user's do not meet.
+
+    The first run in a thread fixes how many workers HiGHS has there, and a later one that asks otherwise fails.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(solve).result()
 
 
 def _accepted(status: highspy.HighsStatus) -> None:

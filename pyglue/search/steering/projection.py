@@ -1,5 +1,6 @@
 """From controllers of the relaxation, which have memory of their own, to policies."""
 
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, marks
 from pyglue.core.graphs import LinearSystem, reached
+from pyglue.errors import InputWarning
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum
 
@@ -52,6 +54,8 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     import highspy
     from scipy.sparse import csr_array, vstack
 
+    from pyglue.programs.solvers.highs import isolated, new_highs
+
     mixed = [vertex for vertex, share in zip(vertices, shares, strict=True) if share]
     quotient, relaxation = mixed[0].quotient, mixed[0].relaxation
     if quotient.product.is_countdown and quotient.graph.size > _LARGE:
@@ -67,22 +71,19 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     thresholds = [relaxation.objectives[place].near for place in places]
     lower = np.concatenate([start[classes], thresholds])
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
-    lp = highspy.Highs()
-    lp.silent()
-    lp.setOptionValue("threads", 1)
-    lp.setOptionValue("time_limit", 20.0)
+    lp = new_highs(time_limit=20.0)
     steps = [
         lambda: lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf)),
         lambda: lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
         lambda: lp.addCol(
             -1.0, -1.0, 1.0, len(places), np.arange(flow.shape[0], len(lower)), np.full(len(places), -1.0)
         ),
-        lp.run,
+        lambda: isolated(lp.run),
     ]
-    if (
-        any(step() == highspy.HighsStatus.kError for step in steps)
-        or lp.getModelStatus() != highspy.HighsModelStatus.kOptimal
-    ):
+    if any(step() == highspy.HighsStatus.kError for step in steps):
+        warnings.warn("HiGHS failed on an LP, so the policy may randomise more than it needs to", InputWarning, 2)
+        return None
+    if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     weights = np.zeros(len(graph.owner))
     weights[rows] = lp.getSolution().col_value[:-1]
