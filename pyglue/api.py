@@ -17,7 +17,7 @@ from pyglue.core.policy import Policy
 from pyglue.core.program import Program
 from pyglue.core.proof import Open, Proof
 from pyglue.core.spelling import read_number
-from pyglue.errors import InputError, InputWarning, LimitError
+from pyglue.errors import InputError, InputWarning, LimitError, with_keywords
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.parser import Interpreter, parse_query
 from pyglue.logic.queries import Property, Quantified, read_property
@@ -106,7 +106,7 @@ def solve(
         for event in _within(time_limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
     except LimitError as error:
-        result.reason = str(error)
+        result.reason = with_keywords(error.with_flags)
     return result
 
 
@@ -126,7 +126,7 @@ def policies(
                     case Finished(Open(reason)):
                         raise LimitError(reason)
                     case Finished(Proof.NUMERICAL) | Extremal(Proof.NUMERICAL):
-                        warnings.warn("this list of policies trusts a floating-point solver", InputWarning, 2)
+                        warnings.warn("this list of policies trusts a floating-point solver", InputWarning, 3)
 
     return found()
 
@@ -175,7 +175,7 @@ def explain(
         for finding in _within(time_limit, mdp, work):
             explanation.record(finding)
     except LimitError as error:
-        explanation.result.reason = str(error)
+        explanation.result.reason = with_keywords(error.with_flags)
     return explanation
 
 

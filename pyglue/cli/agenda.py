@@ -35,4 +35,4 @@ def for_each_property(command: Command, options: Namespace, progress: Progress) 
         try:
             yield from command(each, options, progress)
         except (InputError, LimitError) as error:
-            yield Refused(str(error), isinstance(error, InputError))
+            yield Refused(error.with_flags, isinstance(error, InputError))

@@ -12,13 +12,15 @@ from importlib import import_module
 from io import StringIO
 
 from pyglue.cli.arguments import parse_arguments
-from pyglue.cli.console import Console, release_streams, write_standard_error
-from pyglue.cli.messages import BAD_INPUT, SUCCESS, UNDECIDED, Message
+from pyglue.cli.console import Console, release_streams, write_remark
+from pyglue.cli.messages import BAD_INPUT, SUCCESS, UNDECIDED, Fallback, File, Message
 from pyglue.errors import InputError, PctlsynthError
 from pyglue.files import write_standard_output
 from pyglue.runtime.interrupts import Interrupts
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import supervised
+
+_SECONDS_TO_WIND_UP = 30
 
 
 def execute(arguments: Sequence[str] | None, interrupts: Interrupts) -> int:
@@ -27,7 +29,7 @@ def execute(arguments: Sequence[str] | None, interrupts: Interrupts) -> int:
     except InputError as error:
         if isinstance(error.__cause__, BrokenPipeError):  # The reader has seen enough, as with `| head`.
             return UNDECIDED
-        write_standard_error(f"pctlsynth: {error}\n")
+        write_remark(f"pctlsynth: {error.with_flags}")
         return BAD_INPUT
     except KeyboardInterrupt:
         return UNDECIDED
@@ -43,7 +45,7 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
             options = parse_arguments(arguments)
     except SystemExit as ending:
         if ending.code:
-            write_standard_error(complaint.getvalue())
+            write_remark(complaint.getvalue().removesuffix("\n"))
             return BAD_INPUT
         write_standard_output(help_.getvalue())
         return SUCCESS
@@ -59,11 +61,38 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
         except PctlsynthError as error:
             if os.environ.get("PCTLSYNTH_DEBUG"):
                 console.note("".join(traceback.format_exception(error)))
-            console.cut_short(str(error))
+            _wind_up(console, options, error.with_flags, interrupts)
         except KeyboardInterrupt:
-            console.cut_short("interrupted")
+            _wind_up(console, options, "interrupted", interrupts)
         with interrupts.allowed(earlier_too=False):  # The reader may never take the result.
             return console.finish()
+
+
+def _wind_up(console: Console, options: Namespace, reason: str, interrupts: Interrupts) -> None:
+    """Makes the missing outputs from the best so far. That is done in a child too, which a further Ctrl-C ends."""
+    html = getattr(options, "html", None)
+    try:
+        if console.fallback or html in console.unwritten:
+            work = partial(_best_so_far, console.fallback, console.noted, reason, html)
+            with closing(supervised(work, _SECONDS_TO_WIND_UP)) as messages, interrupts.allowed(earlier_too=False):
+                for message in messages:
+                    console.take(message)
+    except PctlsynthError as error:
+        console.note(f"warning: the best so far could not be written: {error.with_flags}")
+    except KeyboardInterrupt:
+        pass
+    console.cut_short(reason)
+
+
+def _best_so_far(
+    fallback: Fallback | None, noted: list[object], reason: str, html: str | None, _: Progress
+) -> Iterator[Message]:
+    if fallback:
+        yield from fallback.messages(noted, reason)
+    elif html:
+        from pyglue.views.templating import TEMPLATES
+
+        yield File(html, TEMPLATES.get_template("unfinished.html").render(reason=reason))
 
 
 def _run(options: Namespace, progress: Progress) -> Iterator[Message]:

@@ -17,6 +17,7 @@ from pyglue.cli.messages import (
     SUCCESS,
     UNDECIDED,
     Agenda,
+    Fallback,
     Fields,
     File,
     Items,
@@ -24,14 +25,18 @@ from pyglue.cli.messages import (
     LeftOpen,
     Message,
     NextProperty,
+    Noted,
     Refused,
     Status,
     Text,
 )
+from pyglue.core.spelling import printable
 from pyglue.files import write_atomically, write_standard_output
 from pyglue.runtime.progress import Statistics
 
 _SECONDS_BEFORE_PROGRESS = 1
+_LAYOUT = "\n\t"
+"""The only control characters that a text may send to the terminal."""
 
 
 class Console:
@@ -43,6 +48,10 @@ class Console:
         self._properties: list[dict[str, Any]] = []
         """The results of an agenda so far. The last is `_result`."""
         self._summary, self._left_open, self._status = "", "", UNDECIDED
+        self.unwritten = [path for name in ("output", "html", "plot") if (path := getattr(options, name, None))]
+        """The files that were asked for, and have not been written yet."""
+        self.fallback: Fallback | None = None
+        self.noted: list[object] = []
         self._statistics, self._reported = Statistics(), time.monotonic()
         self._started, self._line_shown = time.monotonic(), False
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -63,6 +72,11 @@ class Console:
                     self._result.setdefault(key, []).append(item)
             case File(path, text):
                 write_atomically(path, text)
+                self.unwritten = [other for other in self.unwritten if other != path]
+            case Fallback():
+                self.fallback = message
+            case Noted(event):
+                self.noted.append(event)
             case Status(code):
                 self._status = code
                 if self._properties:
@@ -71,7 +85,7 @@ class Console:
                 self._waiting = list(properties)
             case NextProperty():
                 heading, fields = self._waiting.pop(0)
-                self._say("\n" * bool(self._properties) + heading)
+                self._say("\n" * bool(self._properties) + printable(heading))
                 self._result, self._summary, self._left_open = fields | {"status": UNDECIDED} | self._blank(), "", ""
                 self._properties.append(self._result)
             case Refused(reason, is_bad_input=True):
@@ -86,7 +100,7 @@ class Console:
 
     def note(self, text: str) -> None:
         self._clear_line()
-        write_standard_error(f"{text}\n")
+        write_remark(text)
 
     def cut_short(self, reason: str) -> None:
         seconds, phase = self._statistics.seconds, self._statistics.phase
@@ -109,6 +123,8 @@ class Console:
 
     def finish(self) -> int:
         self._clear_line()
+        for path in filter(os.path.isfile, self.unwritten):
+            self.note(f"warning: {printable(path)} is not written; what it holds is from before this run")
         if self._properties:
             statuses = [result["status"] for result in self._properties]
             self._status = min(statuses, key=(BAD_INPUT, UNDECIDED, NEGATIVE, SUCCESS).index)
@@ -129,7 +145,7 @@ class Console:
     def _say(self, text: str) -> None:
         if not self._as_json:
             self._clear_line()
-            write_standard_output(f"{text}\n")
+            write_standard_output(f"{printable(text, _LAYOUT)}\n")
 
     def observe(self, statistics: Statistics | None) -> None:
         if statistics:
@@ -142,7 +158,7 @@ class Console:
                 f"{latest.counts[name]} {name}" for name in ("answer sets", "pruned", "policies") if latest.counts[name]
             ]
             bounds = [f"best {value} for {name}" for name, value in latest.bounds.items()]
-            line = " | ".join([f"{elapsed:.0f} s", latest.phase, *counts, *bounds])
+            line = printable(" | ".join([f"{elapsed:.0f} s", latest.phase, *counts, *bounds]))
             write_standard_error(f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}")
             self._line_shown = True
 
@@ -150,6 +166,10 @@ class Console:
         if self._line_shown:
             write_standard_error("\r\033[K")
             self._line_shown = False
+
+
+def write_remark(text: str) -> None:
+    write_standard_error(f"{printable(text, _LAYOUT)}\n")
 
 
 def write_standard_error(text: str) -> None:

@@ -3,15 +3,18 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
+from pyglue.cli.fallback import fallback, result_so_far
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import NEGATIVE, STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Status, Text
-from pyglue.cli.solve import Listing
+from pyglue.cli.messages import NEGATIVE, STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Noted, Status, Text
+from pyglue.cli.solve import Listing, needs_fallback, tree_so_far
+from pyglue.core.mdp import Mdp
 from pyglue.errors import InputError
 from pyglue.questions.explanation.effort import Effort
 from pyglue.questions.explanation.explainer import Explainer, Reader
 from pyglue.questions.explanation.findings import Account, Claims, Derivation, Finding, Remedies, Why
 from pyglue.runtime.progress import Progress
-from pyglue.search.results import Found
+from pyglue.search.request import Request
+from pyglue.search.results import Event, Found
 from pyglue.views.as_json import verdict_fields
 from pyglue.views.explanation import Explanation
 from pyglue.views.findings_json import fields_of
@@ -41,6 +44,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     reader: Reader = "program" if options.json else "page" if options.html else "terminal"
     explainer = Explainer(inputs.mdp, request, progress, effort, policy, options.why_not, options.why, reader=reader)
     report, result = _Report(explanation, options), explanation.result
+    if needs_fallback(request, options):
+        yield fallback(_best_so_far, inputs.mdp, request, options)
     if options.why:
         yield Fields({"why": []})
     if policy:
@@ -53,6 +58,19 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     if options.html:
         yield File(options.html, explanation.html(options.map))
     yield Status((SUCCESS if explanation.holds else NEGATIVE) if policy else STATUS_OF_VERDICT[result.verdict])
+
+
+def _best_so_far(
+    mdp: Mdp, request: Request, options: Namespace, noted: list[Event | Finding], reason: str
+) -> Iterator[Message]:
+    result = result_so_far(request, (one for one in noted if isinstance(one, Event)), reason)
+    explanation = Explanation(mdp, request, result)
+    for finding in (one for one in noted if isinstance(one, Finding)):
+        explanation.record(finding)
+    if not explanation.account:
+        yield from tree_so_far(request, options, result)
+    if options.html:
+        yield File(options.html, explanation.html(options.map))
 
 
 class _Report:
@@ -84,14 +102,19 @@ class _Report:
             if isinstance(event, Finding):
                 yield from self.of(event)
                 continue
-            explanation.record(event)
+            yield from self._record(event)
             if isinstance(event, Found):
                 yield Items({"policies": event.policy.to_json()})
         yield Fields(verdict_fields(explanation.result))
         yield Text(problem_line(explanation))
 
+    def _record(self, event: Event | Finding) -> Iterator[Message]:
+        self._explanation.record(event)
+        if needs_fallback(self._explanation.request, self._options):
+            yield Noted(event)
+
     def of(self, finding: Finding) -> Iterator[Message]:
-        self._explanation.record(finding)
+        yield from self._record(finding)
         if self._options.json:
             yield Fields(fields_of(finding, self._explanation))
             return

@@ -2,22 +2,28 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from pyglue.cli.arguments import POLICY_EXPORTS
+from pyglue.cli.fallback import fallback, result_so_far
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Status, Text
+from pyglue.cli.messages import STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, LeftOpen, Message, Noted, Status, Text
+from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
+from pyglue.core.spelling import printable
 from pyglue.errors import InputError, InputWarning
+from pyglue.logic.formulas import Formula, Query
 from pyglue.programs.formats import formatted
 from pyglue.questions.completions import sole_policy
 from pyglue.questions.stages import asp_text, candidates
 from pyglue.questions.synthesis import queries_of, synthesise
 from pyglue.runtime.progress import Progress
-from pyglue.search.results import Result
+from pyglue.search.request import Request
+from pyglue.search.results import Event, Result
 from pyglue.views.as_json import verdict_fields
 from pyglue.views.export.drn import to_drn
 from pyglue.views.export.formats import POLICY_FORMATS
@@ -42,10 +48,17 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
         policy = inputs.policy()
         if options.tree and (policy or not inputs.has_property):
             raise InputError("--tree looks for a new policy, so it needs a formula and no --policy")
+        formula = inputs.formula_or_query() if options.what == "drn" and inputs.has_property else None
+        has_route = options.what == "map" and (inputs.has_property or options.goals)
+        export = partial(_exported, options, formula, queries_of(inputs.request()) if has_route else [])
         if policy is None and (inputs.has_property or options.goals):
             request, result = inputs.request(), Result()
+            if improves := request.goal or request.tree or request.most_modes or request.options.any_memory:
+                yield fallback(_best_so_far, inputs.mdp, request, options.output, export)
             for event in synthesise(inputs.mdp, request, progress, values=False):
                 result.record(event)
+                if improves:
+                    yield Noted(event)
             yield Fields(verdict_fields(result))
             if not (policy := result.policy):
                 yield Text(verdict_line(result, request, inputs.mdp, 0))
@@ -53,7 +66,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
                 return
             if request.goal:
                 yield Text(optimum_line(result, request, inputs.mdp))
-        text = _exported(policy or sole_policy(inputs.mdp), inputs, options)
+        text = export(policy or sole_policy(inputs.mdp))
     else:
         text = _stage(inputs, options, progress)
     yield File(options.output, text)
@@ -61,15 +74,22 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     yield Status(SUCCESS)
 
 
-def _exported(policy: Policy, inputs: Inputs, options: Namespace) -> str:
+def _exported(options: Namespace, formula: Formula | Query | None, queries: Sequence[Query], policy: Policy) -> str:
     if options.what == "map":
         from pyglue.views.pages import map_file
 
-        return map_file(
-            policy, options.axes, queries_of(inputs.request()) if inputs.has_property or options.goals else []
-        )
-    labelled = options.what == "drn" and inputs.has_property
-    return to_drn(policy, inputs.formula_or_query()) if labelled else POLICY_FORMATS[options.what](policy)
+        return map_file(policy, options.axes, queries)
+    return to_drn(policy, formula) if options.what == "drn" else POLICY_FORMATS[options.what](policy)
+
+
+def _best_so_far(
+    mdp: Mdp, request: Request, path: str, export: Callable[[Policy], str], events: list[Event], reason: str
+) -> Iterator[Message]:
+    result = result_so_far(request, events, reason)
+    if result.policy:
+        yield File(path, export(result.policy))
+        yield Fields({"written": path}, optimum_line(result, request, mdp))
+        yield LeftOpen(f"{printable(path)} holds the best policy so far")
 
 
 def _corpus(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -78,22 +98,28 @@ def _corpus(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[
     if not (suffix := _SUFFIXES.get(options.what)):
         raise InputError(f"--programs applies to export {', '.join(_SUFFIXES)}, and not to `export {options.what}`")
     yield Fields({"programs": []})
-    corpus, folder = corpus_of(inputs, options, progress), Path(options.folder)
+    folder = Path(options.folder)
+    older = {file for file in folder.glob(f"*{suffix}") if file.stem.isdecimal()}
+    yield LeftOpen(_leftovers(older))
+    corpus = corpus_of(inputs, options, progress)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         cause = "it is a file, and --programs writes a folder" if folder.is_file() else error.strerror
         raise InputError(f"{folder}: cannot be written: {cause}") from None
-    older = {file for file in folder.glob(f"*{suffix}") if file.stem.isdecimal()}
     with closing(corpus.programs()) as programs:
         for index, program, _ in programs:
             older.discard(file := folder / f"{index}{suffix}")
             yield File(str(file), formatted(program, options.what))
-            yield Fields({"written": options.folder})
-            yield from (Items({"programs": {"index": index, "file": str(file)}}), Text(str(file)))
+            yield from (Fields({"written": options.folder}), LeftOpen(_leftovers(older)))
+            yield from (Items({"programs": {"index": index, "file": str(file)}}), Text(printable(str(file))))
     if older:
-        warnings.warn(f"{folder} also holds programs from before, such as {min(older).name}", InputWarning, 1)
+        warnings.warn(_leftovers(older), InputWarning, 1)
     yield from scan_messages(corpus)
+
+
+def _leftovers(older: set[Path]) -> str:
+    return f"{min(older).parent} also holds programs from before, such as {min(older).name}" if older else ""
 
 
 def _stage(inputs: Inputs, options: Namespace, progress: Progress) -> str:

@@ -2,8 +2,11 @@
 
 import json
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+from pyglue.runtime.supervision import Sharing
 
 SUCCESS, BAD_INPUT, UNDECIDED, NEGATIVE = 0, 2, 3, 20
 STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
@@ -59,6 +62,21 @@ class File:
 
 
 @dataclass(frozen=True)
+class Fallback(Sharing):
+    """How to make the outputs that are too costly to renew with each improvement, if the command is cut short."""
+
+    messages: Callable[[list[Any], str], Iterator["Message"]]
+    """It gets all that was Noted, and the reason."""
+
+
+@dataclass(frozen=True)
+class Noted:
+    """Kept for the Fallback. Without one, it is not sent."""
+
+    event: object
+
+
+@dataclass(frozen=True)
 class Status:
     code: int
 
@@ -83,4 +101,4 @@ class Refused:
     is_bad_input: bool
 
 
-Message = Text | Fields | LeftOpen | Items | File | Status | Agenda | NextProperty | Refused
+Message = Text | Fields | LeftOpen | Items | File | Fallback | Noted | Status | Agenda | NextProperty | Refused

@@ -9,8 +9,9 @@ from math import prod
 from pyglue.cli.agenda import for_each_property
 from pyglue.cli.arguments import POINTS, build_parser
 from pyglue.cli.check import answer_messages
+from pyglue.cli.fallback import fallback, result_so_far
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Json, LeftOpen, Message, Status, Text
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Json, LeftOpen, Message, Noted, Status, Text
 from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import number_to_json
@@ -65,12 +66,36 @@ def _solve(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[M
     if options.count:
         yield from _count(inputs.mdp, request, options, progress)
         return
+    if needs_fallback(request, options):
+        yield fallback(_best_so_far, inputs.mdp, request, options)
     yield from Listing(inputs.mdp, request, options, result).messages(progress)
+    yield from _page(inputs.mdp, request, options, result)
+    yield Status(STATUS_OF_VERDICT[result.verdict])
+
+
+def _page(mdp: Mdp, request: Request, options: Namespace, result: Result) -> Iterator[Message]:
     if options.html:
         from pyglue.views.pages import result_page
 
-        yield File(options.html, result_page(inputs.mdp, request, result, options.map))
-    yield Status(STATUS_OF_VERDICT[result.verdict])
+        yield File(options.html, result_page(mdp, request, result, options.map))
+
+
+def needs_fallback(request: Request, options: Namespace) -> bool:
+    """Everything else is handed over as it is found."""
+    return bool(options.html or (request.tree and request.goal))
+
+
+def _best_so_far(mdp: Mdp, request: Request, options: Namespace, events: list[Event], reason: str) -> Iterator[Message]:
+    result = result_so_far(request, events, reason)
+    yield from tree_so_far(request, options, result)
+    yield from _page(mdp, request, options, result)
+
+
+def tree_so_far(request: Request, options: Namespace, result: Result) -> Iterator[Message]:
+    """An optimisation makes its tree last."""
+    if request.goal and isinstance(result.policy, TreePolicy):
+        yield Fields({"tree": result.policy.tree and tree_fields(result.policy.tree)})
+        yield Text(policy_text(result, request, (), options.rows, _GLIMPSE))
 
 
 def _nests_bounds(part: Formula | Query) -> bool:
@@ -91,6 +116,8 @@ class Listing:
         request, result, is_listed = self._request, self._result, False
         for event in synthesise(self._mdp, request, progress):
             result.record(event)
+            if needs_fallback(request, self._options):
+                yield Noted(event)
             yield from self._fields(event)
             if not request.goal:
                 is_listed |= isinstance(event, Found)

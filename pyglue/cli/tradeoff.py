@@ -3,8 +3,9 @@
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
+from pyglue.cli.fallback import fallback, unfinished
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Message, Status, Text
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Message, Noted, Status, Text
 from pyglue.core.mdp import Mdp
 from pyglue.questions.tradeoff import TradeoffPoint, front, trace
 from pyglue.runtime.progress import Progress
@@ -32,10 +33,14 @@ def curve_messages(
     result = Result()
     points: list[TradeoffPoint] = []
     yield Fields({"objectives": list(map(str, goals)), "points": []})
+    if html:
+        yield fallback(_best_so_far, mdp, request, goals, html, axes)
     for event in trace(mdp, request, goals, count, progress):
         if isinstance(event, TradeoffPoint):
             points = front([*points, event], goals)
             result.policies = [point.policy for point in points]
+            if html:
+                yield Noted(event)
             yield Fields({"points": list(map(point_fields, points))}, table(*curve(goals, points, request, mdp)))
         else:
             for proof in filter(None, (point.proof for point in points)):
@@ -48,3 +53,17 @@ def curve_messages(
 
         yield File(html, tradeoff_page(mdp, request, result, goals, points, axes))
     yield Status(STATUS_OF_VERDICT[result.verdict])
+
+
+def _best_so_far(
+    mdp: Mdp,
+    request: Request,
+    goals: Sequence[Goal],
+    html: str,
+    axes: str | None,
+    points: list[TradeoffPoint],
+    reason: str,
+) -> Iterator[Message]:
+    from pyglue.views.pages import tradeoff_page
+
+    yield File(html, tradeoff_page(mdp, request, unfinished(Result(), reason), goals, front(points, goals), axes))

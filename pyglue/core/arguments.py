@@ -1,19 +1,20 @@
 """The types that the public functions take. An argument's name tells its kind, and a wrong one is an InputError."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import astuple
 from decimal import Decimal
 from functools import wraps
 from inspect import signature
 from numbers import Real
 from os import PathLike
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
 from pyglue.core.mdp import Mdp
-from pyglue.errors import InputError
+from pyglue.errors import InputError, PctlsynthError
 from pyglue.limits import Limits
 
 P = ParamSpec("P")
@@ -99,15 +100,32 @@ def checked_with(**special: Kind | None) -> Callable[[Callable[P, R]], Callable[
         @wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
             placed: Iterable[Any] = [*map(accepted, names, arguments), *arguments[len(names) :]]
-            return function(*placed, **{name: accepted(name, value) for name, value in keywords.items()})
+            with _naming_keywords():
+                result = function(*placed, **{name: accepted(name, value) for name, value in keywords.items()})
+            return cast(R, _items_of(result)) if isinstance(result, Generator) else result
 
         return call
 
     return decorate
 
 
+@contextmanager
+def _naming_keywords() -> Iterator[None]:
+    try:
+        yield
+    except PctlsynthError as error:
+        error.names_keywords = True
+        raise
+
+
+def _items_of(generator: Generator[R, None, None]) -> Generator[R, None, None]:
+    """Its errors come after the call has returned."""
+    with _naming_keywords():
+        yield from generator
+
+
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Refuses arguments of a wrong type, and turns numpy's scalars into Python's."""
+    """Refuses arguments of a wrong type, turns numpy's scalars into Python's, and has errors name keywords."""
     return checked_with()(function)
 
 

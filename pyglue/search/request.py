@@ -54,8 +54,9 @@ class Request:
             uses["--memory auto"] = self.options.any_memory
             uses |= {"--with": bool(self.options.rules), "--memory find:K": self.most_modes is not None}
         chosen = [name for name, used in uses.items() if used]
+        bounding = "; bound the query in -f instead" if self.goal else ""
         problems = {
-            f"{' cannot be combined with '.join(chosen[:2])}": len(chosen) > 1,
+            " cannot be combined with ".join(chosen[:2]) + bounding: len(chosen) > 1,
             "an optimum is one policy, so -n does not apply; bound the query in -f to list more": (
                 self.goal is not None and self.count != 1
             ),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from pyglue.core.arguments import checked
 from pyglue.core.display import Displayed
 from pyglue.core.mdp import Mdp
 from pyglue.questions.explanation.findings import (
@@ -69,6 +70,7 @@ class Explanation(Displayed):
         """Whether the claims are about a memory that the synthesis chose."""
         return self.request.options.any_memory or bool(self.request.most_modes)
 
+    @checked
     def html(self, map: Axes = None) -> str:
         """One self-contained page. `map` names the two variables of its map."""
         from pyglue.views.pages import explanation_page

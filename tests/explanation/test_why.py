@@ -167,7 +167,7 @@ def test_a_state_may_be_written_in_several_ways(holes, name):
     [("x=9,y=2", "no state x=9,y=2"), ("z=1", "no variable z"), (("m", "x=1"), "no memory"), ([], "give STATE")],
 )
 def test_bad_input(holes, name, message):
-    with pytest.raises(InputError, match=f"--why: .*{message}"):
+    with pytest.raises(InputError, match=f"^why: .*{message}"):
         explain(holes, FAR, why=name, effort=600)
 
 

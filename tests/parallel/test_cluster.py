@@ -203,7 +203,7 @@ def test_a_bad_address_is_refused(items, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         for address in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "nonsense://127.0.0.1", "127.0.0.1:port"):
-            with pytest.raises(InputError, match="--scheduler"):
+            with pytest.raises(InputError, match="scheduler="):
                 solve(items([1]), HALF, scheduler=address)
 
 

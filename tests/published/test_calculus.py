@@ -126,7 +126,7 @@ def test_it_agrees_with_the_graph_calculus_or_says_unknown(mdp, formula):
         patch.setattr(search, "_decide", lambda _, program, seconds, __: decide_raw(program, seconds))
         ours = solve(mdp, str(formula), n=0, deterministic=True)
         theirs = solve(mdp, str(formula), n=0, deterministic=True, calculus="published", limits=Limits(nodes=300))
-    assume("--max-nodes" not in (theirs.reason or ""))
+    assume("Limits(nodes=" not in (theirs.reason or ""))
 
     def completions(result):
         modes = len(mdp.memory.modes) if mdp.memory else 1

@@ -66,7 +66,7 @@ def test_bad_specifications(load, spec, message):
 
 
 def test_the_limit_counts_modes(load):
-    with pytest.raises(LimitError, match="--max-states"):
+    with pytest.raises(LimitError, match=r"Limits\(states="):
         with_memory(load("m.lp", RING), "last:50", Limits(states=20))
 
 

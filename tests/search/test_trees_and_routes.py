@@ -53,7 +53,7 @@ def test_a_tree_randomises_where_it_must():
 
 @pytest.mark.parametrize("settings", [{"n": 2}, {"select": "minimal"}, {"prune": False}])
 def test_what_a_tree_cannot_be_combined_with(settings):
-    with pytest.raises(InputError, match="--tree"):
+    with pytest.raises(InputError, match="tree=True"):
         solve(load_model(EXAMPLES / "holes.nm", {"N": 2}), tree=True, **settings)
 
 

@@ -177,7 +177,7 @@ def test_a_map_is_exported_as_a_picture_with_a_size_of_its_own(tmp_path):
 
 def test_a_map_needs_coordinates():
     assert "goal" in set(ElementTree.fromstring(export_policy(taking(room(3), along_the_edge(3)), "map")).itertext())
-    with pytest.raises(InputError, match="name two with --map"):
+    with pytest.raises(InputError, match="name two with map="):
         export_policy(solve(load_model(EXAMPLES / "fork.lp"), 'P>0 [ F "a" ]').policy, "map")
 
 

@@ -111,8 +111,8 @@ def _extent(feature: Feature) -> int:
 
 def _named(features: list[Feature], axes: str | Sequence[str]) -> tuple[Feature, Feature]:
     parts = axes.split(",") if isinstance(axes, str) else axes if isinstance(axes, Sequence) else [axes]
-    names = [str(name).strip() for name in parts]
     known = {feature.name: feature for feature in features}
+    names = [name if name in known else name.strip() for name in map(str, parts)]
     if len(names) != 2 or names[0] == names[1]:
         raise InputError(f"--map takes two different variables, as in x,y, not {','.join(names)}")
     for name in names:

@@ -1,0 +1,30 @@
+"""The best so far, for the outputs of a command that a limit or Ctrl-C has cut short."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from pyglue.cli.messages import Fallback, Message
+from pyglue.core.mdp import Mdp
+from pyglue.core.tree import TreePolicy
+from pyglue.questions.small_tree import with_own_tree
+from pyglue.search.request import Request
+from pyglue.search.results import Event, Result
+
+
+def fallback(messages: Callable[..., Iterator[Message]], mdp: Mdp, *arguments: object) -> Fallback:
+    """`messages` will get the model, the arguments, the events noted and the reason. The model is sent only once."""
+    return Fallback((mdp, mdp.choices, mdp.names), partial(messages, mdp, *arguments))
+
+
+def result_so_far(request: Request, events: Iterable[Event], reason: str) -> Result:
+    result = Result()
+    for event in events:
+        result.record(event)
+    if request.tree and result.policy and not isinstance(result.policy, TreePolicy):
+        result.policies = [with_own_tree(result.policy)]
+    return unfinished(result, reason)
+
+
+def unfinished(result: Result, reason: str) -> Result:
+    return replace(result, verdict="unknown", exhausted=False, reason=reason)
