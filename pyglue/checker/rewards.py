@@ -48,7 +48,8 @@ class ExpectedReward(Measure):
         if is_total(goal) or not isinstance(goal, Cumulative | Instantaneous):
             endless = UntilEvent(graph, self._open, ~self._open).can[0]
             certain[endless] = math.copysign(math.inf, mdp.costs.infinity(query.name, goal) if is_total(goal) else 1)
-        self.certain = certain[self._entry]
+        self.certain = np.zeros(whole.size)
+        self.certain[self.roots] = certain[self._entry[self.roots]]
 
         def step(sign: int, nodes: Indices, arithmetic: Arithmetic) -> Numbers:
             rows, table = graph.rows(nodes), [max(sign * amount, Fraction(0)) for amount in amounts.table]

@@ -285,6 +285,11 @@ def test_the_added_step_is_not_counted_or_explained():
     assert solve(mdp, 'P>=1 [ F "b" ]').steps[0].expected == pytest.approx(2)
 
 
+@pytest.mark.parametrize("goal", ['F "b"', 'F ("a" & F "b")', 'X "a"', "C", "C<=2", "I=2", "Cdiscount=0.5"])
+def test_a_reward_that_is_asked_nowhere_is_explained(goal):
+    assert explain(line([1, 2, 0]), f'"a" => R<=1 [ {goal} ]', effort=600).holds
+
+
 def test_a_long_delay_needs_no_recursion():
     formula = f.Probability(Comparison.GE, Fraction(1, 2), Next(Eventually(B, 10), 1200))
     assert solved(line([0, 0, 0]), formula, "numeric").verdict == "sat"
