@@ -66,16 +66,17 @@ class Settings(TypedDict, total=False):
     limits: Limits
 
 
-@checked_with(memory=PATH.or_none())
+@checked_with(format=TEXT.or_none(), memory=PATH.or_none())
 def load_model(
     path: str | Path,
     constants: loading.Given | None = None,
     *,
+    format: str | None = None,
     memory: str | Path | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Mdp:
-    """Read a model in the format that its extension names. `memory` is `last:K`, `seen:a,b` or an ASP file."""
-    return loading.load_model(path, constants, memory=memory, limits=limits)
+    """Without a `format`, the file's name or content tells. `memory` is `last:K`, `seen:a,b` or an ASP file."""
+    return loading.load_model(path, constants, format=format, memory=memory, limits=limits)
 
 
 @checked

@@ -156,7 +156,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help=".lp, PRISM (.nm .prism .pm), .jani, .drn or .tra")
+    parser.add_argument("model", metavar="MODEL", help="an ASP, PRISM, JANI, DRN or explicit (.tra) file")
+    parser.add_argument(
+        "--format", metavar="NAME", help="asp, prism, jani, drn or explicit (as the model's name or content tells)"
+    )
     source = parser.add_mutually_exclusive_group()
     source.add_argument("-f", "--formula", help="""a PCTL* formula in PRISM's syntax, as in 'P>=0.8 [ F G "safe" ]'""")
     source.add_argument("--props", metavar="FILE", help="a PRISM property file")

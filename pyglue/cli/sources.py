@@ -17,6 +17,7 @@ from pyglue.logic.expressions import Scalar
 from pyglue.logic.parser import Interpreter
 from pyglue.logic.properties import Entry, choose, read_entries
 from pyglue.logic.queries import Property, optimises
+from pyglue.readers.formats import format_of
 from pyglue.readers.loading import ModelFile
 from pyglue.runtime.progress import Progress
 
@@ -28,7 +29,8 @@ class Sources:
     def __init__(self, options: Namespace, progress: Progress) -> None:
         self._options, self._progress = options, progress
         self.limits = Limits(**{limit.name: getattr(options, f"max_{limit.name}") for limit in fields(Limits)})
-        is_jani = Path(options.model).suffix.lower() == ".jani"
+        self._format = format_of(Path(options.model), options.format)
+        is_jani = self._format == "jani"
         if options.prop and not options.props and (options.formula is not None or not is_jani):
             raise InputError("--prop names a property of the file given with --props, or of a JANI model without -f")
         for output in filter(None, (getattr(options, "output", None), getattr(options, "html", None))):
@@ -98,7 +100,7 @@ class Sources:
     @cached_property
     def _file(self) -> ModelFile:
         constants = {name: value for name, value in self._given.items() if name not in self._for_formulas_only}
-        return ModelFile(Path(self._options.model), constants, self.limits)
+        return ModelFile(Path(self._options.model), constants, self.limits, self._format)
 
     @cached_property
     def _given(self) -> dict[str, str]:

@@ -11,53 +11,38 @@ from typing import Any
 from pyglue.core.mdp import Mdp
 from pyglue.core.spelling import show_scalar
 from pyglue.core.validation import collector_paused
-from pyglue.errors import InputError, LimitError
-from pyglue.files import read_text
+from pyglue.errors import LimitError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Property
 from pyglue.readers.commands.assembly import build, outline
 from pyglue.readers.commands.settling import stopping_condition
 from pyglue.readers.commands.system import System
+from pyglue.readers.formats import FORMATS, format_of
 from pyglue.readers.memories import with_memory
 
 __all__ = ["ModelFile", "load_model", "with_memory"]
 
 Given = Mapping[str, str | int | bool | Fraction]
 
-# By name, because importing a reader can take longer than a small problem takes to solve.
-_READERS = {
-    ".lp": ("lp_reader", "read_lp"),
-    ".nm": ("commands.prism", "read_prism"),
-    ".pm": ("commands.prism", "read_prism"),
-    ".prism": ("commands.prism", "read_prism"),
-    ".jani": ("commands.jani", "read_jani"),
-    ".drn": ("drn_reader", "read_drn"),
-    ".tra": ("explicit_reader", "read_explicit"),
-}
-
 
 def load_model(
     path: str | Path,
     constants: Given | None = None,
     *,
+    format: str | None = None,
     memory: str | Path | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Mdp:
-    """Read a model in the format that its extension names. `memory` is `last:K`, `seen:a,b` or an ASP file."""
-    return ModelFile(Path(path), constants or {}, limits).load(memory)
+    """Without a `format`, the file's name or content tells. `memory` is `last:K`, `seen:a,b` or an ASP file."""
+    return ModelFile(Path(path), constants or {}, limits, format).load(memory)
 
 
 class ModelFile:
     """A PRISM or JANI file tells its names before its states are built, which takes far longer."""
 
-    def __init__(self, path: Path, constants: Given, limits: Limits) -> None:
-        if path.suffix.lower() not in _READERS:
-            if not path.is_file():
-                read_text(path)  # A wrong path is the likelier mistake, and this names it.
-            endings = " ".join(_READERS)
-            raise InputError(f"{path}: cannot tell the model's format; its name must end in one of {endings}")
-        module, function = _READERS[path.suffix.lower()]
+    def __init__(self, path: Path, constants: Given, limits: Limits, format: str | None = None) -> None:
+        _, _, module, function = FORMATS[format_of(path, format)]
         self._path, self._limits, self._has_commands = path, limits, module.startswith("commands.")
         self._read: Callable[..., Any] = getattr(import_module(f"pyglue.readers.{module}"), function)
         self._texts = {name: v.strip() if isinstance(v, str) else show_scalar(v) for name, v in constants.items()}
