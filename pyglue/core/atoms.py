@@ -13,6 +13,7 @@ from pyglue.core.spelling import nearest
 from pyglue.errors import InputError
 from pyglue.logic.expressions import Compiler, Expression, NoValueError, Scalar, variable
 from pyglue.logic.formulas import (
+    STEPS,
     And,
     Atom,
     Constant,
@@ -55,6 +56,7 @@ class Atoms:
         scope = _Scope(self._mdp)
         with bounded_recursion("formula"):
             expression = scope.compiler.compile(read(Source(text, "formula")), scope.resolve)
+        expression = expression.rational or expression
         evaluator = Evaluator(scope.compiler, scope.columns)
         try:
             values = evaluator.values(expression, states)
@@ -93,16 +95,16 @@ def validate(mdp: Mdp, syntax: Formula | Query) -> None:
         case ProbabilityQuery(path):
             validate(mdp, path)
         case Reward(name=name, goal=goal) | RewardQuery(name, goal):
-            if not mdp.rewards:
+            if name != STEPS and not mdp.rewards:
                 raise InputError(f"{syntax}: the model has no rewards")
-            if name is not None and name not in mdp.rewards:
+            if name is not None and name not in (STEPS, *mdp.rewards):
                 advice = nearest(quote(name), map(quote, mdp.rewards))
                 raise InputError(f"the model has no reward {quote(name)}{advice}")
             validate(mdp, goal)
             if outermost_bounds(goal) or not is_co_safe(goal):
                 raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
             if isinstance(goal, Cumulative) and goal.steps is not None and goal.discount != 1:
-                raise InputError(f"{syntax}: give either a step bound or a discount")
+                raise InputError(f"{syntax}: a step bound together with a discount is not supported")
             mdp.costs.infinity(name, goal)
         case _:
             for child in children(syntax):

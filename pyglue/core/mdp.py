@@ -15,7 +15,7 @@ from pyglue.core.display import Displayed, counted
 from pyglue.core.memory import Memory
 from pyglue.core.spelling import Scalar, look_up, name_of, nearest, show_scalar, some_of
 from pyglue.errors import InputError
-from pyglue.logic.formulas import Formula
+from pyglue.logic.formulas import STEPS, Formula
 from pyglue.logic.starts import Start
 
 
@@ -226,6 +226,10 @@ class Mdp(Displayed):
 
     def reward(self, name: str | None) -> Rewards:
         """The named reward structure, or the first."""
+        if name == STEPS:
+            model = self.transitions
+            ones = Column([Fraction(1)], np.zeros(len(model.actions), dtype=np.int32))
+            return Rewards(model.first_choice, ones, ones.take(model.first_choice[:-1]))
         return Rewards.of(self.rewards[name if name is not None else next(iter(self.rewards))])
 
     @cached_property

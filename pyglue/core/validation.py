@@ -10,14 +10,13 @@ from pyglue.core.numbers import show_value
 from pyglue.core.spelling import show_fraction
 from pyglue.errors import InputError, LimitError
 from pyglue.limits import Limits
+from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES
 
 DEADLOCK = "deadlock"
 """The action that a state without any is given."""
 
 
 LARGEST_DENOMINATOR = 1000
-_FEWEST_PLACES = 9
-"""A shorter decimal was typed by someone, and means what it says."""
 FLOAT_ERROR = Fraction(1, 10**15)
 SUM_ERROR = Fraction(1, 10**9)
 
@@ -40,7 +39,7 @@ def unrounded(probabilities: tuple[Fraction, ...], inexact: Sequence[bool]) -> t
 
 def _small_fraction(value: Fraction) -> Fraction:
     places = next((places for places in range(25) if 10**places % value.denominator == 0), 0)
-    if places < _FEWEST_PLACES:
+    if places < FEWEST_ROUNDED_PLACES:
         return value
     candidate = value.limit_denominator(LARGEST_DENOMINATOR)
     rounds_to_value = abs(candidate - value) <= max(Fraction(1, 2 * 10**places), FLOAT_ERROR)
@@ -54,7 +53,7 @@ def require_sum_of_one(probabilities: Sequence[Fraction]) -> None:
         return
     advice = ""
     if abs(total - 1) <= Fraction(1, 50):
-        advice = "; numbers are read exactly and never rescaled, so write a third as 1/3, not as 0.333"
+        advice = "; short decimals are read exactly, so write a third as 1/3, not as 0.333"
     if len(shown := show_fraction(total)) > 80:
         shown = f"1 {'+' if total > 1 else '-'} {show_value(abs(total - 1))}"
     raise InputError(f"the probabilities sum to {shown}, not to 1{advice}")

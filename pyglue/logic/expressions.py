@@ -15,8 +15,9 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 from pyglue.logic.nodes import Node
-from pyglue.logic.numerals import MAX_DIGITS, parse_numeral, show_numeral
+from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES, MAX_DIGITS, parse_numeral
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS
+from pyglue.logic.roots import Irrational, Real, root
 
 Scalar = int | bool | Fraction
 
@@ -47,15 +48,19 @@ class NoValueError(Exception):
 class Expression(NamedTuple):
     code: str
     type: type
-    """bool; int; or Fraction, if it is not known to be whole."""
+    """bool; int; Fraction, if it is not known to be whole; or Irrational, if it is not known to be rational."""
     place: Place
     value: Scalar | None = None
-    """Known if it is constant."""
+    """Known if it is constant and rational."""
     reads: frozenset[int] = frozenset()
     may_fail: bool = False
     operator: str = ""
     operands: tuple[Expression, ...] = ()
     depth: int = 0
+    is_rounded: bool = False
+    """Whether it is computed from a decimal so long that a program must have printed it."""
+    rational: Expression | None = None
+    """For the type Irrational: the same number, but without a value where it is no fraction."""
 
     def at(self, place: Place) -> Expression:
         return Expression(self.code, self.type, place, *self[3:])
@@ -66,9 +71,10 @@ class Expression(NamedTuple):
         return self
 
     def as_number(self) -> Expression:
+        """A rational one, which is all that a model can hold."""
         if self.type is bool:
             raise self.place.error(f"{self.place.written} is a condition, where a number is needed")
-        return self
+        return self.rational or self
 
 
 Resolver = Callable[[Node], Expression]
@@ -108,7 +114,7 @@ class Compiler:
         if expression.reads:
             raise expression.place.error(f"{expression.place.written} depends on a variable, but must be constant")
         try:
-            value: Scalar = self.function(expression)()
+            value: Scalar = self.function(expression.rational or expression)()
         except NoValueError as error:
             raise error.place.error(str(error)) from None
         return value
@@ -118,6 +124,11 @@ class Compiler:
             value = value.numerator
         is_short = isinstance(value, int) and value.bit_length() < 100
         return Expression(f"({value})" if is_short else self.bind(value), type(value), place, value)
+
+    def decimal(self, value: Scalar, place: Place) -> Expression:
+        """A number as a file spells it."""
+        is_long = 10 ** (FEWEST_ROUNDED_PLACES - 1) % value.denominator != 0
+        return self.literal(value, place)._replace(is_rounded=True) if is_long else self.literal(value, place)
 
     def failure(self, cause: str, place: Place, kind: type = int) -> Expression:
         """An expression without a value."""
@@ -139,7 +150,7 @@ class Compiler:
                 done.append(resolve(node).at(node))
             elif node.operator in ("boolean", "number"):
                 done.append(
-                    self.literal(number_value(node) if node.operator == "number" else node.text == "true", node)
+                    self.decimal(number_value(node) if node.operator == "number" else node.text == "true", node)
                 )
             else:
                 require_expression(node)
@@ -148,20 +159,30 @@ class Compiler:
         return done[0]
 
     def apply(self, name: str, operands: Sequence[Expression], place: Place) -> Expression:
+        if name == "sqrt":
+            return self.apply("pow", [*operands, self.literal(Fraction(1, 2), place)], place)
+        result = self._applied(name, operands, place)
+        if any(operand.is_rounded for operand in operands) and result.type not in (bool, int):
+            result = result._replace(is_rounded=True)
+        if result.type is Irrational:
+            result = result._replace(rational=self._applied("rational", [result], place))
+        return result
+
+    def _applied(self, name: str, operands: Sequence[Expression], place: Place) -> Expression:
         kind = _result_type(name, operands)
         if name == "?" and operands[0].value is not None:
             return operands[1 if operands[0].value else 2].at(place)
         if all(operand.value is not None for operand in operands):
             # A failure is left to the code, since the expression may stand in a branch that is never taken.
             with suppress(ArithmeticError):
-                return self.literal(_FUNCTIONS[name](*(operand.value for operand in operands)), place)
+                return self.literal(_rational(_FUNCTIONS[name](*(operand.value for operand in operands))), place)
         depth, may_fail = 1 + max(operand.depth for operand in operands), _may_fail(name, operands)
         code = self._code(name, operands, place, depth, may_fail)
         reads = frozenset[int]().union(*[operand.reads for operand in operands])
         may_fail = may_fail or any(operand.may_fail for operand in operands)
         result = Expression(code, kind, place, None, reads, may_fail, name, tuple(operands), depth)
         # Fractions are slow, so what is computed from them is remembered.
-        leaves_fractions = kind is not Fraction and any(operand.type is Fraction for operand in operands)
+        leaves_fractions = kind in (bool, int) and any(each.type in (Fraction, Irrational) for each in operands)
         if leaves_fractions or len(code) > _LONGEST_CODE or depth > _DEEPEST_CODE:
             remembered = lru_cache(maxsize=1 << 16)(partial(_checked, self.function(result), place))
             return result._replace(code=f"{self.bind(remembered)}({arguments(reads)})", depth=0)
@@ -188,7 +209,7 @@ def require_expression(node: Node) -> None:
     """Refuse an inner node that is no operator of an expression, or has the wrong number of arguments."""
     if node.operator in FOREIGN_FUNCTIONS:
         raise node.error(FOREIGN_FUNCTIONS[node.operator])
-    if node.operator not in _FUNCTIONS:
+    if node.operator not in _FUNCTIONS and node.operator != "sqrt":
         raise node.error("a temporal operator, P or R cannot stand inside a comparison or arithmetic")
     expected = _ARITY.get(node.operator, len(node.operands))
     if expected != len(node.operands):
@@ -206,7 +227,10 @@ def _result_type(name: str, operands: Sequence[Expression]) -> type:
         return bool
     if name in ("floor", "ceil", "round", "mod"):
         return int
-    divides = name == "/" or (name == "pow" and (operands[1].value is None or operands[1].value < 0))
+    is_root = name == "pow" and operands[1].type is not int
+    if name != "rational" and (is_root or any(operand.type is Irrational for operand in operands)):
+        return Irrational
+    divides = name in ("/", "rational") or (name == "pow" and (operands[1].value is None or operands[1].value < 0))
     return Fraction if divides or any(operand.type is Fraction for operand in operands) else int
 
 
@@ -214,7 +238,7 @@ def _may_fail(name: str, operands: Sequence[Expression]) -> bool:
     last = operands[-1].value
     if name == "mod":
         return not (operands[0].type is int and isinstance(last, int) and last > 0)
-    return name == "pow" or (name == "/" and not last)
+    return name in ("pow", "rational") or (name == "/" and not last)
 
 
 def _checked(function: Callable[..., Any], place: Place, *values: Any) -> Any:
@@ -228,19 +252,26 @@ def _digits(value: Fraction | int) -> float:
     return math.log10(max(abs(value.numerator), value.denominator))
 
 
-def _modest(value: Fraction | int) -> Fraction | int:
-    if _digits(value) > MAX_DIGITS:
+def _modest(value: Real) -> Real:
+    if not isinstance(value, Irrational) and _digits(value) > MAX_DIGITS:
         raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
     return value
 
 
-def _divide(left: Fraction, right: Fraction) -> Fraction:
+def _rational(value: Real) -> Fraction | int:
+    if isinstance(value, Irrational):
+        raise ArithmeticError("an irrational root is not supported here; it can be compared, or rounded with floor")
+    return value
+
+
+def _divide(left: Any, right: Any) -> Any:
     if right == 0:
         raise ZeroDivisionError("division by zero")
-    return Fraction(left, right)
+    return Fraction(left, right) if isinstance(left, int) and isinstance(right, int) else left / right
 
 
-def _modulo(left: Fraction, right: Fraction) -> int:
+def _modulo(left: Real, right: Real) -> int:
+    left, right = _rational(left), _rational(right)
     if right == 0:
         raise ZeroDivisionError("division by zero in mod")
     if left.denominator != 1 or right.denominator != 1 or right < 0:
@@ -248,13 +279,16 @@ def _modulo(left: Fraction, right: Fraction) -> int:
     return left.numerator % right.numerator
 
 
-def _power(base: Fraction, exponent: Fraction) -> Fraction | int:
+def _power(base: Real, exponent: Real) -> Any:
+    exponent = _rational(exponent)
+    times = abs(exponent.numerator)
     if exponent.denominator != 1:
-        raise ArithmeticError(f"pow needs an integer exponent to be exact, not {show_numeral(exponent)}")
-    if _digits(base) and abs(exponent) > MAX_DIGITS / _digits(base):
+        base = root(base, exponent.denominator)
+    digits = 1 + _digits(math.ceil(base)) if isinstance(base, Irrational) else _digits(base)
+    if digits and times > MAX_DIGITS / digits:
         raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
-    power = base ** abs(exponent.numerator)
-    return power if exponent >= 0 else _divide(Fraction(1), power)
+    power = base**times
+    return power if exponent >= 0 else _divide(1, power)
 
 
 COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -285,6 +319,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": lambda value: math.floor(value + Fraction(1, 2)),
     "mod": _modulo,
     "pow": _power,
+    "rational": _rational,
 }
 _TEMPLATES = {
     **{name: f"{{}} {name} {{}}" for name in ("!=", "<", "<=", ">=", ">", "+", "-", "*")},
@@ -298,4 +333,4 @@ _TEMPLATES = {
     "min": "{a} if ({a} := {0}) < ({b} := {1}) else {b}",
     "max": "{a} if ({a} := {0}) > ({b} := {1}) else {b}",
 }
-_ARITY = {"floor": 1, "ceil": 1, "round": 1, "mod": 2, "pow": 2}
+_ARITY = {"floor": 1, "ceil": 1, "round": 1, "sqrt": 1, "mod": 2, "pow": 2}

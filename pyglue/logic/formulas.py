@@ -210,6 +210,8 @@ class RewardQuery(_Syntax):
 
 Query = ProbabilityQuery | RewardQuery
 TRUE, FALSE = Constant(True), Constant(False)
+STEPS = "\0steps"
+"""The reward that `T` speaks of: 1 for each step. No file can hold this name."""
 
 
 def children(formula: Formula) -> tuple[Formula, ...]:

@@ -10,7 +10,7 @@ UNARY_TEMPORAL = ("X", "F", "G")
 BINARY_TEMPORAL = ("U", "W", "R")
 CONNECTIVES = ("=>", "<=>", "|", "&", "!")
 """Loosest first."""
-FUNCTIONS = ("min", "max", "floor", "ceil", "round", "mod", "pow", "log")
+FUNCTIONS = ("min", "max", "floor", "ceil", "round", "mod", "pow", "sqrt", "log")
 _CONTEXT = 60
 
 

@@ -4,6 +4,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 MAX_DIGITS = 100_000
+FEWEST_ROUNDED_PLACES = 9
+"""A shorter decimal was typed by someone, and means what it says."""
 
 
 def parse_numeral(text: str) -> Fraction:

@@ -10,6 +10,7 @@ from pyglue.errors import InputError, LimitError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.expressions import Compiler, Scalar
 from pyglue.logic.formulas import (
+    STEPS,
     Always,
     And,
     Atom,
@@ -267,7 +268,7 @@ class Interpreter:
         match head.operator == "name" and head.text, limit and node.operator:
             case "C", []:
                 return Cumulative()
-            case "C", "<" | "<=":
+            case "C" | "Csteps" | "Ctime", "<" | "<=":
                 return Cumulative(self._steps(limit[0], -(node.operator == "<")))
             case "I", "=":
                 return Instantaneous(self._steps(limit[0]))
@@ -292,9 +293,10 @@ class Interpreter:
         return Eventually(path, 0) if is_classical(path) else path
 
     def _optimum_advice(self, node: Node) -> str:
-        operator = node.operator[0].upper() + node.text
+        letter = "T" if node.reward and node.reward.text == STEPS else node.operator[0].upper()
+        operator = letter + node.text
         if not is_query(node):
-            return f"{operator} cannot stand here; write {operator[0]}, which speaks of the one policy at hand"
+            return f"{operator} cannot stand here; write {letter}, which speaks of the one policy at hand"
         if self.direction:
             return f"{operator}=? contradicts --{self.direction}imize; use --{node.text}imize"
         return f"{operator}=? asks for the best policy; give it alone, or to --{node.text}imize"

@@ -4,6 +4,7 @@ import re
 
 from pyglue.logic.expressions import number_value, require_expression
 from pyglue.logic.formulas import (
+    STEPS,
     Always,
     And,
     Atom,
@@ -143,7 +144,7 @@ def _tight(operand: object) -> str:
 
 
 def _reward(name: str | None) -> str:
-    return "R" if name is None else f"R{{{quote(name)}}}"
+    return "R" if name is None else "T" if name == STEPS else f"R{{{quote(name)}}}"
 
 
 def _expression(node: Node) -> _Shown:

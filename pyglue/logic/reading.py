@@ -8,16 +8,19 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
 from hashlib import sha256
+from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import lark
 from lark import Token, Transformer_NonRecursive, UnexpectedInput, UnexpectedToken, v_args
 from lark.exceptions import VisitError
 
 from pyglue.errors import LimitError
+from pyglue.logic.formulas import STEPS
 from pyglue.logic.nodes import BINARY_TEMPORAL, FUNCTIONS, Node, Source
 from pyglue.logic.refusals import chained_until, syntax_error
+from pyglue.logic.respelling import respellings
 
 _SPELLINGS = {
     "F": "◇ ◊ ♢ ⋄",
@@ -40,17 +43,34 @@ _ASCII = {spelling: plain for plain, spellings in _SPELLINGS.items() for spellin
 def read(source: Source, start: int = 0, end: int | None = None) -> Node:
     """The one formula, query or expression between two positions."""
     text = source.text[start:end]
+    outcome = _parse(text)
+    while isinstance(outcome, _Stop):
+        stop = outcome
+        attempts = [(text, stop), *((other, _parse(other)) for other in respellings(text, stop.position))]
+        text, outcome = max(attempts, key=lambda each: each[1].position if isinstance(each[1], _Stop) else inf)
+        if outcome is stop:
+            position = start + stop.position
+            raise syntax_error(source, start, position, source.text[position : position + stop.length])
     try:
-        tree = _grammar().parse(text)
-    except UnexpectedInput as error:
-        found = str(error.token) if isinstance(error, UnexpectedToken) else text[error.pos_in_stream or 0]
-        position = error.pos_in_stream or 0 if found else len(text.rstrip())
-        raise syntax_error(source, start, start + position, found) from None
-    try:
-        node: Node = _Builder(source, start).transform(tree)
+        node: Node = _Builder(source, start).transform(outcome)
     except VisitError as error:
         raise error.orig_exc from None
     return node
+
+
+class _Stop(NamedTuple):
+    """The token on which a parse has failed. It has no length if the text ends too early."""
+
+    position: int
+    length: int
+
+
+def _parse(text: str) -> lark.ParseTree | _Stop:
+    try:
+        return _grammar().parse(text)
+    except UnexpectedInput as error:
+        length = len(error.token) if isinstance(error, UnexpectedToken) else 1
+        return _Stop(error.pos_in_stream or 0 if length else len(text.rstrip()), length)
 
 
 def unquote(label: str) -> str:
@@ -129,11 +149,11 @@ class _Builder(Transformer_NonRecursive[Token, Node]):
     def head(self, letter: Token, name: Node | None, optimum: Token | None, bound: Node) -> Node:
         kind = "probability" if letter[0] == "P" else "reward"
         node = self._node(kind, (), letter, bound, text=letter[1:] + (optimum or ""), bound=bound)
-        if node.text not in ("", "min", "max") or (name and kind == "probability"):
+        if node.text not in ("", "min", "max") or (name and letter[0] != "R"):
             raise node.error(
                 """write 'P>=0.5 [ F "a" ]' for a probability, and 'R{"time"}<=5 [ F "a" ]' for a reward"""
             )
-        node.reward = name
+        node.reward = self._node("label", (), letter, letter, text=STEPS) if letter[0] == "⧖" else name
         return node
 
     def measure(self, head: Node, _: Token, path: Node, *rest: Any) -> Node:

@@ -24,17 +24,20 @@ _ADVICE = {
     """the nearest is a positive probability, as in 'P>0 [ F "a" ]'""",
     r"\b(S|LRA)(min|max)?\s*(=\s*\?|[<>=≤≥]+[^\[\]]+\[)$": "the steady-state operator S is not supported; "
     """'P>=1 [ G F "a" ]' says again and again, and 'P>=1 [ F G "a" ]' from some time on""",
-    r"\bT(min|max)?\s*=\s*\?$": "the expected time T is not supported; give each step a reward of 1, "
-    """and write 'R{"time"}=? [ F "a" ]'""",
+    r"(\bC|\bI)\s*[<=≤][^\[\]]*discount$": "a step bound together with a discount is not supported; "
+    "the nearest are 'R=? [ C<=10 ]' and 'R=? [ Cdiscount=0.99 ]'",
+    r"\b[FGUW]\s*(steps\s*)?[<>]=?\s*\w+\s*,$": "several bounds on one operator are not supported; write F[2,5]",
+    r"\bmultilex\s*\($": "lexicographic objectives (multilex) are not supported; "
+    "find the first optimum, and give it to multi(...) as a bound",
+    r"\bquantile\s*\($": "quantiles are not supported; try bounds one by one, as in 'Pmax=? [ F<=10 \"a\" ]'",
     r"\b[PR](min|max){2}\s*=\s*\?$": "a second min or max is for interval models and games, which are not supported",
     r"<\s*<$|^\s*<$|^\s*\[$": "the strategy operators <<...>> and [[...]] are not supported; "
     """write 'Pmax>=0.5 [ F "a" ]' for some policy, and 'Pmin>=0.5 [ F "a" ]' for all""",
-    r"\b[FGUWC]\s*[{^]$|\b[FGUWC]\s*\^\s*\{$": "reward-bounded operators are not supported; "
-    """count the reward in a variable of the model, or bound the steps, as in 'P>=0.5 [ F<=10 "a" ]'""",
+    r"\b([XFG]+|[UWC])\s*(rew|\^|(\^\s*)?\{|(rew\s*)?\{[^{}]*\}\s*[<>=\[]+)$": "reward-bounded operators are not "
+    """supported; count the reward in a variable of the model, or bound the steps, as in 'F<=10 "a"'""",
     r"\bR\s*(\{[^{}]*\}\s*)?\[$": """R needs a bound, as in 'R<=5 [ F "a" ]', or is a query, 'R=? [ F "a" ]'""",
     r"\bP(min|max)?\s*\[$": """P needs a bound, as in 'P>=0.5 [ F "a" ]', or is a query, 'P=? [ F "a" ]'""",
     r"\bP\s*=>$": "write >= for at least",
-    r"\b[XFG]{2,}\s*(\W|\b\w+|\"[^\"]*\")$": "put spaces between temporal operators, as in G F",
     r"[\]\w\")]\s*\{$": """the states to start from stand last in the brackets, as in 'P=? [ F "a" {"b"} ]'""",
     r"\d,$": "unexpected ','; decimals take a point, as in 0.5",
     r"\d\s*%\s*\[$": "write a probability as a number between 0 and 1, not as a percentage",

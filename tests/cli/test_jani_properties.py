@@ -55,7 +55,13 @@ def model(tmp_path):
     return write
 
 
+def multi(goal, opt, *bounds, kind="tradeoff"):
+    return {"op": "Multi", "type": kind, "properties": [{"exp": goal, "opt": opt}, *({"exp": b} for b in bounds)]}
+
+
 TOP = op("x", "=", 2)
+PRICE = of("Emax", "price", accumulate=["steps"], reach=TOP)
+SOON = of("Pmin", of("F", TOP, step_bounds={"upper": 2}))
 LONG_GOAL = TOP
 for _ in range(300):
     LONG_GOAL = op(LONG_GOAL, "∧", op("x", "≠", -1))
@@ -81,6 +87,12 @@ for _ in range(300):
         (initially(of("Emin", op("price", "+", "height"), accumulate=["steps", "exit"], reach=TOP)), "10"),
         (initially(of("Emax", 1, accumulate=["steps"])), "4"),
         (initially(of("Emax", "price", accumulate=["steps"], step_instant=1)), "5"),
+        (initially(of("Emax", "x", accumulate=["steps"], step_instant=2)), "3"),
+        (initially(of("Emax", "x", accumulate=["exit"], step_instant=2)), "1"),
+        (initially(of("Emin", op("x", "*", "price"), accumulate=["steps"], step_instant=1)), "1/2"),
+        (initially(of("-", of("Pmax", of("F", op(of("-", "x"), "=", -2))))), "-1"),
+        (initially(multi(PRICE, "min", op(SOON, "≥", 1))), "10"),
+        (initially(multi(SOON, "max", op(4, "≥", PRICE))), "1/4"),
         (initially(of("Emin", "height", step_instant=1)), "3/2"),
     ],
 )
@@ -101,3 +113,38 @@ def test_all_are_run_and_the_unsupported_are_named(model, ask):
     assert ask("solve", file, "-f", "P>=1 [ F x=2 ]")[1]["verdict"] == "sat"
     with pytest.raises(InputError, match=r'(?s)no property named "price".*"cost"'):
         ask("solve", file, "--prop", "price")
+
+
+def test_a_lexicographic_multi_is_refused_by_name(model, ask):
+    with pytest.raises(InputError, match="lexicographic is not supported"):
+        ask("check", model(it=initially(multi(SOON, "max", kind="lexicographic"))))
+
+
+def rewritten(file, **parts):
+    file.write_text(json.dumps(json.loads(file.read_text("utf-8-sig")) | parts))
+    return file
+
+
+def test_a_system_without_elements_takes_no_step(model, ask):
+    file = rewritten(model(it=initially(of("Emax", "price", accumulate=["steps"]))), system={"elements": []})
+    assert ask("check", file)[1] == {"value": "0"}
+
+
+def test_a_reward_is_read_after_all_edges_of_a_step(model, ask):
+    def setting(name, value):
+        end = {"location": "l", "assignments": [{"ref": name, "value": value}]}
+        edges = [{"location": "l", "action": "go", "destinations": [end]}]
+        return {"name": name.upper(), "locations": [{"name": "l"}], "initial-locations": ["l"], "edges": edges}
+
+    def both(reward):
+        return rewritten(
+            model(it=initially(of("Emax", reward, accumulate=["steps"], step_instant=1))),
+            actions=[{"name": "go"}],
+            variables=[{"name": name, "type": "int", "initial-value": 1} for name in "xy"],
+            automata=[setting("x", 3), setting("y", 5)],
+            system={"elements": [{"automaton": "X"}, {"automaton": "Y"}], "syncs": [{"synchronise": ["go", "go"]}]},
+        )
+
+    assert ask("check", both(op("x", "+", op(2, "*", "y"))))[1] == {"value": "13"}
+    with pytest.raises(InputError, match="weighted sum"):
+        ask("check", both(of("-", op("x", "*", "y"))))

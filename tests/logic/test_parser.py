@@ -97,3 +97,30 @@ def test_an_optimum_that_agrees_with_the_direction():
 def test_a_long_conjunction_is_flat():
     formula = parse_formula(" & ".join(f'P>0 [ F "c{number}" ]' for number in range(426)))
     assert [operand.path.operand.text for operand in formula.operands] == [f"c{number}" for number in range(426)]
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ('GF "a"', 'G F "a"'),
+        ("FG!a", "F G !a"),
+        ("XXX(a | b)", "X X X (a | b)"),
+        ("(GF a) => (FG x=1)", "(G F a) => (F G x=1)"),
+        ("GF<=2 a", "G F<=2 a"),
+        ("XF[1,2] P>0 [ GF a ]", "X F[1,2] P>0 [ G F a ]"),
+        ('GF "GF" & XX', 'G F ("GF" & (XX))'),
+        ("XX GF", "X X (GF)"),
+        ("F GF<=2", "F (GF<=2)"),
+        ("F<=XX FG a", "F<=2 F G a"),
+        ("Fsteps<=3 a", "F<=3 a"),
+        ("F steps<3 steps<3", "F<3 (steps<3)"),
+        ("a Usteps[1,T] b", "a U[1,4] b"),
+        ("GFsteps<=T a", "G F<=4 a"),
+        ("G^{steps<=3} a", "G<=3 a"),
+        ("Ftime>=1 a", "F>=1 a"),
+        ("T<=3 U[1,2] T<=T [ F a ]", "(T<=3) U[1,2] (T<=4 [ F a ])"),
+    ],
+)
+def test_operators_that_look_like_names(text, plain):
+    formula = parse_formula(f"P>0 [ {text} ]", {"XX": 2, "T": 4})
+    assert formula == parse_formula(f"P>0 [ {plain} ]") == parse_formula(str(formula))

@@ -56,6 +56,8 @@ def test_local_variables_locations_and_unchanging_variables(load, table):
     [
         ({"op": "floor", "exp": op(op(100, "*", 0.29), "/", 29)}, 1),
         (op({"op": "trc", "exp": -2.5}, "+", 5), 3),
+        (op({"op": "-", "exp": op("x", "-", 4)}, "-", 1), 3),
+        ({"op": "ceil", "exp": op(op("x", "+", 5), "pow", 0.5)}, 3),
         ({"op": "abs", "exp": op("x", "-", 4)}, 4),
         (op({"op": "sgn", "exp": op("x", "-", 0.5)}, "+", 2), 1),
         ({"op": "call", "function": "twice", "args": ["late"]}, 6),
@@ -141,7 +143,7 @@ def test_transient_variables_are_labels_and_rewards(load):
     [
         (op(op(1, "/", "x"), ">", 0), r"\.left: state _loc_A=0: division by zero"),
         (op(op(8, "log", 2), ">", 0), r"\.left: the operator log is not supported"),
-        (op(op(2, "pow", 0.5), ">", 0), r"\.left: .*integer exponent"),
+        (op(op(-2, "pow", 0.5), ">", 0), r"\.left: .*no fractional power"),
         (op({"constant": "π"}, ">", 3), r"\.left: .*no exact value"),
         (op(at({"op": "av", "elements": [1]}, 1), ">", 0), r"\.left: .*outside the array"),
         (op("y", ">", 0), r"\.left: y is not declared"),

@@ -12,12 +12,11 @@ from itertools import permutations, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyglue.core.spelling import show_fraction, some_of
-from pyglue.core.validation import require_supported_type, unrounded
+from pyglue.core.validation import require_supported_type
 from pyglue.errors import InputError, InputWarning
 from pyglue.files import parse_json, read_text
 from pyglue.logic.expressions import Expression, variable
-from pyglue.logic.numerals import parse_numeral, show_numeral
+from pyglue.logic.numerals import parse_numeral
 from pyglue.readers.commands.document import Json, strings_in
 from pyglue.readers.commands.edge_order import storm_order
 from pyglue.readers.commands.system import Branch, Command, RewardItem, Synchronisation, System
@@ -28,7 +27,7 @@ Value = Expression | list["Value"]
 _TYPES = {"bool": bool, "int": int, "real": Fraction}
 BINARY = {name: name for name in ("=", "<", ">", "+", "-", "*", "/", "pow", "min", "max")}
 BINARY |= {"∨": "|", "∧": "&", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">=", "%": "mod"}
-_UNARY = {"¬": "!", "floor": "floor", "ceil": "ceil"}
+_UNARY = {"¬": "!", "-": "minus", "floor": "floor", "ceil": "ceil"}
 _LONGEST_ARRAY = 10_000
 
 
@@ -64,6 +63,11 @@ class _Edge(NamedTuple):
 
     def all_assignments(self) -> Iterator[Json]:
         return (each for end in self.definition.each("destinations") for each in self.assignments(end))
+
+
+def is_binary(json: Json) -> bool:
+    """A minus may also have a single operand."""
+    return json.text("op") in BINARY and not (json.text("op") == "-" and json.get("exp"))
 
 
 def read_jani(path: Path, constants: Mapping[str, str]) -> Network:
@@ -114,7 +118,7 @@ class _Names:
 
     def _value(self, json: Json, scope: _Scope) -> Value:
         if isinstance(json.data, int | Fraction):
-            return self._compiler.literal(json.data, json)
+            return self._compiler.decimal(json.data, json)
         if isinstance(json.data, str):
             value = self._named(json.data, json, scope)
             return value.at(json) if isinstance(value, Expression) else value
@@ -125,7 +129,7 @@ class _Names:
         name = json.text("op")
         if name in ("∧", "∨"):
             return self._apply(BINARY[name], json, *(self._operand(each, scope) for each in json.chained()))
-        if name in BINARY:
+        if is_binary(json):
             left, right = json.part("left"), json.part("right")
             operands = _single(self._value(left, scope), left), _single(self._value(right, scope), right)
             return self._apply(BINARY[name], json, *operands)
@@ -211,12 +215,8 @@ class _Names:
     def _constant(self, name: str) -> Value:
         declaration = self._constants[name]
         kind, body = _kind(declaration.part("type")), declaration.get("value")
-        if not body:
-            return self._compiler.literal(self.system.given(name, kind, self._given[name]), declaration)
-        value = self._value(body, _Scope())
-        return (
-            value if isinstance(value, list) else self._compiler.literal(self.system.constant(name, kind, value), body)
-        )
+        value = self._value(body, _Scope()) if body else self._given[name]
+        return value if isinstance(value, list) else self.system.declared(name, kind, value, body or declaration)
 
     def _transient(self, name: str) -> Value:
         declaration, scope = self._transients[name]
@@ -231,9 +231,9 @@ class Network(_Names):
         super().__init__(document, given)
         system, composition, definitions = self.system, document.part("system"), document.named("automata")
         self._automata: list[_Automaton] = []
-        self.document, self._has_warned = document, False
-        self._transient_steps: list[tuple[int, Expression, dict[str, Value]]] = []
-        """For each branch that assigns transient variables: its command, its probability and their values."""
+        self.document = document
+        self._steps: list[tuple[int, Expression, dict[str, Value]]] = []
+        """For each branch: its command, its probability and the values that it assigns."""
         for element in composition.each("elements"):
             element.part("automaton").one_of(list(definitions), "automaton")
             if element.each("input-enable"):
@@ -244,7 +244,7 @@ class Network(_Names):
         self._actions = ["", *document.named("actions")]
         edges = [self._edges(automaton) for automaton in self._automata]
         for name, declaration in self._constants.items():
-            if isinstance(value := self._named(name, declaration, _Scope()), Expression):
+            if isinstance(value := self._named(name, declaration, _Scope()), Expression) and value.value is not None:
                 system.constants[name] = _kind(declaration.part("type"))(value.value)
         self._declare_all(document, [edge for own in edges for group in own.values() for edge in group])
         for name, (declaration, scope) in self._transients.items():
@@ -278,23 +278,30 @@ class Network(_Names):
         return self._scalar(json, _Scope())
 
     def on_steps(self, json: Json) -> list[RewardItem]:
-        """The value of an expression during each step, when transient variables have the values that it assigns."""
+        """The value of an expression after each step's assignments. Other transient variables are as declared."""
         resting = {name: self._value(own.part("initial-value"), at) for name, (own, at) in self._transients.items()}
         usual, read = self._scalar(json, _Scope(assigned=resting)).as_number(), set(strings_in(json.data))
+        if "call" in read:
+            read.update(strings_in([function.data for function in self._functions.values()]))
         actions = dict.fromkeys(each.label for each in self.system.synchronisations)
         items, commands = [RewardItem(self._compiler.literal(True, json), usual, action) for action in actions], set()
-        for command, probability, assigned in self._transient_steps:
-            value = self._scalar(json, _Scope(assigned=resting | assigned))
+        changing: set[str] = set()
+        for command, probability, assigned in self._steps:
+            if read.isdisjoint(assigned):
+                continue
+            commands.add(command)
+            changing |= read & assigned.keys()
+            value = self._scalar(json, _Scope(assigned=resting | assigned)).as_number()
             if value.code != usual.code:
                 amount = self._apply("*", json, probability, self._apply("-", json, value, usual))
                 items.append(RewardItem(self._apply(">", json, probability, 0), amount, command))
-            if "call" in read or read & assigned.keys():
-                commands.add(command)
         # Edges that synchronise earn separately, which is right only if the expression adds up their parts.
         is_shared = any(
             sum(not commands.isdisjoint(party) for party in each.parties) > 1 for each in self.system.synchronisations
         )
-        if is_shared and not (usual.value == 0 and _is_linear(json.data, self._transients)):
+        starts = [resting[name] for name in changing & resting.keys()]
+        from_zero = usual.value == 0 or all(isinstance(start, Expression) and start.value == 0 for start in starts)
+        if is_shared and not (from_zero and _is_linear(json.data, changing)):
             raise json.error(
                 "edges that synchronise assign its variables, so the reward must be a weighted sum of them"
             )
@@ -398,22 +405,11 @@ class Network(_Names):
                     involved |= {writer, reader}
         return min(involved, default=0), max(involved, default=0)
 
-    def _shares(self, edge: _Edge) -> list[Expression]:
-        """The probabilities of the destinations. Tools write them as floats, whose rounding is undone."""
+    def _shares(self, edge: _Edge) -> Sequence[Expression]:
+        """The probabilities of the destinations."""
         ends = edge.definition.each("destinations")
         shares = [self._wrapped(end, "probability", _Scope(edge.automaton), 1).as_number() for end in ends]
-        values: tuple[Any, ...] = tuple(share.value for share in shares)
-        if any(value is None for value in values) or sum(values) == 1:
-            return shares
-        meant = unrounded(
-            tuple(map(Fraction, values)), ["/" not in strings_in(end.data.get("probability")) for end in ends]
-        )
-        if meant != values and not self._has_warned:
-            self._has_warned = True
-            old, new = some_of(list(map(show_numeral, values)), 3), some_of(list(map(show_fraction, meant)), 3)
-            cause = f"rounded probabilities were made exact, such as {old} as {new}"
-            warnings.warn(f"{self.system.source}: {cause}", InputWarning, stacklevel=2)
-        return [self._compiler.literal(value, share.place) for value, share in zip(meant, shares, strict=True)]
+        return self.system.distribution(shares, ["/" not in strings_in(end.data.get("probability")) for end in ends])
 
     def _command(self, edges: Sequence[_Edge]) -> int:
         commands, place, guards, branches = self.system.commands, edges[0].definition, list[Expression](), []
@@ -432,11 +428,10 @@ class Network(_Names):
                 target = edge.automaton.location(end.part("location"))
                 updates |= dict.fromkeys(self._location(edge.automaton).reads, self._compiler.literal(target, end))
             assigned = self._assigned(taken)
-            if transient := {name: value for name, value in assigned.items() if name in self._transients}:
-                self._transient_steps.append((len(commands), probability, transient))
+            self._steps.append((len(commands), probability, assigned))
             for name, value in assigned.items():
                 if name in self.system.rewards:
-                    amount = self._apply("*", place, probability, _single(value, place))
+                    amount = self._apply("*", place, probability, _single(value, place).as_number())
                     item = RewardItem(self._apply(">", place, probability, 0), amount, len(commands))
                     self.system.rewards[name].append(item)
                 elif name not in self._transients:
@@ -486,7 +481,7 @@ def _is_linear(data: Any, variables: Collection[str]) -> bool:
 
     if isinstance(data, str) or is_fixed(data):
         return True
-    operator, left, right = map(data.get, ("op", "left", "right"))
+    operator, left, right = data.get("op"), data.get("left", 0), data.get("right", data.get("exp"))
     scales = (operator in ("*", "/") and is_fixed(right)) or (operator == "*" and is_fixed(left))
     return (scales or operator in ("+", "-")) and _is_linear(left, variables) and _is_linear(right, variables)
 

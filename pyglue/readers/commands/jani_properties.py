@@ -17,7 +17,7 @@ from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Property, read_property
 from pyglue.logic.reading import bounded_recursion
 from pyglue.readers.commands.document import Json
-from pyglue.readers.commands.jani import BINARY, Network
+from pyglue.readers.commands.jani import BINARY, Network, is_binary
 from pyglue.readers.commands.system import RewardItem
 
 _FILTERS = {"values": "state", "∀": "forall", "∃": "exists"} | {
@@ -35,7 +35,8 @@ _UNSUPPORTED_PARTS = {
     "reward-bounds": "reward-bounded operators are not supported; count the reward in a variable of the model",
     "reward-instants": "reward instants are not supported; count the reward in a variable of the model",
 }
-_OF_PROPERTIES = {"filter", "Pmin", "Pmax", "Emin", "Emax", "initial", "deadlock", *"UWRFG", *_UNSUPPORTED}
+_OF_PROPERTIES = {"filter", "Multi", "Pmin", "Pmax", "Emin", "Emax", "initial", "deadlock", *"UWRFG", *_UNSUPPORTED}
+_PREFIXES = {"¬": "(!{})", "-": "(-{})", "floor": "floor({})", "ceil": "ceil({})"}
 _PLAIN_NAME = re.compile(r"(?!([PRXFGUW]|[PR]min|[PR]max|true|false)$)[A-Za-z_]\w*")
 
 
@@ -72,7 +73,8 @@ class _Translation:
         self.labels: dict[str, Expression] = {}
         self.rewards: dict[str, list[RewardItem]] = {}
 
-    def text(self, json: Json) -> str:
+    def text(self, json: Json, direction: str | None = None) -> str:
+        """A direction replaces the min or max of the outermost P and E."""
         if _is_about_a_state(json.data):
             return self._of_state(json)
         operator = json.text("op")
@@ -82,8 +84,10 @@ class _Translation:
             if (part := json.get(key)) and part.data != []:
                 raise part.error(cause)
         # A chain has one policy, so its bounds may stand anywhere.
-        direction = "" if self._system.is_chain else operator[1:]
+        optimum = direction if direction is not None else "" if self._system.is_chain else operator[1:]
         match operator:
+            case "Multi":
+                return self._multi(json)
             case "filter":
                 function = list(_FILTERS.values())[json.part("fun").one_of(list(_FILTERS), "filter")]
                 values, states = (_unbracketed(self.text(json.part(key))) for key in ("values", "states"))
@@ -94,9 +98,9 @@ class _Translation:
                     else f"filter({function}, {values}, {states})"
                 )
             case "Pmin" | "Pmax":
-                return f"P{direction}=? [ {_unbracketed(self.text(json.part('exp')))} ]"
+                return f"P{optimum}=? [ {_unbracketed(self.text(json.part('exp')))} ]"
             case "Emin" | "Emax":
-                return f"R{{{quote(self._reward(json))}}}{direction}=? [ {self._collected(json)} ]"
+                return f"R{{{quote(self._reward(json))}}}{optimum}=? [ {self._collected(json)} ]"
             case "F" | "G":
                 return f"({operator}{self._steps(json)} {self.text(json.part('exp'))})"
             case "U" | "W" | "R":
@@ -105,9 +109,22 @@ class _Translation:
                 return f"({head}{self._steps(json)} {right})"
             case "initial" | "deadlock":
                 return '"init"' if operator == "initial" else '"deadlock"'
-        if text := _applied(json, self.text):
+        if text := _applied(json, lambda operand: self.text(operand, direction)):
             return text
         raise json.error(f"the operator {operator} cannot be applied to the value of a property")
+
+    def _multi(self, json: Json) -> str:
+        """All its parts speak of one policy, so their own min and max mean nothing."""
+        if (kind := json.get("type")) and kind.data != "tradeoff":
+            raise kind.error(f"a Multi of the type {kind.written} is not supported, only a tradeoff")
+        parts = []
+        for each in json.each("properties"):
+            if goal := each.get("opt"):
+                goal.one_of(("min", "max"), "direction")
+            parts.append(_unbracketed(self.text(each.part("exp"), goal.data if goal else "")))
+        if not parts:
+            raise json.error("a Multi needs properties")
+        return f"multi({', '.join(parts)})"
 
     def _of_state(self, json: Json) -> str:
         if text := self._as_written(json):
@@ -164,7 +181,8 @@ class _Translation:
         ]
         on_steps = self._network.on_steps(amount) if "steps" in ways else []
         if isinstance(amount.data, str) and (own := self._system.rewards.get(amount.data)):
-            has_steps = ("steps" in ways and on_steps[0].amount.value == 0) or (len(own) == 1 and not on_steps)
+            rests_at_zero = all(item.amount.value == 0 for item in on_steps if isinstance(item.trigger, str))
+            has_steps = rests_at_zero if "steps" in ways else len(own) == 1
             if has_steps and (ways != {"steps"} or in_states[0].amount.value == 0):
                 return amount.data
         self.rewards[name := self._fresh_name()] = on_steps + (in_states if ways != {"steps"} else [])
@@ -191,13 +209,13 @@ def _applied(json: Json, translate: Callable[[Json], str | None]) -> str | None:
     name = BINARY.get(operator, operator)
     if name in ("&", "|"):
         template, operands = "", json.chained()
-    elif operator in BINARY:
+    elif is_binary(json):
         template = f"{name}({{}}, {{}})" if name.isalpha() else f"({{}} {name} {{}})"
         operands = [json.part("left"), json.part("right")]
     elif operator == "ite":
         template, operands = "({} ? {} : {})", list(map(json.part, ("if", "then", "else")))
-    elif operator in ("¬", "floor", "ceil"):
-        template, operands = "(!{})" if operator == "¬" else f"{operator}({{}})", [json.part("exp")]
+    elif operator in _PREFIXES:
+        template, operands = _PREFIXES[operator], [json.part("exp")]
     else:
         return None
     texts = [text for text in map(translate, operands) if text]

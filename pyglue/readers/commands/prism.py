@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -224,9 +224,13 @@ class _Translation:
         _require_distinct([*((name.text, name) for name in defined), *names])
         self._variables = {name: (number, *declared[number]) for number, (name, _) in enumerate(names)}
         system.require_open(given, {name: body is not None for name, (_, body) in self._constants.items()})
-        for name, kind, _ in file.constants:
-            system.constants[name.text] = kind(self._resolve(name).value)
-        for name, body in file.formulas:
+        formulas = list(file.formulas)
+        for name, kind, definition in file.constants:
+            if (value := self._resolve(name).value) is not None:
+                system.constants[name.text] = kind(value)
+            elif definition:  # A root is no fraction, so properties take it as a formula.
+                formulas.append((name, definition))
+        for name, body in formulas:
             self._resolve(name)
             system.formulas[name.text] = " ".join(re.sub("//.*", "", body.written).split())
         for text, (_, module, each) in self._variables.items():
@@ -290,11 +294,7 @@ class _Translation:
             known = [*self._variables, *self._constants, *self._formulas]
             raise node.error(f"{name} is not declared{nearest(name, known).replace('it has', 'the model has')}")
         kind, body = self._constants[name]
-        system = self.system
-        value = (
-            system.constant(name, kind, self._compile(body)) if body else system.given(name, kind, self._given[name])
-        )
-        return self._compiler.literal(value, node)
+        return self.system.declared(name, kind, self._compile(body) if body else self._given[name], node)
 
     def _add_variable(self, name: str, declaration: _Variable, module: _Module) -> None:
         low, high, initial = (self._compile(node, module) if node else None for node in declaration[2:])
@@ -312,7 +312,8 @@ class _Translation:
             for number, (start, label, guard, branches) in enumerate(module.commands, 1):
                 labels.append(module.renaming.get(label, label))
                 parties[labels[-1]][owner].append(len(commands))
-                effects = [self._branch(probability, updates, module, start) for probability, updates in branches]
+                shares = self._shares([weight for weight, _ in branches], module, start)
+                effects = list(map(Branch, shares, (self._updates(updates, module) for _, updates in branches)))
                 commands.append(
                     Command(f"{owner}.{number}", self._compile(guard, module).as_condition(), effects, start)
                 )
@@ -320,7 +321,11 @@ class _Translation:
         alone = [Synchronisation(label, [[number]]) for number, label in enumerate(labels) if label not in shared]
         self.system.synchronisations = [*alone, *map(Synchronisation, shared, shared.values())]
 
-    def _branch(self, weight: Node | None, updates: list[tuple[Node, Node]], module: _Module, start: Node) -> Branch:
+    def _shares(self, weights: list[Node | None], module: _Module, start: Node) -> Sequence[Expression]:
+        shares = [self._compile(w, module).as_number() if w else self._compiler.literal(1, start) for w in weights]
+        return self.system.distribution(shares, [bool(weight and weight.operator == "number") for weight in weights])
+
+    def _updates(self, updates: list[tuple[Node, Node]], module: _Module) -> dict[int, Expression]:
         new_values: dict[int, Expression] = {}
         for target, value in updates:
             if (name := module.renaming.get(target.text, target.text)) not in self._variables:
@@ -332,9 +337,7 @@ class _Translation:
                 raise target.error(f"{name} is updated twice")
             new = self._compile(value, module)
             new_values[number] = new.as_condition() if declaration.type is bool else new.as_number()
-        return Branch(
-            self._compile(weight, module).as_number() if weight else self._compiler.literal(1, start), new_values
-        )
+        return new_values
 
     def _add_rewards(self) -> None:
         labels = sorted({synchronisation.label for synchronisation in self.system.synchronisations} - {""})

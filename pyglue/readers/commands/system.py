@@ -1,15 +1,19 @@
 """What PRISM and JANI files have in common: variables, guarded commands, and how those synchronise."""
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache, partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pyglue.core.spelling import Scalar, nearest, read_number, show_scalar
-from pyglue.errors import InputError, LimitError
+from pyglue.core.spelling import Scalar, nearest, read_number, show_fraction, show_scalar, some_of
+from pyglue.core.validation import unrounded
+from pyglue.errors import InputError, InputWarning, LimitError
 from pyglue.logic.expressions import COMPARISONS, Compiler, Expression, NoValueError, Place
 from pyglue.logic.numerals import show_numeral
+from pyglue.logic.roots import Irrational
 
 _LARGEST = 2**63 - 1
 _MOST_BOXES = 200_000
@@ -69,6 +73,42 @@ class System:
     rewards: dict[str, list[RewardItem]] = field(default_factory=dict)
     constants: dict[str, Scalar] = field(default_factory=dict)
     formulas: dict[str, str] = field(default_factory=dict)
+    has_repaired: bool = False
+
+    def declared(self, name: str, kind: type, definition: Expression | str, place: Place) -> Expression:
+        """What a constant stands for, by its definition or by the text that is given for it. A root has no `value`."""
+        if isinstance(definition, str):
+            number = self.compiler.literal if "/" in definition else self.compiler.decimal
+            return number(self._given(name, kind, definition), place)
+        if kind is Fraction and definition.type is Irrational and not definition.reads:
+            return definition
+        literal = self.compiler.literal(self.constant(name, kind, definition), place)
+        return literal._replace(is_rounded=definition.is_rounded)
+
+    def distribution(self, shares: Sequence[Expression], are_numerals: Sequence[bool]) -> Sequence[Expression]:
+        """A command's probabilities, with the rounding of printed floats undone where it spoils their sum."""
+        if not any(share.is_rounded for share in shares):
+            return shares
+        repair = partial(self._repaired, [s.is_rounded or plain for s, plain in zip(shares, are_numerals, strict=True)])
+        if all(share.value is not None for share in shares):
+            meant = repair(*(share.value for share in shares))
+            return [self.compiler.literal(value, share.place) for value, share in zip(meant, shares, strict=True)]
+        call = f"{self.compiler.bind(lru_cache(1 << 10)(repair))}({', '.join(share.code for share in shares)})"
+        reads = frozenset[int]().union(*(share.reads for share in shares))
+        may_fail, depth = any(share.may_fail for share in shares), 1 + max(share.depth for share in shares)
+        return [
+            Expression(f"{call}[{number}]", Fraction, share.place, None, reads, may_fail, "repaired", (*shares,), depth)
+            for number, share in enumerate(shares)
+        ]
+
+    def _repaired(self, inexact: Sequence[bool], *values: Any) -> Sequence[Fraction]:
+        meant = values if sum(values) == 1 or min(values) < 0 else unrounded(tuple(map(Fraction, values)), inexact)
+        if meant != values and not self.has_repaired:
+            self.has_repaired = True
+            old, new = some_of(list(map(show_numeral, values)), 3), some_of(list(map(show_fraction, meant)), 3)
+            cause = f"rounded probabilities were made exact, such as {old} as {new}"
+            warnings.warn(f"{self.source}: {cause}", InputWarning, stacklevel=2)
+        return meant
 
     def constant(self, name: str, kind: type, definition: Expression) -> Scalar:
         value = self.compiler.constant(definition.as_condition() if kind is bool else definition.as_number())
@@ -89,7 +129,7 @@ class System:
             advice = "add --const " + ",".join(f"{name}=..." for name in missing)
             raise InputError(f"{self.source}: no value is given for the constant {', '.join(missing)}; {advice}")
 
-    def given(self, name: str, kind: type, text: str) -> Scalar:
+    def _given(self, name: str, kind: type, text: str) -> Scalar:
         place = f"{self.source}: the constant {name}"
         if kind is bool:
             if text.lower() not in ("true", "false"):
