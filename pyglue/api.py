@@ -12,11 +12,13 @@ from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 from pyglue.core.arguments import PATH, POLICY, TEXT, Kind, checked_with
 from pyglue.core.atoms import validate
+from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.core.program import Program
 from pyglue.core.proof import Open, Proof
 from pyglue.core.spelling import read_number
+from pyglue.core.starts import state_count
 from pyglue.errors import InputError, InputWarning, LimitError, with_keywords
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.parser import Interpreter, parse_query
@@ -143,7 +145,7 @@ def check(
 ) -> Answer:
     """Whether the formula holds under the policy or, for a query such as `P=? [ F "a" ]`, its exact value."""
     _require_own_policy(mdp, policy)
-    (answer,) = _within(time_limit, mdp, partial(_check, policy.mdp if policy else mdp, policy, formula, limits))
+    (answer,) = _within(time_limit, mdp, partial(_check, mdp, policy, formula, limits))
     return answer
 
 
@@ -168,8 +170,7 @@ def explain(
         raise InputError(f"effort={effort}: it must be a positive number of seconds")
     _require_own_policy(mdp, policy)
     mdp, request = _request_of(mdp, formula, settings)
-    if policy and policy.mdp.initial != mdp.initial:
-        policy = replace(policy, mdp=mdp)
+    policy = policy and carried_over(policy, mdp)
     explanation = Explanation(mdp, request)
     work = partial(_findings, mdp, explanation.request, policy, why_not, why, Effort.of(effort, time_limit))
     try:
@@ -301,7 +302,9 @@ def _gap(gap: Fraction | float | str) -> Fraction:
 
 
 def _require_own_policy(mdp: Mdp, policy: Policy | None) -> None:
-    if policy and policy.mdp.choices is not mdp.choices and list(policy.mdp.choices) != list(mdp.choices):
+    if not policy or policy.mdp.choices is mdp.choices:
+        return
+    if policy.mdp.choices[: state_count(policy.mdp)] != mdp.choices[: state_count(mdp)]:
         raise InputError("the policy belongs to another model; save it and use load_policy to carry it over by names")
 
 
@@ -316,9 +319,7 @@ def _goal(mdp: Mdp, direction: str, text: str, limits: Limits) -> Goal:
 def _check(mdp: Mdp, policy: Policy | None, text: str, limits: Limits, progress: Progress) -> list[Answer]:
     require_meaning(mdp, written := _property(mdp, text, limits), any_type=True)
     placed, asked = without_filters(mdp, written, limits, progress)
-    if policy and placed is not mdp:
-        policy = replace(policy, mdp=placed)
-    return [Evaluation(placed, policy, limits, progress).answer(asked)]
+    return [Evaluation(placed, policy and carried_over(policy, placed), limits, progress).answer(asked)]
 
 
 def _findings(

@@ -18,7 +18,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import achieved
 from pyglue.tableau.options import Options
-from pyglue.views.text import check_line, completions_caveat, values_table
+from pyglue.views.text import check_line, gap_caveat, values_table
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -55,9 +55,9 @@ def _judge(
 ) -> Iterator[Message]:
     with progress.phase("checking"):
         judgement = judge(policy, formula, inputs.limits)
-    caveat = completions_caveat(judgement.completions, judgement.gap)
-    yield Fields({"holds": judgement.holds} | ({"reason": caveat} if caveat else {}))
+    holds, caveat = judgement.decided(), gap_caveat(judgement.gap)
+    yield Fields({"holds": holds} | ({"reason": caveat} if caveat else {}))
     if not (options.json or judgement.gap) and (values := achieved(judgement.checker, formula, progress).values):
         yield Text(values_table(values, 0) + "\n")
-    yield Text(check_line(judgement.holds, caveat))
-    yield Status(SUCCESS if judgement.holds else NEGATIVE)
+    yield Text(check_line(holds, caveat))
+    yield Status(SUCCESS if holds else NEGATIVE)

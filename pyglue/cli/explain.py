@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pyglue.cli.fallback import fallback, result_so_far
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import NEGATIVE, STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, Message, Noted, Status, Text
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Message, Noted, Status, Text
 from pyglue.cli.solve import Listing, needs_fallback, tree_so_far
 from pyglue.core.mdp import Mdp
 from pyglue.errors import InputError
@@ -57,7 +57,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     yield from report.rest()
     if options.html:
         yield File(options.html, explanation.html(options.map))
-    yield Status((SUCCESS if explanation.holds else NEGATIVE) if policy else STATUS_OF_VERDICT[result.verdict])
+    verdict = {True: "sat", False: "unsat", None: "unknown"}[explanation.holds] if policy else result.verdict
+    yield Status(STATUS_OF_VERDICT[verdict])
 
 
 def _best_so_far(

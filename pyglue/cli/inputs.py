@@ -1,11 +1,13 @@
 """From the parsed options and one property to a model, formulas and a request."""
 
 from argparse import Namespace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from pyglue.cli.arguments import STAGE_EXPORTS
 from pyglue.cli.sources import Sources
+from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.errors import InputError
@@ -51,7 +53,12 @@ class Inputs:
     def policy(self) -> Policy | None:
         from pyglue.readers.policy_file import load_policy
 
-        return load_policy(self._options.policy, self.mdp) if self._options.policy else None
+        if not self._options.policy:
+            return None
+        # The file is read for the model's own start, since it may draw the first mode there.
+        placed, whole = self.mdp, self._sources.model()
+        model = placed if whole.start == "state" else replace(whole, memory=placed.memory)
+        return carried_over(load_policy(self._options.policy, model), placed)
 
     def request(self, *, with_goal: bool = True) -> Request:
         options = self._options
@@ -122,14 +129,14 @@ class Inputs:
     def needs(self) -> list[Property]:
         """What the model is built for. Whatever can be refused without the states is refused here."""
         if outline := self._sources.outline:
-            self._validate(outline)
+            self._validate(outline, is_outline=True)
         return [self._written if self.has_property else TRUE, *(Measured(goal.query) for goal in self._given_goals)]
 
-    def _validate(self, mdp: Mdp) -> None:
+    def _validate(self, mdp: Mdp, *, is_outline: bool = False) -> None:
         if self.has_property:
-            require_meaning(mdp, self._written, any_type=self._options.command == "check")
+            require_meaning(mdp, self._written, any_type=self._options.command == "check", is_outline=is_outline)
         for goal in self._given_goals:
-            require_meaning(mdp, Measured(goal.query))
+            require_meaning(mdp, Measured(goal.query), is_outline=is_outline)
 
     @cached_property
     def _placed(self) -> tuple[Mdp, Property]:

@@ -166,8 +166,8 @@ class Listing:
                 fields = {"policies": [as_json], "achieved": [], "steps": [], "value": number_to_json(value)}
                 yield Fields(fields, optimum)
                 yield from [LeftOpen("a smaller tree may exist")] * isinstance(event.policy, TreePolicy)
-            case Bounded(bound, proof, attained):
-                claim = {"bound_proof": proof, "attained": attained, "scope": result.scope}
+            case Bounded(bound, proof, scope, attained):
+                claim = {"bound_proof": proof, "attained": attained, "scope": scope}
                 yield Fields({"bound": number_to_json(bound), **claim}, optimum)
 
     def _text(self, event: Event) -> Iterator[Message]:

@@ -87,13 +87,16 @@ class Atoms:
         raise ValueError(f"not a classical formula: {formula}")
 
 
-def validate(mdp: Mdp, syntax: Formula | Query) -> None:
-    """Raise InputError unless every atom and reward has a meaning in the model."""
+def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> None:
+    """Raise InputError unless every atom and reward has a meaning in the model.
+
+    An outline has the model's names, but not its transitions, so it cannot tell whether a sum of rewards exists.
+    """
     match syntax:
         case Atom():
             mdp.atoms.where(syntax)
         case ProbabilityQuery(path):
-            validate(mdp, path)
+            validate(mdp, path, is_outline=is_outline)
         case Reward(name=name, goal=goal) | RewardQuery(name, goal):
             if name != STEPS and not mdp.rewards:
                 raise InputError(f"{syntax}: the model has no rewards")
@@ -105,10 +108,11 @@ def validate(mdp: Mdp, syntax: Formula | Query) -> None:
                 raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
             if isinstance(goal, Cumulative) and goal.steps is not None and goal.discount != 1:
                 raise InputError(f"{syntax}: a step bound together with a discount is not supported")
-            mdp.costs.infinity(name, goal)
+            if not is_outline:
+                mdp.costs.infinity(name, goal)
         case _:
             for child in children(syntax):
-                validate(mdp, child)
+                validate(mdp, child, is_outline=is_outline)
 
 
 def _labelled(mdp: Mdp, label: str) -> Mask:

@@ -1,14 +1,18 @@
 """The finite memory of a policy: modes, and how leaving a state changes them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyglue.core.arrays import Indices
 from pyglue.core.spelling import look_up, nearest
 from pyglue.errors import InputError
+
+if TYPE_CHECKING:
+    from pyglue.core.mdp import Mdp
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Memory:
     """The mode in the initial state."""
     delta: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """(mode, state) to the next mode, where that differs."""
+    explore: "Callable[[Mdp], Memory] | None" = field(default=None, compare=False, repr=False, kw_only=True)
+    """If only the modes and changes that runs from the start meet are listed: how to list them for another start."""
 
     def mode_number(self, name: str) -> int:
         if (mode := look_up(name, self._numbers)) is None:

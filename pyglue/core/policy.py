@@ -3,7 +3,7 @@
 import json
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -147,6 +147,13 @@ class Policy(Displayed):
         if self.mdp.start == "state":
             return {self.start_mode: Fraction(1)}
         return {mode: share for (_, mode), share in self.outcomes(self.start_mode, self.mdp.initial).items()}
+
+    def drawing_first_mode(self, shares: Mapping[int, Number]) -> "Policy":
+        """The policy with this distribution of the first mode. If that has several, the added state draws them."""
+        if len(shares) < 2:
+            return self
+        pair, drawn = (self.start_mode, self.mdp.initial), {(0, mode): share for mode, share in shares.items()}
+        return replace(self, choices={**self.choices, pair: {0: Fraction(1)}}, draws={**self.draws, pair: drawn})
 
     def next_mode(self, mode: int, state: int) -> int:
         """Unless it is drawn there."""

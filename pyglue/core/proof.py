@@ -1,4 +1,4 @@
-"""How it is known that something does not exist. Every negative claim holds a `Proof`, and none has a default."""
+"""How it is known that something does not exist. Every negative claim holds a `Proof` and a `Scope`."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,6 +12,17 @@ class Proof(StrEnum):
     def __and__(self, other: "Proof") -> "Proof":
         """A claim that rests on two proofs has the weaker."""
         return other if self is Proof.EXACT else self
+
+
+class Scope(StrEnum):
+    """The policies that a claim is about. All of them keep the rules, and are deterministic if that was asked for."""
+
+    GIVEN_MEMORY = "given memory"
+    ANY_MEMORY = "any memory"
+
+    def __and__(self, other: "Scope") -> "Scope":
+        """A claim that rests on two others has the narrower scope."""
+        return other if self is Scope.ANY_MEMORY else self
 
 
 @dataclass(frozen=True)

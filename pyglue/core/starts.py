@@ -18,10 +18,17 @@ T = TypeVar("T")
 
 
 def starting_in(mdp: Mdp, initial: Initial) -> Mdp:
-    """The added state comes last. It has no label and earns nothing, and its variables are an initial state's."""
-    states = sorted(state for state in initial if not isinstance(initial, Mapping) or initial[state])
-    if len(states) == 1:
-        return replace(mdp, initial=states[0])
+    states = _states(initial)
+    return replace(mdp, initial=states[0]) if len(states) == 1 else with_added_state(mdp, initial)
+
+
+def _states(initial: Initial) -> list[int]:
+    return sorted(state for state in initial if not isinstance(initial, Mapping) or initial[state])
+
+
+def with_added_state(mdp: Mdp, initial: Initial) -> Mdp:
+    """It comes last. It has no label and earns nothing, and its variables are an initial state's."""
+    states = _states(initial)
     model, size = mdp.transitions, len(mdp.names)
     if isinstance(initial, Mapping):
         shares = Column.of(initial[state] for state in states)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
-from pyglue.core.proof import Proof
+from pyglue.core.proof import Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import outermost_bounds
@@ -62,7 +62,8 @@ class Adviser:
                         self._advise()
                         yield from self._widened_bound()
                         is_hopeless = result.verdict == "unsat" and self._with_any_memory.verdict == "unsat"
-                        event = replace(event, any_memory=is_hopeless, advice=progress.statistics.advice)
+                        scope = Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY
+                        event = replace(event, scope=scope, advice=progress.statistics.advice)
                 yield event
         finally:
             progress.when_slow(0, None)
@@ -70,7 +71,7 @@ class Adviser:
     def _falls_behind(self, event: Bounded) -> bool:
         """Whether a slow search has a bound that another memory may beat."""
         is_slow = time.monotonic() - self._started > _SECONDS_OF_PATIENCE + self._progress.seconds_of_setup
-        return is_slow and event.attained is None and not event.any_memory
+        return is_slow and event.attained is None and event.scope is Scope.GIVEN_MEMORY
 
     def _advise(self) -> None:
         goal, own, other = self._request.goal, self._result, self._with_any_memory
@@ -89,8 +90,8 @@ class Adviser:
         goal, own, other = self._request.goal, self._result, self._with_any_memory
         if not goal or own.bound is None or other.bound is None or other.proof == "numerical":
             return
-        if not _beats(goal, other.bound, own.bound):
-            yield Bounded(own.bound, Proof.EXACT, own.attained, any_memory=True)
+        if own.attained is not False and not _beats(goal, other.bound, own.bound):
+            yield Bounded(own.bound, Proof.EXACT, Scope.ANY_MEMORY, own.attained)
 
     def _quicker_way(self) -> str:
         own, other = (next(iter(result.steps), None) for result in (self._result, self._with_any_memory))
@@ -111,6 +112,6 @@ class Adviser:
                     result.record(event)
             else:
                 found = AutoMemory(self._mdp, request.formula, options, Progress(), budget).first()
-                result.record(Found(found.policy) if isinstance(found, Solution) else Finished(found))
+                result.record(Found(found.policy) if isinstance(found, Solution) else Finished(found, options.scope))
                 result.steps = [found.steps] if isinstance(found, Solution) else []
         return result

@@ -14,8 +14,9 @@ import numpy as np
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import indices, marks
 from pyglue.core.atoms import validate
+from pyglue.core.derived import carried_over, restarted, with_labels
 from pyglue.core.graphs import reached
-from pyglue.core.mdp import Labels, Mdp
+from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states
@@ -43,7 +44,7 @@ from pyglue.logic.formulas import (
 )
 from pyglue.logic.nodes import Node
 from pyglue.logic.queries import Calculation, Filter, Labelled, Measured, Property, Quantified, needs_a_policy, parts
-from pyglue.questions.completions import judge, measure, sole_policy
+from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
@@ -90,14 +91,6 @@ def states_of(mdp: Mdp, condition: Formula) -> list[int]:
     return [int(state) for state in np.flatnonzero(wanted)]
 
 
-def started_in(mdp: Mdp, state: int) -> Mdp:
-    """The label "init" stays where it was."""
-    if state == mdp.initial:
-        return mdp
-    masks = {name: mdp.atoms.where(Atom(name)) for name in (*mdp.labels, "init")}
-    return replace(mdp, initial=state, start="state", labels=Labels(masks, len(mdp.names)))
-
-
 def without_filters(
     mdp: Mdp,
     asked: Property,
@@ -120,7 +113,7 @@ def without_filters(
         is_usual = (mdp.start, asked.operator) == ("each", "forall") and states == initial_states(mdp)
         if isinstance(asked.operand, Filter | Calculation) or not (len(states) == 1 or is_usual):
             break
-        mdp, asked = mdp if is_usual else started_in(mdp, states[0]), asked.operand
+        mdp, asked = mdp if is_usual else restarted(mdp, states[0]), asked.operand
     return mdp, asked
 
 
@@ -131,12 +124,12 @@ def _fits(asked: Filter) -> bool:
     return asked.operator in ("state", "first") or is_number != (asked.operator in ("forall", "exists"))
 
 
-def require_meaning(mdp: Mdp, asked: Property, *, any_type: bool = False) -> None:
+def require_meaning(mdp: Mdp, asked: Property, *, any_type: bool = False, is_outline: bool = False) -> None:
     """With `any_type`, and in a calculation or a filter, an expression may be a number."""
     any_type |= isinstance(asked, Calculation | Filter)
     for part in parts(asked):
         if not (any_type and isinstance(part, Atom) and not part.quoted):
-            validate(mdp, part)
+            validate(mdp, part, is_outline=is_outline)
 
 
 def as_synthesis(asked: Property) -> tuple[Formula, list[Goal]] | None:
@@ -185,8 +178,10 @@ class Evaluation:
             raise self._needs_policy(f"or {_WHICH_POLICIES}")
         answer = next(self._answers(asked, None))
         if self._checker and self._checker.left_out:
-            state = self._mdp.names[min(self._checker.left_out)[1]]
-            raise InputError(f"the policy leaves out states that the filter depends on, such as {state}")
+            if isinstance(answer, bool) or isinstance(asked, Filter):
+                state = self._mdp.names[min(self._checker.left_out)[1]]
+                raise InputError(f"the policy leaves out states that the answer depends on, such as {state}")
+            warn_of_uniform_completion(self._mdp, self._checker)
         return answer
 
     def labelling(self, name: str, condition: Property) -> Mdp:
@@ -200,22 +195,20 @@ class Evaluation:
         match asked:
             case Filter():
                 yield from [self._filtered(asked)] * (1 if at is None else len(at))
+            case Calculation(node) if at is None and self._mdp.start == "each":
+                yield _common(node.written, self._answers(asked, initial_states(self._mdp)))
             case Calculation(node, operands):
                 for values in zip(*(self._answers(operand, at) for operand in operands), strict=True):
                     yield _calculated(node, values)
             case Atom(text, quoted=False):
-                own = list(self._mdp.atoms.values(text, indices(at or initial_states(self._mdp))))
-                if at is None and len(set(own)) > 1 and not isinstance(own[0], bool):
-                    raise InputError(
-                        f"""{text} differs among the initial states; write 'filter(max, {text}, "init")'"""
-                    )
-                yield from own if at else [min(own)]
+                own = self._mdp.atoms.values(text, indices(at or initial_states(self._mdp)))
+                yield from own if at else [_common(text, own)]
             case Quantified(_, (_, _)):
                 raise InputError("a Pareto curve must be the whole property, and takes no policy")
             case Quantified(formula, (objective,)) if self._policy:
-                if not all(self._under_policy(formula, at)):
-                    raise InputError(f"multi has no value, because {formula} does not hold")
-                yield from self._under_policy(objective.query, at)
+                achieved = self._under_policy(objective.query, at, least=objective.direction == "max")
+                for is_met, value in zip(self._under_policy(formula, at), achieved, strict=True):
+                    yield value if is_met else False
             case Quantified(inner) | Measured(inner) if self._policy:
                 yield from self._under_policy(inner, at)
             case Formula() if self._policy:
@@ -249,19 +242,24 @@ class Evaluation:
         truths = list(self._answers(condition, states))
         if not all(isinstance(truth, bool) for truth in truths):
             raise InputError(f"{name} is a number, where a condition is needed")
-        masks = {label: self._mdp.label(label) for label in self._mdp.labels}
-        masks[name] = marks(indices(compress(states, truths)), len(self._mdp.names))
-        self._mdp = replace(self._mdp, labels=Labels(masks, len(self._mdp.names)))
+        self._mdp = with_labels(self._mdp, {name: marks(indices(compress(states, truths)), len(self._mdp.names))})
 
-    def _under_policy(self, asked: Formula | Query, at: Starts) -> Iterable[Answer]:
+    def _under_policy(self, asked: Formula | Query, at: Starts, *, least: bool | None = None) -> Iterable[Answer]:
         policy = self._policy
         assert policy
+
+        def at_the_start(policy: Policy) -> Answer:
+            if isinstance(asked, Formula):
+                return judge(policy, asked, self._limits).decided()
+            return measure(policy, asked, least=least)
+
         with self._progress.phase("checking"):
             if at is None:
-                limits = self._limits
-                return [judge(policy, asked, limits).holds if isinstance(asked, Formula) else measure(policy, asked)]
+                return [at_the_start(policy)]
+            if len(policy.first_modes) > 1:
+                return [at_the_start(carried_over(policy, restarted(self._mdp, state))) for state in at]
             self._checker = self._checker or Checker(policy)
-            pairs = [(policy.start_mode, state) for state in at]
+            pairs = [(min(policy.first_modes), state) for state in at]
             if isinstance(asked, Formula):
                 return self._checker.truths(asked, pairs).values()
             return self._checker.values(asked, pairs).values()
@@ -271,14 +269,7 @@ class Evaluation:
         is_one_policy = isinstance(asked, Quantified) and not asked.every and not _is_one_bound(asked)
         if mdp.start != "each" or is_one_policy:
             return self._searched(asked, mdp)
-        answers = iter(self._over_policies(asked, initial_states(mdp)))
-        if not isinstance(asked, Measured):
-            return all(answers)
-        first = next(answers)
-        if any(other != first for other in answers):
-            least, most = (f"""'filter({end}, {asked}, "init")'""" for end in ("min", "max"))
-            raise InputError(f"{asked} differs among the initial states; write {least} or {most}")
-        return first
+        return _common(str(asked), self._over_policies(asked, initial_states(mdp)))
 
     def _over_policies(self, asked: Formula | Measured | Quantified, states: Sequence[int]) -> Iterable[Answer]:
         """One computation for all the states where that is known to be exact, and else a search for each."""
@@ -301,7 +292,7 @@ class Evaluation:
                 return self._over_policies(Quantified(asked, every=True), states)
             rows = zip(*(self._answers(child, states) for child in children(asked)), strict=True)
             return (_CONNECTIVES[type(asked)](list(map(bool, truths))) for truths in rows)
-        return (self._searched(asked, started_in(mdp, state)) for state in states)
+        return (self._searched(asked, restarted(mdp, state)) for state in states)
 
     def _searched(self, asked: Formula | Measured | Quantified, mdp: Mdp) -> Answer:
         match asked:
@@ -385,6 +376,17 @@ class Evaluation:
             return folds[operator](map(checked, answers))
         total: Value = sum(map(checked, answers), Fraction(0)) / (len(states) if operator == "avg" else 1)
         return total
+
+
+def _common(text: str, answers: Iterable[Answer]) -> Answer:
+    """The result of a property for several initial states, from its result in each."""
+    first = next(answers := iter(answers))
+    if isinstance(first, bool):
+        return first and all(answers)
+    if any(other != first for other in answers):
+        least, most = (f"""'filter({end}, {text}, "init")'""" for end in ("min", "max"))
+        raise InputError(f"{text} differs among the initial states; write {least} or {most}")
+    return first
 
 
 def _rational(answer: Answer) -> bool | Fraction | float:

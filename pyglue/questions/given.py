@@ -13,9 +13,13 @@ from pyglue.limits import Limits
 
 def space_around(policy: Policy, limits: Limits) -> PolicySpace:
     """The policies with its memory. Where it draws the next mode, they may draw among the same modes."""
-    mdp = policy.mdp if policy.mdp.memory is policy.memory else replace(policy.mdp, memory=policy.memory)
-    draws = {pair: policy.next_modes(*pair) for pair in policy.draws}
-    return PolicySpace.with_memory(mdp, policy.memory, limits, draws)
+    memory, draws = policy.memory, {pair: policy.next_modes(*pair) for pair in policy.draws}
+    if memory and draws:
+        # A policy of the space may draw nothing there. The mode that follows must then be one that the space has.
+        changes = {**memory.delta, **{pair: modes[0] for pair, modes in draws.items()}}
+        memory = replace(memory, delta={pair: after for pair, after in changes.items() if after != pair[0]})
+    mdp = policy.mdp if policy.mdp.memory is memory else replace(policy.mdp, memory=memory)
+    return PolicySpace.with_memory(mdp, memory, limits, draws)
 
 
 def moves_of(policy: Policy, space: PolicySpace, q: int) -> Mapping[int, Number]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, nearest_float
 from pyglue.core.numbers import Algebraic, Enclosure, Value
-from pyglue.core.proof import End, Open, Proof
+from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import TRUE, And, Comparison, Formula, RewardQuery, infinite
 from pyglue.programs.deciding import Decider, approaches
@@ -141,7 +141,7 @@ class Optimisation:
     def _events(self) -> Iterator[Event]:
         found = yield from self._ask(TRUE, self._budget)
         if not isinstance(found, Solution):
-            yield Finished(found, any_memory=self._options.any_memory)
+            yield Finished(found, self._options.scope)
             return
         yield self._bounded()
         try:
@@ -490,8 +490,10 @@ class Optimisation:
         return self._bounded()
 
     def _bounded(self, attained: bool | None = None) -> Bounded:
-        any_memory = self._options.any_memory or self._high == self._high_for_any_memory
-        return Bounded(self._sign * self._high, self._proof, attained, any_memory)
+        # That no policy attains the bound is only ever shown for the given memory.
+        holds_for_any = self._high == self._high_for_any_memory and attained is not False
+        scope = Scope.ANY_MEMORY if holds_for_any else self._options.scope
+        return Bounded(self._sign * self._high, self._proof, scope, attained)
 
     def _is_supremum(self) -> bool:
         """Whether policies with the best one's support come arbitrarily close to a bound that none reaches."""

@@ -12,7 +12,7 @@ from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Floats
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic
-from pyglue.core.proof import End, Open, Proof, both
+from pyglue.core.proof import End, Open, Proof, Scope, both
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import And, Query, outermost_bounds
 from pyglue.questions.advice import Adviser
@@ -150,13 +150,13 @@ def _in_space(
                     steps = steps_taken(search, solution) if options.prune else None
                     yield achieved(solution.checker, request.formula, progress, steps)
             solutions.close()
-        yield Finished(source.end, any_memory=run.no_memory_helps)
+        yield Finished(source.end, Scope.ANY_MEMORY if run.no_memory_helps else Scope.GIVEN_MEMORY)
 
 
 def _with_any_memory(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Iterator[Event]:
     """Further policies have the memory of the first."""
     if not isinstance(found := AutoMemory(mdp, request.formula, request.options, progress).first(), Solution):
-        yield Finished(found, any_memory=True)
+        yield Finished(found, Scope.ANY_MEMORY)
     elif request.count == 1 and request.selection == "any" and not (request.options.rules and found.cost):
         yield Found(found.policy)
         yield from [achieved(found.checker, request.formula, progress, found.steps)] if values else []
@@ -179,7 +179,7 @@ def _with_fewest_modes(mdp: Mdp, request: Request, progress: Progress, values: b
     if options.prune and not options.rules and most > 1:
         found = AutoMemory(mdp, request.formula, options, progress, Budget(complete=False)).first()
         if isinstance(found, Proof):
-            yield Finished(found, any_memory=True)
+            yield Finished(found, Scope.ANY_MEMORY)
             return
         if isinstance(found, Solution) and not found.policy.draws and found.space.mode_count <= most:
             most = found.space.mode_count

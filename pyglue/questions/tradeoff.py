@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from math import inf
-from typing import Literal
 
 from pyglue.checker.checker import Checker
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy
-from pyglue.core.proof import Open, Proof
+from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
 from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQuery, outermost_bounds
@@ -38,7 +37,7 @@ class TradeoffPoint:
     """Whether it is proved exactly that no policy is better for one goal and as good for the other."""
     proof: Proof | None = None
     """The kind of that proof, which may also be numerical. None if there is none."""
-    scope: Literal["any memory", "given memory"] | None = None
+    scope: Scope | None = None
     """The policies that the proof is about."""
 
 
@@ -100,14 +99,14 @@ def trace(
         is_proved = result.attained and then.attained and value == result.value and not (is_strict and roughly)
         proof = Proof(str(result.proof)) & Proof(str(then.proof)) if is_proved else None
         measure = checker.value if request.gap == 0 else partial(checker.value_or_enclosure, if_cheap=roughly)
-        scope = None if proof is None else result.scope if result.scope == then.scope else "given memory"
+        scope = result.scope & then.scope if proof and result.scope and then.scope else None
         values = measure(goals[0].query, least=goals[0].maximise), measure(goals[1].query, least=goals[1].maximise)
         return TradeoffPoint(policy, values, proof is Proof.EXACT, proof, scope)
 
     ends: list[TradeoffPoint] = []
     for first, second in (goals, reversed(goals)):
         if not (result := optimise(request.formula, first)).policy:
-            yield Finished(Open(result.reason or "") if ends else result.end, result.scope == "any memory")
+            yield Finished(Open(result.reason or "") if ends else result.end, result.scope or options.scope)
             return
         ends.append(point := point_from(result, request.formula, first, second))
         yield point

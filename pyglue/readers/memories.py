@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,8 @@ def _last_states(mdp: Mdp, argument: str, limits: Limits) -> Memory:
     length = int(argument)
     letters, states = np.arange(len(mdp.names)), state_terms(mdp)
     modes, delta = _explore(mdp, letters, lambda mode, state: (*mode, state)[-length:] if length else (), limits)
-    return Memory(tuple(_name("last", [states[state] for state in mode]) for mode in modes), 0, delta)
+    names = tuple(_name("last", [states[state] for state in mode]) for mode in modes)
+    return Memory(names, 0, delta, explore=partial(_last_states, argument=argument, limits=limits))
 
 
 def _seen_labels(mdp: Mdp, argument: str, limits: Limits) -> Memory:
@@ -70,7 +72,8 @@ def _seen_labels(mdp: Mdp, argument: str, limits: Limits) -> Memory:
         return tuple(place for place, holds in enumerate(letters.table[letter]) if holds or place in mode)
 
     modes, delta = _explore(mdp, letters.codes, after, limits)
-    return Memory(tuple(_name("seen", [term(labels[place]) for place in mode]) for mode in modes), 0, delta)
+    names = tuple(_name("seen", [term(labels[place]) for place in mode]) for mode in modes)
+    return Memory(names, 0, delta, explore=partial(_seen_labels, argument=argument, limits=limits))
 
 
 def _explore(

@@ -59,10 +59,7 @@ def policy_from_json(data: Any, mdp: Mdp) -> Policy:
             draws[pair] = _draws(_field(rows[row], "draws", list), mdp, memory, pair)
             if not _agree(marginal(draws[pair]), table[pair]):
                 raise InputError('the "draws" of each action must add up to its probability in "actions"')
-    if len(first) > 1:
-        draws[pair := (min(first), mdp.initial)] = {(0, mode): share for mode, share in first.items()}
-        return Policy(mdp, memory, {**table, pair: {0: Fraction(1)}}, draws)
-    return Policy(mdp, memory, table, draws)
+    return Policy(mdp, memory, table, draws).drawing_first_mode(first)
 
 
 def _draws(listed: list[Any], mdp: Mdp, memory: Memory, pair: PolicyState) -> dict[tuple[int, int], Number]:

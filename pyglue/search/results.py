@@ -7,7 +7,7 @@ from pyglue.checker.checker import Checker
 from pyglue.core.display import Displayed
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy, Steps
-from pyglue.core.proof import End, Open, Proof
+from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.runtime.progress import Progress
 
@@ -49,10 +49,10 @@ class Bounded:
 
     bound: Value
     proof: Proof
+    scope: Scope
+    """The policies that the bound and `attained` both speak of."""
     attained: bool | None = None
-    """Whether a policy has that value, if that is known."""
-    any_memory: bool = False
-    """Whether no policy with any memory beats it."""
+    """Whether one of them has that value, if that is known."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Extremal:
 @dataclass(frozen=True)
 class Finished:
     end: End
-    any_memory: bool = False
-    """Whether a proof that no policy exists holds for any memory."""
+    scope: Scope = Scope.GIVEN_MEMORY
+    """The policies that a proof in `end` is about."""
     advice: str = ""
 
 
@@ -79,7 +79,7 @@ class Result(Displayed):
 
     verdict: Literal["sat", "unsat", "unknown"] = "unknown"
     proof: Literal["exact", "numerical"] | None = None
-    """`numerical` if a claim that no further or better policy exists trusts a floating-point solver."""
+    """The weakest proof of a claim that no policy, or no further or better one, exists. A `sat` itself is exact."""
     exhausted: bool = False
     """Whether there is no further policy."""
     reason: str | None = None
@@ -89,19 +89,25 @@ class Result(Displayed):
     value: Value | Enclosure | None = None
     bound: Value | None = None
     attained: bool | None = None
-    scope: Literal["any memory", "given memory"] | None = None
-    """What an `unsat`, or the `bound` of an optimum, is proved for."""
+    scope: Scope | None = None
+    """What an `unsat`, or the `bound` of an optimum and whether it is `attained`, is proved for."""
     steps: list[Steps | None] = field(default_factory=list)
     """For each policy how long it takes; None if the formula asks for nothing that takes time."""
+    bound_proof: Proof | None = field(default=None, kw_only=True)
     _is_provisional: bool = field(default=False, init=False, repr=False, compare=False)
     _weakest: Proof = field(default=Proof.EXACT, init=False, repr=False, compare=False)
 
     def __repr__(self) -> str:
-        parts = [self.verdict + (f" ({self.proof})" if self.proof else "")]
+        parts = [self.verdict + (f" ({self.verdict_proof})" if self.verdict_proof else "")]
         parts += [f"found {count} {'policy' if count == 1 else 'policies'}"] if (count := len(self.policies)) else []
         parts += [] if self.value is None else [f"value {show_value(self.value)}"]
         parts += [f"for {'the ' * (self.scope == 'given memory')}{self.scope}"] if self.verdict == "unsat" else []
         return f"<Result: {', '.join(parts)}{f'; {self.reason}' if self.reason else ''}>"
+
+    @property
+    def verdict_proof(self) -> Proof | None:
+        """The checker has passed every policy, whatever else trusts a floating-point solver."""
+        return {"sat": Proof.EXACT, "unsat": self._weakest, "unknown": None}[self.verdict]
 
     @property
     def policy(self) -> Policy | None:
@@ -119,13 +125,13 @@ class Result(Displayed):
                 self.steps.append(steps)
             case Improved(policy, value):
                 self.policies, self.achieved, self.steps, self.value = [policy], [], [], value
-            case Bounded(bound, proof, attained, any_memory):
-                self.bound, self.attained, self.scope = bound, attained, "any memory" if any_memory else "given memory"
+            case Bounded(bound, proof, scope, attained):
+                self.bound, self.bound_proof, self.scope, self.attained = bound, proof, scope, attained
                 self._weakest &= proof
             case Extremal(proof):
                 self._weakest &= proof
-            case Finished(Proof() as proof, any_memory):
-                self.scope = None if self.policies else "any memory" if any_memory else "given memory"
+            case Finished(Proof() as proof, scope):
+                self.scope = None if self.policies else scope
                 self.verdict, self.exhausted = "sat" if self.policies else "unsat", True
                 self._weakest &= proof
             case Finished(Open(reason)):

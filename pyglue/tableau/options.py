@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pyglue.core.proof import Scope
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.readers.asp_source import AspSource
 
@@ -32,6 +33,10 @@ class Options:
     def lists_every_state(self) -> bool:
         """Rules speak of every state that a policy reaches."""
         return self.whole or bool(self.rules)
+
+    @property
+    def scope(self) -> Scope:
+        return Scope.ANY_MEMORY if self.any_memory else Scope.GIVEN_MEMORY
 
     @classmethod
     def of(

@@ -58,6 +58,7 @@ def _conflict(conflict: Conflict) -> dict[str, Any]:
         "core": conflict.core,
         "core_minimal": conflict.minimal,
         "core_proof": conflict.proof,
+        "core_scope": conflict.scope,
         "thresholds": [_plain(one) | {"exact": one.exact} for one in conflict.thresholds],
     }
 

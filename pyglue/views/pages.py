@@ -6,7 +6,6 @@ from typing import Any
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import show_value
 from pyglue.core.policy import Policy
-from pyglue.core.proof import Open
 from pyglue.core.starts import state_count
 from pyglue.logic.formulas import TRUE, Query, conjuncts
 from pyglue.questions.synthesis import queries_of
@@ -24,7 +23,7 @@ from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
 from pyglue.views.maps.remarks import Remarks
 from pyglue.views.modes import ModeNames, mode_changes
 from pyglue.views.templating import TEMPLATES
-from pyglue.views.text import achievements, curve, mark, scope_words, short_tree, show_steps, verdict_line
+from pyglue.views.text import achievements, curve, mark, policies_meant, short_tree, show_steps, verdict_line
 from pyglue.views.wording import (
     Section,
     account_section,
@@ -86,9 +85,7 @@ def explanation_page(explanation: Explanation, axes: Axes = None) -> str:
         mdp,
         request,
         result,
-        failure=judgement_line(account)
-        if account and (not account.holds or isinstance(account.completions, Open))
-        else "",
+        failure=judgement_line(account) if account and not account.holds else "",
         lead=[*lead_sections(explanation), *([] if policies else problem_sections(explanation))],
         sections=[*sections, *(problem_sections(explanation) if policies else [])],
         legend=legend_section(explanation.derivation) if explanation.derivation else None,
@@ -195,9 +192,9 @@ def _optimum(mdp: Mdp, request: Request, result: Result) -> list[Section]:
     if result.value is None or result.bound is None:
         return []
     attained = {True: "attained", False: "approached but never attained", None: "not proved to be attained"}
-    limit = f"{show_value(result.bound)}, {attained[result.attained]}{mark(result.proof)}"
+    limit = f"{show_value(result.bound)}, {attained[result.attained]}{mark(result.bound_proof)}"
     row = [str(request.goal), show_value(result.value), limit]
-    beyond = f"no policy {scope_words(result.scope, request, mdp)} beats"
+    beyond = f"no {policies_meant('policy', result.scope, request, mdp)} beats"
     return [Section("Optimum", (), ["objective", "this policy", beyond], [row])]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy, Steps
-from pyglue.core.proof import End, Open, Proof
+from pyglue.core.proof import Proof, Scope
 from pyglue.core.spelling import printable
 from pyglue.core.tree import Decision, Tree, TreePolicy, tree_of
 from pyglue.search.request import Goal, Request
@@ -131,13 +131,26 @@ def show_steps(steps: Steps) -> str:
     return about(steps.expected) + ("" if steps.round is None else f", and then {about(steps.round)} for each round")
 
 
-def scope_words(scope: str | None, request: Request, mdp: Mdp) -> str:
-    """The policies that a refutation or an optimum is about."""
-    if scope == "any memory":
+def scope_words(scope: Scope | None, request: Request, mdp: Mdp) -> str:
+    """The memory of the policies that a claim is about."""
+    if scope == Scope.ANY_MEMORY:
         return "with any memory"
     if modes := request.most_modes:
         return f"with at most {modes} mode{'s' * (modes > 1)}"
     return "with the given memory" if mdp.memory else "without memory"
+
+
+def policies_meant(noun: str, scope: Scope | None, request: Request, mdp: Mdp) -> str:
+    """ "policy" or "policies", with all that a claim about them takes for granted."""
+    kind = "deterministic " if request.options.deterministic else ""
+    rules = " under the rules" if request.options.rules else ""
+    return f"{kind}{noun} {scope_words(scope, request, mdp)}{rules}"
+
+
+def optimal_among(scope: Scope | None, request: Request, mdp: Mdp) -> str:
+    if request.options.deterministic or request.options.rules:
+        return f"among {policies_meant('policies', scope, request, mdp)}"
+    return scope_words(scope, request, mdp)
 
 
 def mark(proof: object) -> str:
@@ -148,13 +161,14 @@ def mark(proof: object) -> str:
 def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
     if result.value is None or result.bound is None:
         return ""
-    value, limit = show_value(result.value), show_value(result.bound) + mark(result.proof)
-    scope = scope_words(result.scope, request, mdp)
+    goal, value, trust = printable(str(request.goal)), show_value(result.value), mark(result.bound_proof)
     if result.attained:
-        return f"{printable(str(request.goal))} = {value}, which is optimal {scope}{mark(result.proof)}"
-    approached = f"policies {scope} come arbitrarily close to, but never attain,"
-    beyond = approached if result.attained is False else f"no policy {scope} beats"
-    return f"{printable(str(request.goal))}: this policy has {value}; {beyond} {limit}"
+        return f"{goal} = {value}, which is optimal {optimal_among(result.scope, request, mdp)}{trust}"
+    if result.attained is False:
+        claim = f"{policies_meant('policies', result.scope, request, mdp)} come arbitrarily close to, but never attain,"
+    else:
+        claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats"
+    return f"{goal}: this policy has {value}; {claim} {show_value(result.bound)}{trust}"
 
 
 def curve(
@@ -165,7 +179,7 @@ def curve(
     def claim(point: "TradeoffPoint") -> str:
         if point.proof is None:
             return "not proved"
-        return f"{'proved' if point.optimal else 'numerical'}, {scope_words(point.scope, request, mdp)}"
+        return f"{'proved' if point.optimal else 'numerical'}, {optimal_among(point.scope, request, mdp)}"
 
     return [*map(str, goals), "optimal"], [[*map(show_value, point.values), claim(point)] for point in points]
 
@@ -177,15 +191,12 @@ def count_line(listed: int, completions: int | None = None) -> str:
     return f"{completions} deterministic policies over all states, {listed} over the states that matter"
 
 
-def completions_caveat(completions: End, gap: str) -> str:
-    """What the states that a policy leaves out do to its check, if anything."""
-    if isinstance(completions, Open):
-        return f"for a uniform choice in the states left out; unproved for other completions: {completions.reason}"
+def gap_caveat(gap: str) -> str:
     return gap and f"the policy leaves out states that matter, such as {printable(gap)}, and some completion fails"
 
 
 def check_line(holds: bool, caveat: str) -> str:
-    return ("holds" if holds else "does not hold") + (caveat and f"{' ' if holds else ': '}{caveat}")
+    return ("holds" if holds else "does not hold") + (caveat and f": {caveat}")
 
 
 def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
@@ -197,12 +208,14 @@ def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
         line = f"unsat ({result.proof}): no {kind}policy {scope} satisfies the formula{rules}"
         return f"{line}; {result.reason}" if result.reason else line
     policies = f"a {kind}policy that satisfies" if found == 1 else f"{found} {kind}policies that satisfy"
-    line = f"sat ({result.proof}): found {policies} the formula"
+    line = f"sat ({result.verdict_proof}): found {policies} the formula"
     if (request.most_modes or request.options.any_memory) and result.policy and result.policy.memory:
         modes = len(result.policy.memory.modes)
         line += f", with {modes} mode{'s' * (modes > 1)}"
     if result.exhausted:
-        return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}"
+        return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}{mark(result.proof)}"
+    if result.proof == "numerical" and result.bound_proof != Proof.NUMERICAL:
+        line += "; that none is smaller or cheaper trusts a floating-point solver"
     if not result.reason:
         return line
     return f"{line}; {'' if result.reason.startswith('--memory auto') else 'left open: '}{result.reason}"

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
+from pyglue.core.proof import Open
+from pyglue.questions.completions import undecided
 from pyglue.questions.explanation.decimals import is_loose
 from pyglue.questions.explanation.findings import (
     Account,
@@ -19,7 +21,7 @@ from pyglue.questions.explanation.findings import (
 )
 from pyglue.views.explanation import Explanation
 from pyglue.views.reasons import brief, circumstances, counted, leeway_sentences, listed, question, reasons, value_table
-from pyglue.views.text import check_line, completions_caveat, mark, table, verdict_line
+from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, table, verdict_line
 
 DERIVATION_INTRO = (
     "Each node is a state with formulas. Its value is the probability that a run from there meets them all."
@@ -63,8 +65,10 @@ class Section:
 
 
 def judgement_line(account: Account) -> str:
-    if caveat := completions_caveat(account.completions, account.gap):
-        return check_line(account.holds, caveat)
+    if isinstance(account.completions, Open):
+        return f"unknown: {undecided(account.completions)}"
+    if account.gap:
+        return check_line(False, gap_caveat(account.gap))
     return "holds: the policy satisfies the formula" if account.holds else "does not hold: the policy fails the formula"
 
 
@@ -123,7 +127,8 @@ def problem_sections(explanation: Explanation) -> Iterator[Section]:
         yield _why_not(why_not, f"Why not {why_not.use.action} in {why_not.use.place}?")
     if conflict := explanation.conflict:
         aside = " without more memory" * has_remedy(explanation)
-        yield _conflict(conflict, f"Why there is no policy{aside}")
+        policies = policies_meant("policies", conflict.scope, explanation.request, explanation.mdp)
+        yield _conflict(conflict, f"Why there is no policy{aside}", policies)
         if conflict.thresholds:
             yield _repairs(conflict.thresholds, f"Repairs{aside}")
         yield from (_breaches(one) for one in conflict.thresholds if one.states)
@@ -192,14 +197,15 @@ def _by_state(uses: Sequence[Use]) -> list[list[str]]:
     return [[place, "; ".join(own)] for place, own in actions.items()]
 
 
-def _conflict(conflict: Conflict, title: str) -> Section:
+def _conflict(conflict: Conflict, title: str, policies: str) -> Section:
     if not conflict.core:
         return Section(title, [f"The rules alone leave no policy{mark(conflict.proof)}."])
     if len(conflict.core) == 1:
         sentences = [f"No policy meets {conflict.core[0]}, even on its own."]
     else:
         sentences = ["These requirements cannot be met together:", *(f"  {one}" for one in conflict.core)]
-    return Section(title, [*sentences, *_caveats(conflict)])
+    scope = f"This, and each limit of a repair, is proved for {policies}."
+    return Section(title, [*sentences, scope, *_caveats(conflict)])
 
 
 def _caveats(conflict: Conflict) -> Iterator[str]:
@@ -225,7 +231,11 @@ def _repairs(thresholds: Sequence[Threshold], title: str) -> Section:
         if one.repaired and one.bound is not None and is_loose(one.value, one.bound)
     ]
     return Section(
-        title + ": change one threshold" * bool(rows), (), ["instead of", "this can be met", "limit"], rows, notes
+        title + ": change one threshold" * bool(rows),
+        (),
+        ["instead of", "this can be met", "limit"],
+        rows,
+        notes,
     )
 
 
@@ -244,9 +254,8 @@ def _limit(threshold: Threshold) -> str:
 def _no_repair(threshold: Threshold) -> str:
     if not threshold.hopeless:
         return f"No repair of {threshold.requirement} was found in time; a greater --effort may find one."
-    return (
-        f"No other threshold helps in {threshold.requirement}: {'even ' * bool(threshold.inside)}{_limit(threshold)}."
-    )
+    cause = f", however mild{mark(threshold.proof)}" if threshold.inside else f": {_limit(threshold)}"
+    return f"No other threshold helps in {threshold.requirement}{cause}."
 
 
 def _breaches(threshold: Threshold) -> Section:

@@ -5,6 +5,7 @@ from itertools import count
 
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import Move
+from pyglue.core.starts import added_state
 from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Claims, Use, use_of
 from pyglue.questions.explanation.witnesses import Avoidance, Claim, Distributions, Variations
@@ -23,9 +24,9 @@ class ActionAnalysis:
         self._latest = winner
         self._proved: set[Claim] = set()
         self._proof = Proof.EXACT
-        self._open = {
-            Claim((q, move), move in winner[q]) for q in winner for move in self._moves(q) if self._space.has_choice(q)
-        }
+        added = added_state(self._space.mdp)
+        choosing = [q for q in winner if self._space.has_choice(q) and self._space.states[q] != added]
+        self._open = {Claim((q, move), move in winner[q]) for q in choosing for move in self._moves(q)}
 
     @property
     def forbidden(self) -> list[tuple[Move, Proof]]:

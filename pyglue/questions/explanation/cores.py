@@ -38,12 +38,12 @@ def conflicts(
     """
     requirements = list(dict.fromkeys(conjuncts(formula)))
     is_alone = len(requirements) == 1 and not questions.options.rules
-    yield Conflict(list(map(str, requirements)), minimal=is_alone, proof=proof)
+    yield Conflict(list(map(str, requirements)), is_alone, proof, questions.options.scope)
     oracle = _oracle(questions, formula, requirements)
     algorithm = _QuickXplain(oracle, share(budget, 1.2))
     core = algorithm.core(requirements, may_be_empty=bool(questions.options.rules))
     proof = proof if len(core) == len(requirements) else algorithm.proof
-    yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof))
+    yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof, questions.options.scope))
     # What the nested bounds leave of their half goes to the outer ones, whose questions cannot be cut as short.
     nested = nested_thresholds(questions, requirements, core, share(budget, 2))
     for threshold in chain(nested, nearest_thresholds(questions, oracle, requirements, core, budget, freer)):

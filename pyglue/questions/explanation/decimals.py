@@ -33,4 +33,6 @@ def is_loose(found: Value | Enclosure | None, limit: Value | Enclosure) -> bool:
 def is_narrow(low: Fraction, high: Fraction, *, is_probability: bool) -> bool:
     """Whether the ends agree in about three digits. Near 1 a probability's distance from it counts."""
     scale = min(high, 1 - low) if is_probability else max(abs(low), abs(high))
-    return high - low <= max(scale / 200, Fraction(1, 10**9))
+    # Towards a probability of 1, or towards 0, the digits would never agree.
+    finest = Fraction(1, 10**9) * (min(abs(low), abs(high), Fraction(1)) if low * high > 0 else 1)
+    return high - low <= max(scale / 200, finest)

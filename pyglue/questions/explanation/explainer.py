@@ -84,7 +84,7 @@ class Explainer:
             yield derive(policy, judgement.checker, formula, self._limits, self._progress)
         questions = self._questions(policy)
         is_of_the_kind = not options.rules and (policy.is_deterministic or not options.deterministic)
-        has_the_memory = policy.memory is questions.space.memory
+        has_the_memory = bool(policy.memory) or not questions.space.memory
         if wins_as_it_stands and is_of_the_kind and has_the_memory:
             yield from (Found(policy), Finished(Open()))
             return
@@ -94,7 +94,7 @@ class Explainer:
         if isinstance(found, Solution):
             yield from (Found(found.policy), Finished(Open()))
         else:
-            yield Finished(found, any_memory=options.any_memory)
+            yield Finished(found, options.scope)
 
     def of_result(self, result: Result) -> Iterator[Finding]:
         request, formula = self._request, self._request.formula
@@ -107,7 +107,7 @@ class Explainer:
         checker = Checker(winner)
         if not self._given:
             yield from self._reasons(winner)
-            yield self._account(winner, Judgement(True, checker, Proof.EXACT), formula)
+            yield self._account(winner, Judgement(checker, True), formula)
         questions, budget = self._questions(winner), self._effort.start()
         answers: dict[Move, Distributions | End] = {}
         if self._why_not is not None:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from pyglue.core.arrays import indices
 from pyglue.core.numbers import Enclosure, Number, Value
 from pyglue.core.policy import Policy
-from pyglue.core.proof import End, Open, Proof
+from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import Move, PolicySpace
 
 Reply = Literal["yes"] | End
@@ -77,7 +77,8 @@ class Account:
     """How one policy fares."""
 
     policy: Policy
-    holds: bool
+    holds: bool | None
+    """None if it is undecided whether every completion satisfies the formula."""
     subformulas: list[Subformula]
     completions: End
     """The proof that the states left out, if any, do not change `holds`."""
@@ -137,11 +138,12 @@ class Threshold(_Proved):
     suffices: bool
     """Whether all other requirements hold too, not just those of the core."""
     proof: Proof
+    scope: Scope
     is_lower_bound: bool = True
     formula: str | None = None
     """The whole formula with the repair, if the checker has passed a policy for it."""
     hopeless: bool = False
-    """Whether it is proved that no threshold helps, short of one that asks for next to nothing."""
+    """Whether it is proved that no threshold helps, short of one that asks for nothing."""
     inside: str | None = None
     """For a nested bound, the requirement that it is part of."""
     states: Sequence[Breach] = ()
@@ -158,6 +160,7 @@ class Conflict(_Proved):
     minimal: bool
     """Whether it is proved that each of them is needed for that."""
     proof: Proof
+    scope: Scope
     thresholds: tuple[Threshold, ...] = ()
 
 

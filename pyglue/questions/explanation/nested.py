@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import count
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Formula, Probability
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Probability, Reward, infinite
 from pyglue.questions.explanation.decimals import is_narrow, shortest_between
 from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Breach, Threshold
-from pyglue.questions.explanation.polarity import Occurrence, occurrences
+from pyglue.questions.explanation.polarity import Occurrence, is_conditional, occurrences
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.subformulas import places_asked
 from pyglue.questions.explanation.thresholds import is_vacuous
@@ -26,8 +27,8 @@ from pyglue.search.bounds.root import best_for, out_of_reach
 from pyglue.search.budget import Budget
 from pyglue.search.search import Search, Solution
 
-_LEAST_CHANCE = Fraction(1, 10**6)
-_WIDEST_REWARD = 10**6
+_STRIDE = 1000
+"""The factor between the thresholds that are tried on a winner, until it meets one."""
 _MOST_BREACHES = 500
 
 
@@ -36,7 +37,9 @@ def nested_thresholds(
 ) -> Iterator[Threshold]:
     """Each under all other requirements or, if no threshold helps then, under the rest of the core."""
     # Under `<=>` a bound is wanted both ways, so no threshold of it is weaker than another.
-    nested = [(member, one) for member in core for one in occurrences(member) if one.is_nested and one.sign]
+    signed = [(member, one) for member in core for one in occurrences(member) if one.sign]
+    start = questions.space.mdp.start
+    nested = [(member, one) for member, one in signed if one.is_nested or is_conditional(member, start)]
     for place, (member, occurrence) in enumerate(nested):
         allowed = share(budget, len(nested) - place)
         for kept in [requirements, core] if len(core) < len(requirements) else [requirements]:
@@ -53,31 +56,59 @@ class _Bisection:
         self._questions, self._occurrence, self._member, self._kept = questions, occurrence, member, kept
         self._wanted = wanted = occurrence.wanted
         self._is_probability, self._proof = isinstance(wanted, Probability), Proof.EXACT
-        self._missed, self._met = wanted.bound, self._weakest()
+        self._missed = self._met = wanted.bound
         self._winner: Policy | None = None
         self._is_hopeless = False
+        self._end = self._end_of_the_scale()
 
-    def _weakest(self) -> Fraction:
-        """The least demanding threshold that still says something."""
+    def _end_of_the_scale(self) -> Fraction | None:
+        """The threshold at which the bound asks for nothing. None if there is always a milder one."""
         wanted, is_lower = self._wanted, self._wanted.comparison.is_lower_bound
         if self._is_probability:
-            return _LEAST_CHANCE if is_lower else 1 - _LEAST_CHANCE
-        if is_lower and is_vacuous(replace(wanted, bound=Fraction(-1)), self._questions.space.mdp):
-            return _LEAST_CHANCE
-        return Fraction(_WIDEST_REWARD * (abs(int(wanted.bound)) + 1) * (-1 if is_lower else 1))
+            return Fraction(not is_lower)
+        is_natural = is_lower and is_vacuous(replace(wanted, bound=Fraction(-1)), self._questions.space.mdp)
+        return Fraction(0) if is_natural else None
+
+    def _mildest(self) -> Formula:
+        """What a policy satisfies if and only if it meets some threshold that asks for something."""
+        wanted, is_lower = self._wanted, self._wanted.comparison.is_lower_bound
+        if self._end is not None:
+            return replace(wanted, comparison=Comparison.GT if is_lower else Comparison.LT, bound=self._end)
+        assert isinstance(wanted, Reward)
+        harmful = -1 if is_lower else 1
+        if self._questions.space.mdp.costs.infinity(wanted.name, wanted.goal) == harmful:
+            return Not(infinite(wanted.query, harmful))
+        return TRUE
+
+    def _milder_thresholds(self) -> Iterator[Fraction]:
+        sign, missed = -1 if self._wanted.comparison.is_lower_bound else 1, self._missed
+        for power in count(1):
+            factor = _STRIDE**power
+            if self._end is None:
+                yield missed + sign * (abs(missed) or 1) * factor
+            else:
+                yield shortest_between(*sorted((self._end, self._end + (missed - self._end) / factor)))
 
     def run(self, budget: Budget) -> bool:
         """Returns whether some threshold helps."""
-        if self._met == self._missed or (self._met < self._missed) != self._wanted.comparison.is_lower_bound:
+        if self._end == self._missed:
             self._is_hopeless = True
             return False
-        asked, limit = self._met, self._missed
+        mildest = self._with(self._occurrence.demanding(self._mildest()))
         # Without the bound the search is far easier, and its winner is likely to meet some threshold.
         found = self._questions.ask(self._with(self._occurrence.dropped()), share(budget, 2))
         if isinstance(found, Open) or (
-            isinstance(found, Solution) and not Checker(self._questions.completed(found)).holds(self._formula(asked))
+            isinstance(found, Solution) and not Checker(self._questions.completed(found)).holds(mildest)
         ):
-            found = self._questions.ask(self._formula(asked), share(budget, 1.25))
+            found = self._questions.ask(mildest, share(budget, 1.25))
+        if isinstance(found, Proof):
+            self._is_hopeless, self._proof = True, found
+            self._missed = self._missed if self._end is None else self._end
+        if not isinstance(found, Solution):
+            return False
+        # The winner has finitely many states, so its worst value is short of the end of the scale.
+        checker, limit = Checker(self._questions.completed(found)), self._missed
+        asked = next(one for one in self._milder_thresholds() if checker.holds(self._formula(one)))
         while True:
             if isinstance(found, Solution):
                 self._met, self._winner = asked, self._questions.completed(found)
@@ -85,9 +116,9 @@ class _Bisection:
             else:
                 limit = asked
                 if isinstance(found, Proof):
-                    self._missed, self._proof, self._is_hopeless = asked, self._proof & found, not self._winner
-            if not self._winner or budget.remaining <= 0 or (between := self._between(self._met, limit)) is None:
-                return self._winner is not None
+                    self._missed, self._proof = asked, self._proof & found
+            if budget.remaining <= 0 or (between := self._between(self._met, limit)) is None:
+                return True
             found = self._questions.ask(self._formula(asked := between), share(budget, 3))
 
     def _stretch(self, checker: Checker, limit: Fraction, budget: Budget) -> None:
@@ -116,6 +147,7 @@ class _Bisection:
             repaired=str(replace(self._wanted, bound=self._met)) if helps else None,
             suffices=helps and is_whole,
             proof=self._proof,
+            scope=self._questions.options.scope,
             is_lower_bound=self._wanted.comparison.is_lower_bound,
             formula=str(self._formula(self._met)) if helps and is_whole else None,
             hopeless=self._is_hopeless,
@@ -129,7 +161,7 @@ class _Bisection:
         mdp, wanted, lost = self._questions.space.mdp, self._wanted, self._out_of_reach()
         checker = Checker(policy := self._winner or Policy(mdp, None, {}))
         # A run that breaks the bound as it stands would not be followed any further.
-        lenient = self._met if self._winner else self._weakest() + (-1 if wanted.comparison.is_lower_bound else 1)
+        lenient = self._met if self._winner else self._beyond_all_values()
         places = places_asked(policy, checker, self._occurrence.relaxed(lenient))
         asked = places[replace(self._occurrence.bound, bound=lenient)]
         if not self._winner:
@@ -143,6 +175,10 @@ class _Bisection:
                 state, Breach(mdp.names[state], policy.mode_name(mode), values[mode, state], state in lost)
             )
         return list(worst.values())
+
+    def _beyond_all_values(self) -> Fraction:
+        sign = -1 if self._wanted.comparison.is_lower_bound else 1
+        return self._end + sign if self._end is not None else sign * (abs(self._missed) + 1) * _STRIDE**2
 
     def _out_of_reach(self) -> dict[int, float]:
         """The states in which no policy at all meets the bound, each with a score that is lowest for the worst."""

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from pyglue.logic.formulas import And, Constant, Formula, Iff, Implies, Not, Or, Probability, Reward, children
+from pyglue.logic.starts import Start
 
 Bound = Probability | Reward
 
@@ -27,6 +28,10 @@ class Occurrence:
     def relaxed(self, threshold: Fraction) -> Formula:
         return self.within(replace(self.bound, bound=threshold))
 
+    def demanding(self, wanted: Formula) -> Formula:
+        """The whole formula, in which this is wanted in place of the bound."""
+        return self.within(wanted if self.sign >= 0 else Not(wanted))
+
     def dropped(self) -> Formula:
         """The whole formula with this bound as it is wanted."""
         return self.within(Constant(self.sign >= 0))
@@ -34,6 +39,13 @@ class Occurrence:
 
 def turned(bound: Bound) -> Bound:
     return replace(bound, comparison=bound.comparison.complement)
+
+
+def is_conditional(requirement: Formula, start: Start) -> bool:
+    """Whether its outermost bounds may be asked in only some of the initial states, which makes them nested ones."""
+    while isinstance(requirement, Not):
+        requirement = requirement.operand
+    return start == "each" and not isinstance(requirement, Bound)
 
 
 def all_bounds(formula: Formula) -> list[Bound]:

@@ -31,6 +31,8 @@ from pyglue.logic.formulas import (
 from pyglue.questions.explanation.findings import Reading, Subformula
 
 _MOST_READINGS = 500
+ON_AVERAGE = "initial distribution"
+"""In place of a state, for a value that is weighed over the initial ones."""
 
 
 def subformulas(policy: Policy, checker: Checker, formula: Formula, *, exactly: bool) -> list[Subformula]:
@@ -43,16 +45,16 @@ def subformulas(policy: Policy, checker: Checker, formula: Formula, *, exactly: 
     for bound, matters in places_asked(policy, checker, formula).items():
         if bound in averaged:
             mean = checker.value(bound.query) if exactly else checker.value_or_enclosure(bound.query, if_cheap=True)
-            start = policy.start_mode, mdp.initial
-            values, truths, omitted = {start: mean}, {start: checker.holds(bound)}, 0
+            readings = [Reading(ON_AVERAGE, None, mean, _slack(bound, mean), checker.holds(bound))]
+            omitted = 0
         else:
             shown, omitted = matters[:_MOST_READINGS], max(len(matters) - _MOST_READINGS, 0)
-            values = dict((checker.values if exactly else checker.values_or_enclosures)(bound.query, shown))
+            values = (checker.values if exactly else checker.values_or_enclosures)(bound.query, shown)
             truths = checker.truths(bound, shown)
-        readings = [
-            Reading(mdp.names[at[1]], policy.mode_name(at[0]), value, _slack(bound, value), truths[at])
-            for at, value in values.items()
-        ]
+            readings = [
+                Reading(mdp.names[at[1]], policy.mode_name(at[0]), value, _slack(bound, value), truths[at])
+                for at, value in values.items()
+            ]
         found.append(Subformula(str(bound), readings, omitted))
     return found
 

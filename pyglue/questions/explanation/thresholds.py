@@ -17,7 +17,7 @@ from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Iff, Implies, 
 from pyglue.questions.explanation.decimals import is_loose, is_narrow, roundings, shortest_between
 from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Threshold
-from pyglue.questions.explanation.polarity import Bound, occurrences, turned
+from pyglue.questions.explanation.polarity import Bound, is_conditional, occurrences, turned
 from pyglue.questions.explanation.questions import Oracle, Questions
 from pyglue.questions.optimisation import at_least_as_good, no_better
 from pyglue.search.budget import Budget
@@ -45,7 +45,8 @@ def nearest_thresholds(
 
     `freer` is about any memory, and is asked where the repair stays loose.
     """
-    bounds = [(member, bound, besides) for member in core for bound, besides in _demands(member)]
+    members = [member for member in core if not is_conditional(member, questions.space.mdp.start)]
+    bounds = [(member, bound, besides) for member in members for bound, besides in _demands(member)]
     for place, (member, bound, besides) in enumerate(bounds):
         allowed, result = share(budget, min(len(bounds) - place, _MOST_PARTS)), Result()
         goal, is_all = Goal(bound.query, bound.comparison.is_lower_bound), len(core) == len(requirements)
@@ -92,6 +93,7 @@ def nearest_thresholds(
             repaired=str(repaired) if repaired else None,
             suffices=suffices,
             proof=proof,
+            scope=questions.options.scope,
             is_lower_bound=goal.maximise,
             formula=str(whole) if whole else None,
             hopeless=not repaired and bool(attained),

@@ -1,6 +1,5 @@
 """Changed copies of a model, on which the checker and the search answer questions about a single action."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -8,59 +7,38 @@ from fractions import Fraction
 import numpy as np
 
 from pyglue.core.algebraic import from_exact, to_exact
-from pyglue.core.arrays import Column, Indices, Mask, entries, indices, offsets
+from pyglue.core.arrays import Column, Mask, entries, indices
 from pyglue.core.chain import Chain
-from pyglue.core.lazy_rewards import LazyRewards
-from pyglue.core.mdp import Choice, Labels, Mdp, Rewards, Transitions
+from pyglue.core.derived import Mixture, copied, flattened, with_labels, with_reward
+from pyglue.core.mdp import Mdp, Rewards, Transitions
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy, PolicyState, PolicyTable
 from pyglue.core.space import Move, PolicySpace
-from pyglue.core.starts import joined
 from pyglue.logic.formulas import Atom, ProbabilityQuery, Until
-
-
-def _copied(mdp: Mdp, states: Indices, transitions: Transitions, choices: Indices) -> Mdp:
-    """A model whose states look like these of the original, and whose choices earn what these do."""
-
-    def rewards(name: str) -> Rewards:
-        own = mdp.reward(name)
-        of_states = None if own.of_states is None else own.of_states.take(states)
-        return Rewards(transitions.first_choice, own.amounts.take(choices), of_states)
-
-    return replace(
-        mdp,
-        names=Column(mdp.names, states),
-        choices=transitions,
-        labels=Labels({name: mdp.label(name)[states] for name in mdp.labels}, len(states)),
-        rewards=LazyRewards(list(mdp.rewards), rewards),
-        variables={name: Column.of(values).take(states) for name, values in mdp.variables.items()},
-        memory=None,
-    )
 
 
 def with_visit(mdp: Mdp, here: Mask, is_over: Mask) -> tuple[Mdp, ProbabilityQuery]:
     """The model with labels for these states, and the query for coming here before the run is over."""
     name = max(mdp.labels, key=len, default="") + "'"
-    masks = {label: mdp.label(label) for label in mdp.labels} | {name: here, f"{name}'": ~is_over}
-    return replace(mdp, labels=Labels(masks, len(here))), ProbabilityQuery(Until(Atom(f"{name}'"), Atom(name)))
+    labelled = with_labels(mdp, {name: here, f"{name}'": ~is_over})
+    return labelled, ProbabilityQuery(Until(Atom(f"{name}'"), Atom(name)))
 
 
 def unfolded(chain: Chain) -> Policy:
     """The chain as a policy without memory, on a model whose states are its nodes."""
-    mdp, nodes = chain.policy.mdp, np.arange(chain.size)
+    mdp, nodes = replace(chain.policy.mdp, memory=None), np.arange(chain.size)
     actions = mdp.transitions.actions.take(chain.choices)
     transitions = Transitions(chain.first_action, actions, chain.first_edge, chain.targets, chain.probabilities)
     places = np.arange(len(actions)) - chain.first_action[transitions.owner]
     table = PolicyTable(np.zeros_like(nodes), nodes, chain.first_action, places, chain.shares)
-    return Policy(replace(_copied(mdp, chain.states, transitions, chain.choices), initial=0), None, table)
+    return Policy(copied(mdp, chain.states, chain.choices, transitions, 0), None, table)
 
 
 def with_clock(mdp: Mdp) -> tuple[Mdp, str]:
     """The model with one more reward, which counts the steps, and its name."""
     name, model = max(mdp.rewards, key=len, default="") + "'", mdp.transitions
     clock = Rewards(model.first_choice, Column([Fraction(1)], np.zeros(len(model.actions), dtype=np.int32)))
-    rewards = LazyRewards([*mdp.rewards, name], lambda one: clock if one == name else mdp.reward(one))
-    return replace(mdp, rewards=rewards), name
+    return with_reward(mdp, name, clock), name
 
 
 def with_detours(policy: Policy, places: Sequence[PolicyState]) -> tuple[Policy, dict[PolicyState, list[PolicyState]]]:
@@ -73,7 +51,7 @@ def with_detours(policy: Policy, places: Sequence[PolicyState]) -> tuple[Policy,
     choices = np.append(np.arange(len(model.actions)), added)
     first_choice = np.append(model.first_choice, len(model.actions) + 1 + np.arange(len(added)))
     transitions = model.select(first_choice, choices, model.targets[entries(model.first_edge, choices)[0]])
-    wider = _copied(mdp, np.append(np.arange(size), model.owner[added]), transitions, choices)
+    wider = copied(mdp, np.append(np.arange(size), model.owner[added]), choices, transitions, mdp.initial)
     detours = {
         place: [(place[0], size + copy) for copy in range(first[number], first[number + 1])]
         for number, place in enumerate(places)
@@ -101,27 +79,9 @@ def leaning(space: PolicySpace, move: Move, share: Fraction) -> Mdp:
 
     Its policies without memory are just those of the space that give the move at least that much.
     """
-    (q, place), moves = move, space.moves
-    own, start = moves[q], space.number(q, 0)
-
-    def blend(choice: Choice) -> Choice:
-        successors: dict[int, Fraction] = defaultdict(Fraction)
-        for weight, one in ((share, own[place]), (1 - share, choice)):
-            for target, probability in one.successors if weight else ():
-                successors[target] += weight * probability
-        return Choice(choice.action, tuple(successors.items()))
-
-    blended, order = Transitions.of([list(map(blend, own))]), np.arange(len(moves.actions))
-    order[start : start + len(own)] = len(order) + np.arange(len(own))
-    edges, first_edge = entries(offsets(np.append(np.diff(moves.first_edge), np.diff(blended.first_edge))), order)
-    targets = np.append(moves.targets, blended.targets.astype(moves.targets.dtype))[edges]
-    probabilities = joined(moves.probabilities, blended.probabilities).take(edges)
-    transitions = Transitions(moves.first_choice, moves.actions, first_edge, targets, probabilities)
-    flat = _copied(space.mdp, space.states, transitions, space.choices)
-
-    def rewards(name: str) -> Rewards:
-        plain = flat.reward(name)
-        mixed = Column.of(share * plain[q][place] + (1 - share) * amount for amount in plain[q])
-        return Rewards(moves.first_choice, joined(plain.amounts, mixed).take(order), plain.of_states)
-
-    return replace(flat, initial=space.initial, rewards=LazyRewards(list(flat.rewards), rewards))
+    q, place = move
+    mixtures = [
+        Mixture(action, {place: Fraction(1)} if other == place else {place: share, other: 1 - share})
+        for other, (action, _) in enumerate(space.moves[q])
+    ]
+    return flattened(space, {q: mixtures})
