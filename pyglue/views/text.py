@@ -215,7 +215,7 @@ def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
     if result.exhausted:
         return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}{mark(result.proof)}"
     if result.proof == "numerical" and result.bound_proof != Proof.NUMERICAL:
-        line += "; that none is smaller or cheaper trusts a floating-point solver"
+        line += "; it is the best of its kind (numerical)"
     if not result.reason:
         return line
     return f"{line}; {'' if result.reason.startswith('--memory auto') else 'left open: '}{result.reason}"

@@ -75,7 +75,7 @@ def test_a_restart_drops_the_added_state_and_keeps_the_rest():
 
 
 def test_a_mixture_has_the_mean_reward_and_keeps_init():
-    mdp = pctlsynth.mdp_from_dict(FORK, initial="s", labels=LABELS, rewards={"toll": {("s", "left"): 8}})
+    mdp = pctlsynth.mdp_from_dict(FORK, initial="s", labels=LABELS, rewards={"toll": {"s": {"left": 8}}})
     space = PolicySpace.of(mdp, Limits())
     flat = flattened(space, {mdp.initial: [Mixture("coin", {0: Fraction(1, 4), 1: Fraction(3, 4)})]})
     assert pctlsynth.check(flat, "Rmax=? [ C<=1 ]") == 2

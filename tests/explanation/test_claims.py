@@ -46,7 +46,9 @@ def test_undecided_completions_are_unknown(fork, monkeypatch):
     policy, formula = pctlsynth.Policy(mdp, None, {}), 'P>=1 [ F ("a" | "b") ]'
     with pytest.raises(pctlsynth.LimitError, match="undecided"):
         pctlsynth.check(mdp, formula, policy)
-    assert completions.judge(policy, pctlsynth.parse_formula(formula), pctlsynth.Limits()).holds is None
+    explanation = pctlsynth.explain(mdp, formula, policy)
+    assert explanation.holds is None
+    assert "other choices there are undecided: the effort ran out" in explanation.html()
 
 
 @pytest.mark.parametrize("command", ["check", "explain"])

@@ -170,6 +170,7 @@ ONLY_LEFT = f'({TOO_MUCH}) | P>=1 [ F "a" ]'
 def test_a_numerical_refutation_shows_in_every_form(report, arguments):
     fields, text, page = report(*arguments)
     assert fields["proof"] == "numerical" and "numerical" in text
+    assert "\nsat (numerical)" not in text
     assert "numerical" in page or "--count" in arguments
 
 
@@ -183,11 +184,3 @@ def test_each_claim_of_an_explanation_names_its_proof(report):
     assert all("No memory of 2 modes is enough (numerical)" in form for form in (text, page))
     fields, text, page = report("explain", "--effort=600", "-f", ONLY_LEFT)
     assert fields["claims_proof"] == "numerical" and "floating-point" in text and "floating-point" in page
-
-
-def test_completions_that_stay_open_are_not_called_proved(monkeypatch):
-    monkeypatch.setattr("pyglue.search.run.Run.first", lambda _: Open("it gave up"))
-    mdp = pyglue.load_model(EXAMPLES / "fork.lp")
-    with pytest.warns(pyglue.InputWarning, match="uniform"):
-        page = pyglue.explain(mdp, 'P>0 [ F "a" ]', pyglue.Policy(mdp, None, {}), effort=600).html()
-    assert "unproved for other completions: it gave up" in page
