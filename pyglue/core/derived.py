@@ -23,11 +23,6 @@ def with_labels(mdp: Mdp, masks: Mapping[str, Mask]) -> Mdp:
     return replace(mdp, labels=Labels({**own, **masks}, len(mdp.names)))
 
 
-def with_reward(mdp: Mdp, name: str, reward: Rewards) -> Mdp:
-    rewards = LazyRewards([*mdp.rewards, name], lambda asked: reward if asked == name else mdp.reward(asked))
-    return replace(mdp, rewards=rewards)
-
-
 def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions, initial: int) -> Mdp:
     """A model whose states and choices are copies of these, joined by new transitions.
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from pyglue.core.algebraic import from_exact, to_exact
-from pyglue.core.arrays import Column, Mask, entries, indices
+from pyglue.core.arrays import Mask, entries, indices
 from pyglue.core.chain import Chain
-from pyglue.core.derived import Mixture, copied, flattened, with_labels, with_reward
-from pyglue.core.mdp import Mdp, Rewards, Transitions
+from pyglue.core.derived import Mixture, copied, flattened, with_labels
+from pyglue.core.mdp import Mdp, Transitions
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy, PolicyState, PolicyTable
 from pyglue.core.space import Move, PolicySpace
@@ -32,13 +32,6 @@ def unfolded(chain: Chain) -> Policy:
     places = np.arange(len(actions)) - chain.first_action[transitions.owner]
     table = PolicyTable(np.zeros_like(nodes), nodes, chain.first_action, places, chain.shares)
     return Policy(copied(mdp, chain.states, chain.choices, transitions, 0), None, table)
-
-
-def with_clock(mdp: Mdp) -> tuple[Mdp, str]:
-    """The model with one more reward, which counts the steps, and its name."""
-    name, model = max(mdp.rewards, key=len, default="") + "'", mdp.transitions
-    clock = Rewards(model.first_choice, Column([Fraction(1)], np.zeros(len(model.actions), dtype=np.int32)))
-    return with_reward(mdp, name, clock), name
 
 
 def with_detours(policy: Policy, places: Sequence[PolicyState]) -> tuple[Policy, dict[PolicyState, list[PolicyState]]]:

@@ -12,6 +12,7 @@ from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.logic.formulas import (
     FALSE,
+    STEPS,
     TRUE,
     Comparison,
     Formula,
@@ -27,7 +28,7 @@ from pyglue.questions.explanation.endings import endings, path_judged
 from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Use, Why
 from pyglue.questions.explanation.polarity import all_bounds, occurrences
 from pyglue.questions.explanation.runs import Runs
-from pyglue.questions.explanation.variants import unfolded, with_clock, with_detours, with_visit
+from pyglue.questions.explanation.variants import unfolded, with_detours, with_visit
 from pyglue.search.budget import Budget
 from pyglue.search.request import Goal
 
@@ -68,9 +69,7 @@ class _Inquiry:
     ) -> None:
         self._seconds = seconds
         self._policy, self._start = policy, (policy.start_mode, policy.mdp.initial)
-        wider, self._detours = with_detours(policy, places)
-        timed, self._clock = with_clock(wider.mdp)
-        self._wider = replace(wider, mdp=timed)
+        self._wider, self._detours = with_detours(policy, places)
         self._checker = Checker(self._wider)
         self._all_detours = [detour for place in places for detour in self._detours[place]]
         self._runs = Runs(self._wider, self._checker, [self._start, *places, *self._all_detours])
@@ -133,7 +132,7 @@ class _Inquiry:
             is_sure = [one.owed_values.get(name, one.values[name]) == 1 for one in actions]
             is_goal = isinstance(self._queries[name], ProbabilityQuery) and self._wants_more[name]
             if is_goal and sum(is_sure) > 1 and is_co_safe(rest) and not (is_classical(rest) or all_bounds(rest)):
-                return RewardQuery(self._clock, rest)
+                return RewardQuery(STEPS, rest)
         return None
 
     def _duty(self, name: str, rest: Formula | None) -> Duty:
