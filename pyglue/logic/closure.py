@@ -242,7 +242,8 @@ class Closure:
                 return syntax.Or((self.formula(-left), self.formula(-right)))
             case Next():
                 operand, steps = self.beyond(abs(number))
-                return syntax.Next(self.formula(operand), steps) if positive else syntax.Not(self.formula(-number))
+                then = syntax.Constant(operand > 0) if self[operand] == Proposition(TICK) else self.formula(operand)
+                return syntax.Next(then, steps) if positive else syntax.Not(syntax.Next(then, steps))
             case Until(_, right, steps) if self[right] == Proposition(TICK):
                 return syntax.Not(syntax.Cumulative(steps)) if positive else syntax.Cumulative(steps)
             case Until(left, right, steps) if left == TRUE:

@@ -15,6 +15,8 @@ from oracle import engine
 
 import pyglue
 from pyglue.logic import formulas as f
+from pyglue.logic.closure import Closure
+from pyglue.logic.parser import parse_query
 
 A, B = f.Atom("a"), f.Atom("b")
 LETTERS = ["", "a", "b", "ab"]
@@ -137,3 +139,9 @@ def test_the_step_from_an_added_start_is_free():
     mdp = line(["", "a", "", "b"], {0: Fraction(1, 2), 1: Fraction(1, 2)})
     require_value(mdp, 'F ("a" & X true)', Fraction(3, 2))
     require_value(mdp, "F true", 0)
+
+
+@pytest.mark.parametrize("text", ['F ("a" & (X true))', 'F ("a" & (X "b"))', 'X F "b"'])
+def test_a_goal_is_shown_as_it_was_written(text):
+    closure = Closure()
+    assert str(closure.formula(closure.goal(parse_query(f"R=? [ {text} ]").goal))) == text

@@ -1,7 +1,7 @@
 """From controllers of the relaxation, which have memory of their own, to policies."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -72,7 +72,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     lower = np.concatenate([start[classes], thresholds])
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
     lp = new_highs(time_limit=20.0)
-    steps = [
+    steps: list[Callable[[], object]] = [
         lambda: lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf)),
         lambda: lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
         lambda: lp.addCol(
