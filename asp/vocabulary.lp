@@ -3,10 +3,10 @@
 % The model, as the user's rules may read it.
 #defined state/1.  #defined init/1.  #defined label/2.  #defined value/3.  #defined enabled/2.  #defined mode/1.
 
-%*! named(Q,M,S), named_action(Q,A,Name)
-Q is the state S in mode M, and its action A is called Name. Without memory M is `none`.
+%*! named(Q,M,S), named_action(Q,A,Name,Next)
+Q is the state S in mode M. Its action A is called Name, and leads to mode Next. Without memory the mode is `none`.
 *%
-#defined named/3.  #defined named_action/3.
+#defined named/3.  #defined named_action/4.
 
 %*! reached(S), reached(M,S)
 The policy can reach S, in mode M.
@@ -17,8 +17,13 @@ reached(S)   :- reached(_,S).
 %*! use(S,A), use(M,S,A)
 The policy reaches S, in mode M, and there gives A a positive probability.
 *%
-use(M,S,Name) :- prescribed(Q,A), named(Q,M,S), named_action(Q,A,Name).
+use(M,S,Name) :- named_use(M,S,Name,_).
 use(S,Name)   :- use(_,S,Name).
+
+%*! named_use(M,S,Name,Next)
+As use/3, with a mode that may follow.
+*%
+named_use(M,S,Name,Next) :- prescribed(Q,A), named(Q,M,S), named_action(Q,A,Name,Next).
 
 %*! randomises(S), randomises(M,S)
 The policy reaches S, in mode M, and there uses several actions.
@@ -31,11 +36,11 @@ Derived by the user: the policy cannot tell apart the states that share an obser
 *%
 #defined observe/2.
 
-%*! observed_use(M,O,A), tied(Q,Class)
-Look-alike states use the same actions, and the program gives each Class one distribution.
+%*! observed_use(M,O,A,Next), tied(Q,Class)
+Look-alike states use the same actions and next modes, and the program gives each Class one distribution.
 *%
-observed_use(M,O,A) :- use(M,S,A), observe(S,O).
-:- observed_use(M,O,A), observe(S,O), reached(M,S), not use(M,S,A).
+observed_use(M,O,A,Next) :- named_use(M,S,A,Next), observe(S,O).
+:- observed_use(M,O,A,Next), observe(S,O), reached(M,S), not named_use(M,S,A,Next).
 
 tied(Q,(M,O)) :- named(Q,M,S), observe(S,O).
 

@@ -30,6 +30,7 @@ from pyglue.questions.evaluation import Answer, Evaluation, require_meaning, syn
 from pyglue.questions.explanation.effort import Effort
 from pyglue.questions.explanation.explainer import Explainer
 from pyglue.questions.explanation.findings import Finding
+from pyglue.questions.observation import as_observed
 from pyglue.questions.stages import Candidate, candidates
 from pyglue.questions.synthesis import synthesise
 from pyglue.questions.tradeoff import TradeoffPoint, front, trace
@@ -277,7 +278,8 @@ def _question(
         name: given.pop(name) for name in ("most_modes", "calculus", "workers", "scheduler") if name in given
     }
     goals += [_goal(mdp, *objective, limits) for objective in objectives]
-    return mdp, Request(formula=formula, options=Options.of(**given), **for_request), goals
+    request = Request(formula=formula, options=Options.of(**given), **for_request)
+    return as_observed(mdp, request.options, finds_memory=bool(request.most_modes)), request, goals
 
 
 def _property(mdp: Mdp, text: str, limits: Limits) -> Property:

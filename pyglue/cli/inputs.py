@@ -16,6 +16,7 @@ from pyglue.logic.parser import parse_query
 from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Filter, Labelled, Measured, Property, Quantified, read_property
 from pyglue.questions.evaluation import as_synthesis, require_meaning, synthesis_of, without_filters
+from pyglue.questions.observation import as_observed
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal, Request
 from pyglue.tableau.options import Options
@@ -34,9 +35,11 @@ class Inputs:
     def has_property(self) -> bool:
         return self._options.formula is not None or self.entry is not None
 
-    @property
+    @cached_property
     def mdp(self) -> Mdp:
-        return self._placed[0]
+        if not getattr(self._options, "rules", None):
+            return self._placed[0]
+        return as_observed(self._placed[0], self._search_options, finds_memory=bool(self._sources.most_modes))
 
     @property
     def question(self) -> Property:
@@ -70,7 +73,7 @@ class Inputs:
             raise InputError("give one objective; for two, use `pctlsynth tradeoff`")
         return Request(
             formula=synthesis_of(self.question)[0],
-            options=self._search_options(),
+            options=self._search_options,
             count=options.n,
             selection=options.select,
             goal=next(iter(self.goals()), None) if with_goal else None,
@@ -82,6 +85,7 @@ class Inputs:
             scheduler=options.scheduler,
         )
 
+    @cached_property
     def _search_options(self) -> Options:
         options = self._options
         return Options.of(
@@ -102,7 +106,7 @@ class Inputs:
         options = self._options
         is_stage = options.command == "compare" or getattr(options, "what", None) in STAGE_EXPORTS
         has_own = options.memory or options.no_prune or options.calculus == "published" or is_stage
-        return isinstance(self.question, Quantified) and not has_own
+        return self.has_property and isinstance(self.question, Quantified) and not has_own
 
     @cached_property
     def _written(self) -> Property:

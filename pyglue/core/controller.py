@@ -5,11 +5,14 @@ from __future__ import annotations
 import warnings
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pyglue.core.arguments import checked, described
 from pyglue.core.mdp import Choice, Mdp
+from pyglue.core.observation import first_states, observation_name, representatives
+from pyglue.core.spelling import nearest
 from pyglue.core.starts import initial_states
 from pyglue.errors import InputError, InputWarning
 
@@ -62,12 +65,16 @@ class Controller:
     def __call__(self, state: object) -> Any:
         """The action's name or, in a model from Gymnasium or arrays, its number."""
         mdp = self._policy.mdp
-        if isinstance(mdp, NumberedMdp):
-            number = mdp.observed(state)
-            self._watch(number, mdp.ends.get(number, number))
-            return int(self._leave(number).action)
-        self._watch(number := mdp.state_number(state), number)
-        return self._leave(number).action
+        number = mdp.observed(state) if isinstance(mdp, NumberedMdp) else mdp.state_number(state)
+        if observations := mdp.observations.get(number):
+            number = self._state_for(observations[0])
+        self._watch(number)
+        return self._action(number)
+
+    def observe(self, observation: object) -> Any:
+        """The action for an observation of observe/2, which is given in place of the state."""
+        self._watch(state := self._state_for(observation_name(observation)))
+        return self._action(state)
 
     def reset(self) -> None:
         """Begin a new run."""
@@ -88,8 +95,26 @@ class Controller:
             state = self._draw(dict(choice.successors))
         return run
 
-    def _watch(self, state: int, look_alike: int) -> None:
+    @cached_property
+    def _representatives(self) -> tuple[dict[str, dict[int, int]], dict[str, int]]:
+        return representatives(self._policy), first_states(self._policy.mdp)
+
+    def _state_for(self, observation: str) -> int:
+        """One that is chosen by the mode and the observation alone."""
+        if not self._policy.mdp.observations:
+            raise InputError("the policy has no observations; rules must derive observe/2 from the model alone")
+        by_mode, first = self._representatives
+        if observation not in first:
+            raise InputError(f"no state has the observation {observation}{nearest(observation, sorted(first))}")
+        return by_mode[observation].get(self._mode, first[observation])
+
+    def _action(self, state: int) -> str | int:
+        action = self._leave(state).action
+        return int(action) if isinstance(self._policy.mdp, NumberedMdp) else action
+
+    def _watch(self, state: int) -> None:
         mdp = self._policy.mdp
+        look_alike = mdp.ends.get(state, state) if isinstance(mdp, NumberedMdp) else state
         if (self._mode, state) in self._policy.choices:
             self._has_strayed = self._is_decided = False
             return

@@ -37,7 +37,7 @@ def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions
 
     variables = {name: Column.of(values).take(states) for name, values in mdp.variables.items()}
     has_valuations = isinstance(mdp.names, ValuationNames) and added_state(mdp) not in states
-    memory = mdp.memory
+    memory, seen = mdp.memory, mdp.observations
     if memory:
         copies = defaultdict(list)
         for copy, state in enumerate(states.tolist()):
@@ -53,6 +53,7 @@ def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions
         rewards=LazyRewards(list(mdp.rewards), rewards),
         variables=variables,
         memory=memory,
+        observations={copy: seen[s] for copy, s in enumerate(states.tolist()) if s in seen} if seen else {},
     )
 
 

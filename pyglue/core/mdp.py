@@ -205,6 +205,8 @@ class Mdp(Displayed):
 
     Top-level values are then weighed by that distribution, or else the formula must hold in each of those states.
     """
+    observations: Mapping[int, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
+    """What rules let a policy observe in each state. A state that is left out is seen as it is."""
 
     def __post_init__(self) -> None:
         self.choices = Transitions.of(self.choices)

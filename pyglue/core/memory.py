@@ -26,6 +26,8 @@ class Memory:
     """(mode, state) to the next mode, where that differs."""
     explore: "Callable[[Mdp], Memory] | None" = field(default=None, compare=False, repr=False, kw_only=True)
     """If only the modes and changes that runs from the start meet are listed: how to list them for another start."""
+    remembers_observations: bool = field(default=False, compare=False, repr=False, kw_only=True)
+    """Whether it is last:K, whose modes depend on what can be observed."""
 
     def mode_number(self, name: str) -> int:
         if (mode := look_up(name, self._numbers)) is None:

@@ -13,6 +13,7 @@ from pyglue.core.graphs import search
 from pyglue.core.mdp import Mdp, Transitions
 from pyglue.core.memory import Memory
 from pyglue.core.numbers import Number
+from pyglue.core.observation import spread
 from pyglue.core.policy import Policy, PolicyState, PolicyTable, marginal
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
@@ -176,6 +177,8 @@ class PolicySpace:
                 delta[pair] = min(draws.pop(pair))[1]
             memory = replace(memory, delta={pair: mode for pair, mode in delta.items() if mode != pair[0]})
         counts, nearest = np.bincount(owner, minlength=len(self)), self.reached(used)
+        if memory and self.mdp.observations and memory is not self.mdp.memory:
+            memory = spread(self.mdp, memory, (self.pairs[q] for q in nearest.tolist()))
         order = np.append(nearest, np.flatnonzero(~marks(nearest, len(self))))
         listed = order[(counts[order] > 0) & (model.counts[self.states[order]] > 1)]
         rows, first = entries(offsets(counts), listed)

@@ -10,8 +10,10 @@ import numpy as np
 
 from pyglue.core.arguments import checked
 from pyglue.core.arrays import Column, Indices, explore, indices
+from pyglue.core.graphs import components
 from pyglue.core.mdp import Mdp
 from pyglue.core.memory import Memory
+from pyglue.core.observation import first_states
 from pyglue.core.spelling import natural_order, nearest, straightened
 from pyglue.core.starts import added_state, initial_states
 from pyglue.core.validation import collector_paused, require_within_limit
@@ -46,16 +48,28 @@ def with_memory(mdp: Mdp, spec: str | Path, limits: Limits = DEFAULT_LIMITS) -> 
 
 
 def _last_states(mdp: Mdp, argument: str, limits: Limits) -> Memory:
-    """A mode lists the states that were left most recently, the oldest first."""
+    """A mode lists what was observed in the states that were left most recently, the oldest first."""
     if not re.fullmatch(r"\s*[0-9]{1,3}\s*", argument):
         raise InputError(
             f"memory last:{argument}: the number of states must be a whole number below 1000, as in last:2"
         )
     length = int(argument)
-    letters, states = np.arange(len(mdp.names)), state_terms(mdp)
+    letters, states = _observed(mdp)
     modes, delta = _explore(mdp, letters, lambda mode, state: (*mode, state)[-length:] if length else (), limits)
     names = tuple(_name("last", [states[state] for state in mode]) for mode in modes)
-    return Memory(names, 0, delta, explore=partial(_last_states, argument=argument, limits=limits))
+    again = partial(_last_states, argument=argument, limits=limits)
+    return Memory(names, 0, delta, explore=again, remembers_observations=length > 0)
+
+
+def _observed(mdp: Mdp) -> tuple[Indices, list[str]]:
+    """For each state the first of those that shared observations link it with, and a term for what it shows."""
+    states, own, first = state_terms(mdp), mdp.observations, first_states(mdp)
+    if not own:
+        return np.arange(len(states)), states
+    ones, others = indices(s for s in own for _ in own[s]), indices(first[name] for s in own for name in own[s])
+    linked = components(np.append(ones, others), np.append(others, ones), len(states))
+    _, firsts, classes = np.unique(linked, return_index=True, return_inverse=True)
+    return firsts[classes], [term(own[s][0]) if s in own else f"state({name})" for s, name in enumerate(states)]
 
 
 def _seen_labels(mdp: Mdp, argument: str, limits: Limits) -> Memory:

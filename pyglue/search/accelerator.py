@@ -191,14 +191,15 @@ class Accelerator:
                 yield proposal
 
     def _twins(self) -> Indices:
-        """A number for each move, shared by the namesakes in look-alike states."""
+        """A number for each move, shared by those with the same action and next mode in look-alike states."""
         space = self._search.space
         twins = np.arange(len(space.choices))
         if not self._search.rules:
             return twins
+        next_modes = space.next_modes(twins).tolist()
         for members in self._search.tableau.ties:
-            first: dict[str, int] = {}
+            first: dict[tuple[str, int], int] = {}
             for q in members:
                 for move, (action, _) in enumerate(space.moves[q], space.number(q, 0)):
-                    twins[move] = first.setdefault(action, twins[move])
+                    twins[move] = first.setdefault((action, next_modes[move]), twins[move])
         return np.unique(twins, return_inverse=True)[1]

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
 from clingo import ast, parse_term
 
+from pyglue.core.mdp import Mdp
 from pyglue.core.space import PolicySpace
 from pyglue.core.spelling import nearest
 from pyglue.core.starts import added_state
@@ -15,7 +17,7 @@ from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.readers.asp_arithmetic import atoms, heads, walk, with_alarms
 from pyglue.readers.asp_facts import Messages, Signature, checked_statements, grounded
 from pyglue.readers.asp_source import STRING, AspSource
-from pyglue.readers.terms import model_facts, state_terms, term
+from pyglue.readers.terms import model_facts, state_terms, term, unquoted
 from pyglue.tableau.encoding import encoding
 
 _ARGUMENTS = {
@@ -33,6 +35,8 @@ _ARGUMENTS = {
     ("init", 1): ("state",),
     ("mode", 1): ("mode",),
 }
+_OBSERVE = ("observe", 2)
+_OF_THE_POLICY = ("use", "reached", "randomises", "mode")
 _UNSUPPORTED = {
     ast.ASTType.External: "#external",
     ast.ASTType.ProjectAtom: "#project",
@@ -50,28 +54,72 @@ class RuleProgram:
 
 def rule_program(space: PolicySpace, rules: AspSource, limits: Limits = DEFAULT_LIMITS) -> RuleProgram:
     """The rules with the vocabulary and its facts. A misspelt name is an error, not a rule that never fires."""
+    states, modes = state_terms(space.mdp), list(map(term, space.memory.modes)) if space.memory else ["none"]
     statements = checked_statements(rules)
-    states = state_terms(space.mdp)
-    modes = list(map(term, space.memory.modes)) if space.memory else ["none"]
-    actions = {name: term(name) for name in space.mdp.transitions.actions.table}
-    names = {"state": set(states), "mode": set(modes), "action": set(actions.values())}
-    names["label"] = set(map(term, space.mdp.labels))
-    defined = {_signature(atom) for statement in statements for atom in heads(statement)}
-    constants = {s.name for s in statements if s.ast_type == ast.ASTType.Definition}
-    for statement in statements:
-        _check(statement, rules.place(statement.location.begin.line), defined, names, constants)
-    text = with_alarms(rules.without(r"#show\b(?:[^.]|\.\.)*+\."))
-    facts = model_facts(space.mdp) + "".join(f"mode({mode}).\n" for mode in modes)
-    if defined - {("observe", 2)}:
+    _check_names(statements, rules, space.mdp, modes)
+    text, facts = _text(rules), model_facts(space.mdp) + "".join(f"mode({mode}).\n" for mode in modes)
+    if _defined(statements) - {_OBSERVE}:
         # Only here can a recursion without end be stopped.
         grounded(text, facts, Messages(rules), rules.name, limits)
-    lines = [encoding("vocabulary.lp"), facts]
+    lines, next_modes = [encoding("vocabulary.lp"), facts], space.next_modes(np.arange(len(space.choices))).tolist()
     for q, (mode, state) in enumerate(space.pairs):
         if state == added_state(space.mdp):
             continue
         lines.append(f"named({q},{modes[mode]},{states[state]}).")
-        lines += (f"named_action({q},{move},{actions[name]})." for move, (name, _) in enumerate(space.moves[q]))
+        for move, (name, _) in enumerate(space.moves[q]):
+            lines.append(f"named_action({q},{move},{term(name)},{modes[next_modes[space.number(q, move)]]}).")
     return RuleProgram("\n".join([*lines, text]), any(s.ast_type == ast.ASTType.Minimize for s in statements))
+
+
+def observations_of(mdp: Mdp, rules: AspSource, limits: Limits) -> dict[int, tuple[str, ...]] | None:
+    """The observations of each state that has any. None if the model alone does not settle them."""
+    statements = checked_statements(rules)
+    if _OBSERVE not in _defined(statements):
+        return {}
+    _check_names(statements, rules, mdp, None)
+    if any(name in _OF_THE_POLICY for name, _ in _needed_for(_OBSERVE, statements) & _ARGUMENTS.keys()):
+        return None
+    control = grounded(_text(rules), model_facts(mdp), Messages(rules), rules.name, limits)
+    derived = list(control.symbolic_atoms.by_signature(*_OBSERVE))
+    if not all(atom.is_fact for atom in derived):
+        return None
+    numbers = {name: state for state, name in enumerate(state_terms(mdp)) if state != added_state(mdp)}
+    pairs = sorted((str(atom.symbol.arguments[0]), atom.symbol.arguments[1]) for atom in derived)
+    printed, observations = {str(observation) for _, observation in pairs}, dict[int, tuple[str, ...]]()
+    for state, observation in pairs:
+        if state in numbers:
+            # A string keeps its quotes only where another observation would have the same name.
+            name = str(observation) if (plain := unquoted(str(observation))) in printed else plain
+            observations[numbers[state]] = (*observations.get(numbers[state], ()), name)
+    return observations
+
+
+def _text(rules: AspSource) -> str:
+    return with_alarms(rules.without(r"#show\b(?:[^.]|\.\.)*+\."))
+
+
+def _defined(statements: Sequence[ast.AST]) -> set[Signature]:
+    return {_signature(atom) for statement in statements for atom in heads(statement)}
+
+
+def _needed_for(predicate: Signature, statements: Sequence[ast.AST]) -> set[Signature]:
+    """The predicates from which one is derived, directly or not."""
+    rules = [(_defined([statement]), set(map(_signature, atoms(statement)))) for statement in statements]
+    needed = {predicate}
+    while more := {one for defined, used in rules if defined & needed for one in used} - needed:
+        needed |= more
+    return needed
+
+
+def _check_names(statements: Sequence[ast.AST], rules: AspSource, mdp: Mdp, modes: Sequence[str] | None) -> None:
+    """`modes` is None while the memory is not known."""
+    names = {"state": set(state_terms(mdp)), "action": set(map(term, mdp.transitions.actions.table))}
+    names["label"] = set(map(term, mdp.labels))
+    if modes is not None:
+        names["mode"] = set(modes)
+    defined, constants = _defined(statements), {s.name for s in statements if s.ast_type == ast.ASTType.Definition}
+    for statement in statements:
+        _check(statement, rules.place(statement.location.begin.line), defined, names, constants)
 
 
 def _check(
@@ -89,7 +137,7 @@ def _check(
             known = [f"{name}/{arity}" for name, arity in (*_ARGUMENTS, *defined)]
             raise InputError(f"{place}: {_unknown('predicate', f'{atom.name}/{len(atom.arguments)}', known)}")
         for kind, argument in zip(_ARGUMENTS.get(signature, ()), atom.arguments, strict=False):
-            if kind and (name := _ground(argument, constants)) and name not in names[kind]:
+            if kind in names and (name := _ground(argument, constants)) and name not in names[kind]:
                 raise InputError(f"{place}: {_unknown(kind, name, sorted(names[kind]))}")
 
 
@@ -116,4 +164,4 @@ def _reserved() -> set[Signature]:
     statements: list[ast.AST] = []
     ast.parse_string(encoding("tableau.lp") + encoding("vocabulary.lp"), statements.append)
     declared = {(s.name, s.arity) for s in statements if s.ast_type == ast.ASTType.Defined}
-    return (declared | {_signature(atom) for statement in statements for atom in atoms(statement)}) - {("observe", 2)}
+    return (declared | {_signature(atom) for statement in statements for atom in atoms(statement)}) - {_OBSERVE}

@@ -6,7 +6,9 @@ from fractions import Fraction
 from typing import Literal
 
 from pyglue.checker.checker import Checker
+from pyglue.core.chain import Chain
 from pyglue.core.mdp import Mdp
+from pyglue.core.observation import require_observable_changes
 from pyglue.core.policy import Policy
 from pyglue.core.proof import End, Open, Proof
 from pyglue.core.space import Move, PolicySpace
@@ -59,6 +61,8 @@ class Explainer:
         self._mdp, self._request, self._progress, self._given = mdp, request, progress, given
         self._effort, self._why_not, self._limits = effort, why_not, request.options.limits
         self._chooses_memory = request.options.any_memory or bool(request.most_modes)
+        if given and given.memory and mdp.observations:
+            require_observable_changes(mdp, given.memory, Chain.reachable(given).pairs(), given.next_modes)
         if why_not is not None:
             self._named_before_synthesis()  # A misspelt name should not wait for the synthesis.
         self._why = None if why is None else asked_about(mdp, why)

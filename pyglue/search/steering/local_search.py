@@ -50,7 +50,7 @@ class LocalSearch:
         """Newton steps to the nearest policy with slack everywhere. They hit windows that the ascent steps over."""
         parameters, count = self._parameters, len(self._sure)
         policy = parameters.normalised((self._shared(start) + 1e-7) * self._open)
-        for _ in range(steps):
+        for _ in range(steps if count else 0):  # Without a bound there is no slack to restore.
             self._pause()
             slacks = self._smoothing.slacks(policy, Softness(stop=1e-9, width=1e-3))
             slopes = np.array([self._shared(self._smoothing.gradient(unit.tolist())) for unit in np.eye(count)])

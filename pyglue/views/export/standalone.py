@@ -1,6 +1,6 @@
 """A policy as a Python module that needs only the standard library. Users' text enters it only through `_literal`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,7 @@ from pyglue.core.chain import Chain, unzipped
 from pyglue.core.controller import NumberedMdp
 from pyglue.core.features import Feature, mode_features, tell_states_apart, variable_features
 from pyglue.core.numbers import Number
+from pyglue.core.observation import first_states, representatives
 from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states, state_count
 from pyglue.core.tree import MOST_LEAVES, Decision, T, Test, decisions_of, learn, mode_changes_at
@@ -79,6 +80,7 @@ class _Module:
         modes = [(policy.mode_name(mode), share) for mode, share in sorted(policy.first_modes.items())]
         ranges = "".join(f"    {_literal(one.name)}: {_values(one.values)},\n" for one in self._variables)
         parts = [self._decide(), self._next_mode(), _BY_VALUATION if example else _BY_NAME, self._enabled()]
+        parts += [self._observation_in(), self._observed()]
         return Template(Path(__file__).with_name("standalone.txt").read_text(encoding="utf-8")).substitute(
             example=_dict(example.items()) if example else self._name(self._mdp.names[first]),
             imports="import re\nfrom fractions import Fraction\n" if example else "",
@@ -118,6 +120,26 @@ class _Module:
             return f"[{', '.join(map(self._name, own))}]"
 
         return self._function("enabled", "The actions that a state has.", None, np.arange(count), answers, listed)
+
+    def _observation_in(self) -> str:
+        summary, observations = "What is observed, or None if that is the state itself.", self._mdp.observations
+        if not observations:
+            return f'def observation_in(state):\n    """{summary}"""\n    return None\n'
+        count = state_count(self._mdp)
+        answers = Column.of(observations.get(state, [None])[0] for state in range(count))
+        return self._function("observation_in", summary, None, np.arange(count), answers, _literal)
+
+    def _observed(self) -> str:
+        policy, first, rows = self._policy, first_states(self._mdp), []
+        for observation, states in representatives(policy).items() if first else ():
+            actions = ", ".join(self._name(action) for action, _ in self._mdp.choices[first[observation]])
+            by_mode = (f"{_literal(policy.mode_name(mode))}: {self._outcomes(mode, s)}" for mode, s in states.items())
+            rows.append(f"    {_literal(observation)}: ([{actions}], {{{', '.join(by_mode)}}}),\n")
+        return f"# For each observation its actions, and its outcomes in each mode.\nOBSERVED = {{\n{''.join(rows)}}}\n"
+
+    def _outcomes(self, mode: int, state: int) -> str:
+        choices, outcomes = self._mdp.choices[state], sorted(self._policy.outcomes(mode, state).items())
+        return self._listed((choices[a].action, share, self._policy.mode_name(m)) for (a, m), share in outcomes)
 
     def _function(
         self,
@@ -164,7 +186,10 @@ class _Module:
     def _decision(self, decision: Decision | None) -> str:
         if decision is None or (len(decision) == 1 and decision[0].next_mode is None):
             return self._name(decision[0].action) if decision else "None"
-        return f"[{', '.join(f'({self._name(a)}, {_share(p)}, {_literal(mode)})' for a, p, mode in decision)}]"
+        return self._listed(decision)
+
+    def _listed(self, outcomes: Iterable[tuple[str, Number, str | None]]) -> str:
+        return f"[{', '.join(f'({self._name(a)}, {_share(p)}, {_literal(mode)})' for a, p, mode in outcomes)}]"
 
 
 def _condition(test: Test, passes: bool) -> str:
