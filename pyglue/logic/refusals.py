@@ -34,7 +34,8 @@ _ADVICE = {
     r"<\s*<$|^\s*<$|^\s*\[$": "the strategy operators <<...>> and [[...]] are not supported; "
     """write 'Pmax>=0.5 [ F "a" ]' for some policy, and 'Pmin>=0.5 [ F "a" ]' for all""",
     r"\b([XFG]+|[UWC])\s*(rew|\^|(\^\s*)?\{|(rew\s*)?\{[^{}]*\}\s*[<>=\[]+)$": "reward-bounded operators are not "
-    """supported; count the reward in a variable of the model, or bound the steps, as in 'F<=10 "a"'""",
+    "supported; count the reward in a variable of the model, or bound the steps, "
+    """as in 'P>=0.5 [ F<=10 "a" ]'""",
     r"\bR\s*(\{[^{}]*\}\s*)?\[$": """R needs a bound, as in 'R<=5 [ F "a" ]', or is a query, 'R=? [ F "a" ]'""",
     r"\bP(min|max)?\s*\[$": """P needs a bound, as in 'P>=0.5 [ F "a" ]', or is a query, 'P=? [ F "a" ]'""",
     r"\bP\s*=>$": "write >= for at least",

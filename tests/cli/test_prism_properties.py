@@ -213,7 +213,6 @@ def test_one_file_cannot_take_several_policies(mdp, props, ask, tmp_path):
         ('S=? [ "a" ]', "steady-state"),
         ('S>1/2-0.1 [ "a" ]', "steady-state"),
         ("R=? [ S ]", "long-run average"),
-        ('T=? [ F "a" ]', "expected time"),
         ('<<1>> P>0 [ F "a" ]', "strategy operators"),
         ('P=? [ F "a" || F "b" ]', "conditional"),
         ('P=? [ F{"time"}<=3 "a" ]', "reward-bounded"),

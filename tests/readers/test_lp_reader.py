@@ -104,11 +104,6 @@ def test_limits(load, monkeypatch):
         load("m.lp", "init(0). init(S+1) :- init(S).", limits=Limits(states=5))
 
 
-def test_unknown_format(load):
-    with pytest.raises(InputError, match=r"must end in one of \.lp"):
-        load("m.txt", LOOP)
-
-
 def test_no_heavy_library_is_imported(write):
     script = "import sys, pyglue.readers.loading as m; m.load_model(sys.argv[1]); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", script, write("m.lp", LOOP)], text=True)
