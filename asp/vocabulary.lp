@@ -36,12 +36,18 @@ Derived by the user: the policy cannot tell apart the states that share an obser
 *%
 #defined observe/2.
 
+%*! named_end(S), observed_in(S,O)
+A run is over in S, which has an action of its own. No policy is asked there, so its observations do not count.
+*%
+#defined named_end/1.
+observed_in(S,O) :- observe(S,O), not named_end(S).
+
 %*! observed_use(M,O,A,Next), tied(Q,Class)
 Look-alike states use the same actions and next modes, and the program gives each Class one distribution.
 *%
-observed_use(M,O,A,Next) :- named_use(M,S,A,Next), observe(S,O).
-:- observed_use(M,O,A,Next), observe(S,O), reached(M,S), not named_use(M,S,A,Next).
+observed_use(M,O,A,Next) :- named_use(M,S,A,Next), observed_in(S,O).
+:- observed_use(M,O,A,Next), observed_in(S,O), reached(M,S), not named_use(M,S,A,Next).
 
-tied(Q,(M,O)) :- named(Q,M,S), observe(S,O).
+tied(Q,(M,O)) :- named(Q,M,S), observed_in(S,O).
 
 #show tied/2.

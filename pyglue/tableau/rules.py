@@ -62,6 +62,7 @@ def rule_program(space: PolicySpace, rules: AspSource, limits: Limits = DEFAULT_
         # Only here can a recursion without end be stopped.
         grounded(text, facts, Messages(rules), rules.name, limits)
     lines, next_modes = [encoding("vocabulary.lp"), facts], space.next_modes(np.arange(len(space.choices))).tolist()
+    lines += (f"named_end({states[state]})." for state in _ends(space.mdp))
     for q, (mode, state) in enumerate(space.pairs):
         if state == added_state(space.mdp):
             continue
@@ -83,7 +84,8 @@ def observations_of(mdp: Mdp, rules: AspSource, limits: Limits) -> dict[int, tup
     derived = list(control.symbolic_atoms.by_signature(*_OBSERVE))
     if not all(atom.is_fact for atom in derived):
         return None
-    numbers = {name: state for state, name in enumerate(state_terms(mdp)) if state != added_state(mdp)}
+    unseen = {added_state(mdp), *_ends(mdp)}
+    numbers = {name: state for state, name in enumerate(state_terms(mdp)) if state not in unseen}
     pairs = sorted((str(atom.symbol.arguments[0]), atom.symbol.arguments[1]) for atom in derived)
     printed, observations = {str(observation) for _, observation in pairs}, dict[int, tuple[str, ...]]()
     for state, observation in pairs:
@@ -92,6 +94,15 @@ def observations_of(mdp: Mdp, rules: AspSource, limits: Limits) -> dict[int, tup
             name = str(observation) if (plain := unquoted(str(observation))) in printed else plain
             observations[numbers[state]] = (*observations.get(numbers[state], ()), name)
     return observations
+
+
+def _ends(mdp: Mdp) -> list[int]:
+    """The states that are never left, and whose one action only such states have."""
+    model = mdp.transitions
+    is_final = model.counts == 1
+    is_final[model.sources[model.sources != model.targets]] = False
+    ongoing = set(model.actions.take(np.flatnonzero(~is_final[model.owner])))
+    return [state for state in np.flatnonzero(is_final).tolist() if model[state][0].action not in ongoing]
 
 
 def _text(rules: AspSource) -> str:

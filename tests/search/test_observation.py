@@ -177,9 +177,11 @@ rewards x=3 & y=2 : 5; x=2 & y>0 : -3; x=4 & y=0 : -1; endrewards
 
 
 def test_an_objective_needs_no_bound(tmp_path):
-    """The end looks like the start and has none of its actions, so local search runs and can find nothing."""
+    """The end looks like the start and has none of its actions. That binds only if it has a choice."""
     (file := tmp_path / "m.nm").write_text(WALKER)
     rules = r"observe(S,(X\3,Y\2)) :- value(S,x,X), value(S,y,Y)."
+    assert solve(load_model(file), "true", rules=rules, deterministic=True).verdict == "sat"
+    file.write_text(WALKER.replace("[rest]  over -> true;", "[rest] over -> (x'=0); [wait] over -> true;"))
     assert solve(load_model(file), maximize="R=? [ C ]", rules=rules, deterministic=True).verdict == "unsat"
 
 
