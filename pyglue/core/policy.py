@@ -122,7 +122,8 @@ class Policy(Displayed):
     def __repr__(self) -> str:
         memory = counted(len(self.memory.modes), "mode") if self.memory else "no memory"
         kind = "deterministic" if self.is_deterministic else "randomised"
-        return f"<Policy: {kind}, {memory}, {counted(len(self.choices), 'decision')}>"
+        decisions = int(np.count_nonzero(self.table.states != added_state(self.mdp)))
+        return f"<Policy: {kind}, {memory}, {counted(decisions, 'decision')}>"
 
     @cached_property
     def table(self) -> PolicyTable:

@@ -45,6 +45,7 @@ def test_each_output_has_the_draw_and_no_added_state(drawing):
         drawing._repr_html_(),
         policy_text(result, Request(formula=TRUE), (), 0),
     ]
+    assert "4 decisions" in repr(drawing)
     for text in texts:
         assert "1/7" in text and "6/7" in text
         assert "(start)" not in text and ">start<" not in text

@@ -12,7 +12,11 @@ _KEYWORDS = """
 KEYWORDS = frozenset(_KEYWORDS.split())
 QUOTED_KEYWORDS = frozenset(word for word in KEYWORDS if word.islower())
 """What cannot name a label or a reward structure, even in quotes."""
-STRICT_KEYWORDS = QUOTED_KEYWORDS - {"clock", "deadlock", "filter", "of", "prob", "rate", "system"}
+_REFUSED_BY_STORM = """
+    bool ceil const ctmc ctmdp dtmc endinit endmodule endrewards false floor init int ma max mdp min module pomdp pta
+    rewards smg true
+"""
+STRICT_KEYWORDS = frozenset(_REFUSED_BY_STORM.split())
 """What cannot name a variable or constant either. Storm takes the others, so a model that uses them keeps them."""
 _WORDS = {"<=": "le", ">=": "ge", "!=": "ne", "=": "eq", "<": "lt", ">": "gt", "+": "plus", "-": "minus"}
 
