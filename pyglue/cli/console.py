@@ -88,6 +88,7 @@ class Console:
                 self._say("\n" * bool(self._properties) + printable(heading))
                 self._result, self._summary, self._left_open = fields | {"status": UNDECIDED} | self._blank(), "", ""
                 self._properties.append(self._result)
+                self.fallback, self.noted = None, []
             case Refused(reason, is_bad_input=True):
                 self._result |= {"status": BAD_INPUT, "error": reason}
                 self._say("refused")

@@ -7,7 +7,7 @@ from command import run
 from support import EXAMPLES
 
 from pyglue.cli import command
-from pyglue.cli.messages import Noted
+from pyglue.cli.messages import Fallback, NextProperty, Noted
 from pyglue.errors import LimitError
 from pyglue.questions.explanation.findings import Account
 from pyglue.questions.tradeoff import TradeoffPoint
@@ -84,3 +84,24 @@ def test_a_refutation_names_the_old_file(tmp_path, words):
     done = run(*words, FORK, "-f", 'P>1/2 [ F "a" ] & P>1/2 [ F "b" ]', "-o", path)
     assert (path.read_text(), done.returncode) == ("OLD", 20)
     assert f"{path} is not written" in done.stderr
+
+
+def test_a_property_does_not_inherit_the_best_so_far_of_the_one_before(monkeypatch, capsys, tmp_path):
+    supervised = command.supervised
+
+    def cutting(work, seconds, report=None):
+        begun = 0
+        for message in (messages := supervised(work, seconds, report)):
+            yield message
+            begun += isinstance(message, NextProperty)
+            if begun == 2 and isinstance(message, Fallback):
+                messages.close()
+                raise LimitError("the limit was reached")
+
+    monkeypatch.setattr(command.gc, "freeze", lambda: None)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr(command, "supervised", cutting)
+    (properties := tmp_path / "two.props").write_text('Pmax=? [ F "a" ];\nPmax=? [ F "b" ];\n')
+    assert command.execute(["solve", str(FORK), "--props", str(properties), "--tree", "--json"], Interrupts()) == 3
+    first, second = json.loads(capsys.readouterr().out)["properties"]
+    assert first["tree"] and not second.get("tree")
