@@ -55,7 +55,7 @@ class Adviser:
                     continue
                 if isinstance(event, Finished):
                     progress.when_slow(0, None)
-                    is_settled = result.scope == "any memory" and not result.reason
+                    is_settled = result.scope is Scope.ANY_MEMORY and not result.reason
                     if is_settled or (result.policies and not self._request.goal):
                         progress.advise(self._quicker_way() if dawdles else "")
                     else:

@@ -120,11 +120,11 @@ def trace(
         is_convex = request.formula == TRUE and not options.deterministic and not options.rules and mdp.start != "each"
         is_convex &= not any(isinstance(g.query, ProbabilityQuery) and outermost_bounds(g.query.path) for g in goals)
         is_convex &= not any(isinstance(value, float) for end in ends for value in end.values)
-        is_convex &= roughly or all(end.scope == "any memory" and end.optimal for end in ends)
+        is_convex &= roughly or all(end.scope is Scope.ANY_MEMORY and end.optimal for end in ends)
         for place in range(1, points - 1):
             threshold = simplest_between(low + (place - Fraction(1, 20)) * step, low + (place + Fraction(1, 20)) * step)
             formula = And((request.formula, at_least_as_good(goals[1], threshold)))
             if (result := optimise(formula, goals[0])).policy:
-                is_strict = is_convex and result.scope == "any memory" and not result.reason
+                is_strict = is_convex and result.scope is Scope.ANY_MEMORY and not result.reason
                 yield point_from(result, formula, goals[0], goals[1], is_strict)
     yield Finished(Open())

@@ -101,7 +101,8 @@ class Result(Displayed):
         parts = [self.verdict + (f" ({self.verdict_proof})" if self.verdict_proof else "")]
         parts += [f"found {count} {'policy' if count == 1 else 'policies'}"] if (count := len(self.policies)) else []
         parts += [] if self.value is None else [f"value {show_value(self.value)}"]
-        parts += [f"for {'the ' * (self.scope == 'given memory')}{self.scope}"] if self.verdict == "unsat" else []
+        if self.verdict == "unsat":
+            parts.append("for any memory" if self.scope is Scope.ANY_MEMORY else "for the given memory")
         return f"<Result: {', '.join(parts)}{f'; {self.reason}' if self.reason else ''}>"
 
     @property

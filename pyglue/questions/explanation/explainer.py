@@ -10,7 +10,7 @@ from pyglue.core.chain import Chain
 from pyglue.core.mdp import Mdp
 from pyglue.core.observation import require_observable_changes
 from pyglue.core.policy import Policy
-from pyglue.core.proof import End, Open, Proof
+from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import Move, PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import And, Formula
@@ -103,7 +103,7 @@ class Explainer:
     def of_result(self, result: Result) -> Iterator[Finding]:
         request, formula = self._request, self._request.formula
         if not result.policies and isinstance(result.end, Proof):
-            yield from self._of_unsatisfiable(self._effort.start(), result.end, result.scope == "any memory")
+            yield from self._of_unsatisfiable(self._effort.start(), result.end, result.scope is Scope.ANY_MEMORY)
         if not (winner := result.policy):
             return
         if request.goal and result.value is not None:
