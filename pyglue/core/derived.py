@@ -17,10 +17,14 @@ from pyglue.core.starts import added_state, joined, state_count, with_added_stat
 from pyglue.logic.formulas import Atom
 
 
+def label_masks(mdp: Mdp) -> dict[str, Mask]:
+    """The states of each label, and of "init", which a model need not list."""
+    return {name: mdp.atoms.where(Atom(name)) for name in (*mdp.labels, "init")}
+
+
 def with_labels(mdp: Mdp, masks: Mapping[str, Mask]) -> Mdp:
-    """The model with these labels too. "init" becomes one like any other, so it stays put if the start moves."""
-    own = {name: mdp.atoms.where(Atom(name)) for name in (*mdp.labels, "init")}
-    return replace(mdp, labels=Labels({**own, **masks}, len(mdp.names)))
+    """The model with these labels too. "init" is listed among them, so it keeps its states if the start moves."""
+    return replace(mdp, labels=Labels({**label_masks(mdp), **masks}, len(mdp.names)))
 
 
 def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions, initial: int) -> Mdp:

@@ -11,11 +11,11 @@ import numpy as np
 
 from pyglue.core.arrays import Mask, owners
 from pyglue.core.chain import Chain, unzipped
+from pyglue.core.derived import label_masks
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy, PolicyState, marginal
 from pyglue.core.starts import added_state, initial_states
 from pyglue.errors import InputError
-from pyglue.logic.formulas import Atom
 
 _UNDRAWN = "(yet to be drawn)"
 
@@ -71,8 +71,7 @@ def entry_odds(policy: Policy, show: Callable[[Number], str]) -> dict[PolicyStat
 
 def labels_of(chain: Chain, starts: int) -> dict[str, Mask]:
     """The states of each label. A format's own "init" marks the initial nodes, so the model's is kept if it differs."""
-    mdp = chain.policy.mdp
-    labels = {label: mdp.atoms.where(Atom(label)) for label in (*mdp.labels, "init")}
+    labels = label_masks(chain.policy.mdp)
     if np.array_equal(labels["init"][chain.states], np.arange(chain.size) < starts):
         del labels["init"]
     return labels
