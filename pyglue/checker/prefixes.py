@@ -16,7 +16,7 @@ LOST: Rest = frozenset()
 Truth = Callable[[Formula], bool]
 _Counted = f.Eventually | f.Always | f.Until | f.WeakUntil | f.Release
 _STEP_TAKEN = f.Atom("the step of an X is taken", quoted=False)
-"""It holds in the states that a run has passed, and in none that is only foreseen. So each X takes its step."""
+"""True in a state that the run has really entered, and false when looking ahead, so no X is met before its step."""
 
 
 class _UnknownError(Exception):

@@ -71,7 +71,7 @@ class Fallback(Sharing):
 
 @dataclass(frozen=True)
 class Noted:
-    """Kept for the Fallback. Without one, it is not sent."""
+    """An event of the search, kept for the Fallback. Only a command that has sent a Fallback sends these."""
 
     event: object
 

@@ -25,7 +25,7 @@ class Memory:
     delta: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """(mode, state) to the next mode, where that differs."""
     explore: "Callable[[Mdp], Memory] | None" = field(default=None, compare=False, repr=False, kw_only=True)
-    """If only the modes and changes that runs from the start meet are listed: how to list them for another start."""
+    """Builds this memory anew for a changed model. last:K and seen: need it, as they list only what runs can reach."""
     remembers_observations: bool = field(default=False, compare=False, repr=False, kw_only=True)
     """Whether it is last:K, whose modes depend on what can be observed."""
 

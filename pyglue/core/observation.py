@@ -38,7 +38,10 @@ def require_observable_changes(
 
 
 def representatives(policy: Policy) -> dict[str, dict[int, int]]:
-    """For each observation, and each mode in which the policy meets it, a state that shows what it then does."""
+    """For each observation and mode that the policy meets, one state that has them.
+
+    The policy must act alike in all such states, so a controller may look its decision up in this one.
+    """
     from pyglue.core.chain import Chain  # That module needs Policy, whose controller needs this one.
 
     mdp, pairs = policy.mdp, Chain.reachable(policy).pairs()
@@ -69,9 +72,10 @@ def first_states(mdp: Mdp) -> dict[str, int]:
 
 
 def spread(mdp: Mdp, memory: Memory, reached: Iterable[PolicyState]) -> Memory:
-    """A memory that was found, in which the states that its policy misses change the mode as their look-alikes do.
+    """Extends a memory that was found to the states that its policy does not reach.
 
-    It then suits other policies too, as explanations and listings assume.
+    They change the mode as their reached look-alikes do. So the memory needs only the observations under other policies
+    too, which explanations and listings try with it.
     """
     reached = set(reached)
     following = {(mode, name): memory.after(mode, s) for mode, s in reached for name in mdp.observations.get(s, ())}

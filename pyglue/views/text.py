@@ -141,7 +141,7 @@ def scope_words(scope: Scope | None, request: Request, mdp: Mdp) -> str:
 
 
 def policies_meant(noun: str, scope: Scope | None, request: Request, mdp: Mdp) -> str:
-    """ "policy" or "policies", with all that a claim about them takes for granted."""
+    """The noun with all that a claim assumes, as in "deterministic policy without memory under the rules"."""
     kind = "deterministic " if request.options.deterministic else ""
     rules = " under the rules" if request.options.rules else ""
     return f"{kind}{noun} {scope_words(scope, request, mdp)}{rules}"

@@ -231,11 +231,7 @@ def _repairs(thresholds: Sequence[Threshold], title: str) -> Section:
         if one.repaired and one.bound is not None and is_loose(one.value, one.bound)
     ]
     return Section(
-        title + ": change one threshold" * bool(rows),
-        (),
-        ["instead of", "this can be met", "limit"],
-        rows,
-        notes,
+        title + ": change one threshold" * bool(rows), (), ["instead of", "this can be met", "limit"], rows, notes
     )
 
 

@@ -37,7 +37,7 @@ def from_the_start(policy: Policy) -> tuple[Chain, int]:
         return rational(Chain.reachable(policy)), 1
     first = min(policy.first_modes)
     if len(policy.first_modes) > 1:
-        rational(Chain.reachable(policy))
+        rational(Chain.reachable(policy))  # Irrational probabilities are refused before they are multiplied.
         policy = _drawing_on_the_way(policy)
         first = policy.start_mode
     starts = [(first, state) for state in initial_states(policy.mdp)]
@@ -118,5 +118,5 @@ def heading(chain: Chain) -> list[str]:
 
 
 def one_line(text: str) -> str:
-    """Text that is safe in a comment of a file for Storm or PRISM."""
+    """Text that is safe in a comment of a file for Storm or PRISM. Unlike `printable`, it gives only ASCII."""
     return text.encode("unicode_escape").decode()
