@@ -84,12 +84,14 @@ def observations_of(mdp: Mdp, rules: AspSource, limits: Limits) -> dict[int, tup
     derived = list(control.symbolic_atoms.by_signature(*_OBSERVE))
     if not all(atom.is_fact for atom in derived):
         return None
-    unseen = {added_state(mdp), *_ends(mdp)}
-    numbers = {name: state for state, name in enumerate(state_terms(mdp)) if state not in unseen}
+    numbers = {name: state for state, name in enumerate(state_terms(mdp)) if state != added_state(mdp)}
     pairs = sorted((str(atom.symbol.arguments[0]), atom.symbol.arguments[1]) for atom in derived)
     printed, observations = {str(observation) for _, observation in pairs}, dict[int, tuple[str, ...]]()
-    for state, observation in pairs:
-        if state in numbers:
+    # An end looks like no other state. It keeps an observation that is not taken, so that a controller knows them all.
+    ends, taken = set(_ends(mdp)), set()
+    for state, observation in sorted(pairs, key=lambda pair: numbers.get(pair[0]) in ends):
+        if state in numbers and not (numbers[state] in ends and observation in taken):
+            taken.add(observation)
             # A string keeps its quotes only where another observation would have the same name.
             name = str(observation) if (plain := unquoted(str(observation))) in printed else plain
             observations[numbers[state]] = (*observations.get(numbers[state], ()), name)
