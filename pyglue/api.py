@@ -107,6 +107,7 @@ def solve(
         mdp, request = _request_of(
             mdp, formula, settings, objectives, count=n, selection=select, gap=exact_gap, tree=bool(tree)
         )
+        mdp = _observed(mdp, request, time_limit)
         for event in _within(time_limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
     except LimitError as error:
@@ -120,6 +121,7 @@ def policies(
 ) -> Generator[Policy, None, None]:
     """The policies one by one, as they are found. If the list may be incomplete, it ends with a LimitError."""
     mdp, request = _request_of(mdp, formula, settings, count=2**62, selection=select)
+    mdp = _observed(mdp, request, time_limit)
 
     def found() -> Generator[Policy, None, None]:
         with closing(_within(time_limit, mdp, partial(synthesise, mdp, request, values=False))) as events:
@@ -171,10 +173,11 @@ def explain(
         raise InputError(f"effort={effort}: it must be a positive number of seconds")
     _require_own_policy(mdp, policy)
     mdp, request = _request_of(mdp, formula, settings)
-    policy = policy and carried_over(policy, mdp)
     explanation = Explanation(mdp, request)
-    work = partial(_findings, mdp, explanation.request, policy, why_not, why, Effort.of(effort, time_limit))
     try:
+        explanation.mdp = mdp = _observed(mdp, request, time_limit)
+        policy = policy and carried_over(policy, mdp)
+        work = partial(_findings, mdp, explanation.request, policy, why_not, why, Effort.of(effort, time_limit))
         for finding in _within(time_limit, mdp, work):
             explanation.record(finding)
     except LimitError as error:
@@ -203,6 +206,7 @@ def tradeoff(
     mdp, request, goals = _question(mdp, first if isinstance(first, str) else formula, settings, objectives)
     if len(goals) != 2:
         raise InputError(f"a trade-off needs two objectives, not {len(goals)}")
+    mdp = _observed(mdp, request, time_limit)
     *found, end = _within(time_limit, mdp, partial(trace, mdp, request, goals, points))
     if not found and isinstance(end, Finished) and isinstance(end.end, Open):
         raise LimitError(end.end.reason)
@@ -214,7 +218,8 @@ def tradeoff(
 @checked
 def answer_sets(mdp: Mdp, formula: str, **settings: Unpack[Settings]) -> Generator[Candidate, None, None]:
     """Every answer set with its program, solved or not."""
-    return candidates(*_request_of(mdp, formula, settings), Progress())
+    mdp, request = _request_of(mdp, formula, settings)
+    return candidates(_observed(mdp, request, None), request, Progress())
 
 
 @checked_with(policy=POLICY, map=_AXES.or_none())
@@ -278,8 +283,17 @@ def _question(
         name: given.pop(name) for name in ("most_modes", "calculus", "workers", "scheduler") if name in given
     }
     goals += [_goal(mdp, *objective, limits) for objective in objectives]
-    request = Request(formula=formula, options=Options.of(**given), **for_request)
-    return as_observed(mdp, request.options, finds_memory=bool(request.most_modes)), request, goals
+    return mdp, Request(formula=formula, options=Options.of(**given), **for_request), goals
+
+
+def _observed(mdp: Mdp, request: Request, time_limit: float | None) -> Mdp:
+    """The model with the observations that the rules give it. Grounding them can take as long as a search."""
+    (observed,) = _within(time_limit if request.options.rules else None, mdp, partial(_observing, mdp, request))
+    return observed
+
+
+def _observing(mdp: Mdp, request: Request, _: Progress) -> list[Mdp]:
+    return [as_observed(mdp, request.options, finds_memory=bool(request.most_modes))]
 
 
 def _property(mdp: Mdp, text: str, limits: Limits) -> Property:

@@ -226,3 +226,11 @@ def test_optima_against_all_controllers(seed):
         assert solve(model, f"P>={best} [ F goal ]", **options, **memory).verdict == "sat"
         assert solve(model, f"P>{best} [ F goal ]", **options, **memory).verdict == "unsat"
         assert solve(model, maximize=GOAL, **options, **memory).value == best
+
+
+def test_the_time_limit_ends_the_grounding_of_observations():
+    mdp = mdp_from_dict({"s": {"stay": {"s": 1}}}, "s")
+    endless = "n(1..1000). observe(s,1) :- n(A), n(B), n(C), n(D), A+B+C+D < 0."
+    limited = {"rules": endless, "time_limit": 0.2}
+    for result in (solve(mdp, "true", **limited), explain(mdp, "true", **limited).result):
+        assert result.verdict == "unknown" and "time limit" in result.reason
