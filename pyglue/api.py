@@ -36,7 +36,7 @@ from pyglue.questions.synthesis import synthesise
 from pyglue.questions.tradeoff import TradeoffPoint, front, trace
 from pyglue.readers import loading
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.supervision import supervised
+from pyglue.runtime.supervision import TimeLimit, supervised
 from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
 from pyglue.tableau.options import Options
@@ -107,8 +107,8 @@ def solve(
         mdp, request = _request_of(
             mdp, formula, settings, objectives, count=n, selection=select, gap=exact_gap, tree=bool(tree)
         )
-        mdp = _observed(mdp, request, time_limit)
-        for event in _within(time_limit, mdp, partial(synthesise, mdp, request)):
+        mdp = _observed(mdp, request, limit := _limit(time_limit))
+        for event in _within(limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
     except LimitError as error:
         result.reason = with_keywords(error.with_flags)
@@ -121,10 +121,10 @@ def policies(
 ) -> Generator[Policy, None, None]:
     """The policies one by one, as they are found. If the list may be incomplete, it ends with a LimitError."""
     mdp, request = _request_of(mdp, formula, settings, count=2**62, selection=select)
-    mdp = _observed(mdp, request, time_limit)
+    mdp = _observed(mdp, request, _limit(time_limit))
 
     def found() -> Generator[Policy, None, None]:
-        with closing(_within(time_limit, mdp, partial(synthesise, mdp, request, values=False))) as events:
+        with closing(_within(_limit(time_limit), mdp, partial(synthesise, mdp, request, values=False))) as events:
             for event in events:
                 match event:
                     case Found(policy):
@@ -148,7 +148,7 @@ def check(
 ) -> Answer:
     """Whether the formula holds under the policy or, for a query such as `P=? [ F "a" ]`, its exact value."""
     _require_own_policy(mdp, policy)
-    (answer,) = _within(time_limit, mdp, partial(_check, mdp, policy, formula, limits))
+    (answer,) = _within(_limit(time_limit), mdp, partial(_check, mdp, policy, formula, limits))
     return answer
 
 
@@ -175,10 +175,10 @@ def explain(
     mdp, request = _request_of(mdp, formula, settings)
     explanation = Explanation(mdp, request)
     try:
-        explanation.mdp = mdp = _observed(mdp, request, time_limit)
+        explanation.mdp = mdp = _observed(mdp, request, limit := _limit(time_limit))
         policy = policy and carried_over(policy, mdp)
         work = partial(_findings, mdp, explanation.request, policy, why_not, why, Effort.of(effort, time_limit))
-        for finding in _within(time_limit, mdp, work):
+        for finding in _within(limit, mdp, work):
             explanation.record(finding)
     except LimitError as error:
         explanation.result.reason = with_keywords(error.with_flags)
@@ -206,8 +206,8 @@ def tradeoff(
     mdp, request, goals = _question(mdp, first if isinstance(first, str) else formula, settings, objectives)
     if len(goals) != 2:
         raise InputError(f"a trade-off needs two objectives, not {len(goals)}")
-    mdp = _observed(mdp, request, time_limit)
-    *found, end = _within(time_limit, mdp, partial(trace, mdp, request, goals, points))
+    mdp = _observed(mdp, request, limit := _limit(time_limit))
+    *found, end = _within(limit, mdp, partial(trace, mdp, request, goals, points))
     if not found and isinstance(end, Finished) and isinstance(end.end, Open):
         raise LimitError(end.end.reason)
     if not found and isinstance(end, Finished) and end.end is Proof.NUMERICAL:
@@ -219,7 +219,7 @@ def tradeoff(
 def answer_sets(mdp: Mdp, formula: str, **settings: Unpack[Settings]) -> Generator[Candidate, None, None]:
     """Every answer set with its program, solved or not."""
     mdp, request = _request_of(mdp, formula, settings)
-    return candidates(_observed(mdp, request, None), request, Progress())
+    return candidates(_observed(mdp, request, TimeLimit(None)), request, Progress())
 
 
 @checked_with(policy=POLICY, map=_AXES.or_none())
@@ -286,9 +286,9 @@ def _question(
     return mdp, Request(formula=formula, options=Options.of(**given), **for_request), goals
 
 
-def _observed(mdp: Mdp, request: Request, time_limit: float | None) -> Mdp:
+def _observed(mdp: Mdp, request: Request, limit: TimeLimit) -> Mdp:
     """The model with the observations that the rules give it. Grounding them can take as long as a search."""
-    (observed,) = _within(time_limit if request.options.rules else None, mdp, partial(_observing, mdp, request))
+    (observed,) = _within(limit if request.options.rules else TimeLimit(None), mdp, partial(_observing, mdp, request))
     return observed
 
 
@@ -303,11 +303,15 @@ def _property(mdp: Mdp, text: str, limits: Limits) -> Property:
 _FIELDS = {"find_memory": "most_modes", "solver_time_limit": "solver_seconds"}
 
 
-def _within(seconds: float | None, mdp: Mdp, work: Callable[[Progress], Iterable[Item]]) -> Generator[Item, None, None]:
-    """Only a time limit needs a process of its own."""
+def _limit(seconds: float | None) -> TimeLimit:
     if seconds is not None and not seconds >= 0:
         raise InputError(f"time_limit={seconds!r}: it must be a number of seconds, at least 0")
-    yield from work(Progress()) if seconds is None else supervised(work, float(seconds), shared=[mdp])
+    return TimeLimit(None if seconds is None else float(seconds))
+
+
+def _within(limit: TimeLimit, mdp: Mdp, work: Callable[[Progress], Iterable[Item]]) -> Generator[Item, None, None]:
+    """Only a time limit needs a process of its own."""
+    yield from work(Progress()) if limit.seconds is None else supervised(work, limit, shared=[mdp])
 
 
 def _gap(gap: Fraction | float | str) -> Fraction:

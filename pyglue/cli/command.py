@@ -18,7 +18,7 @@ from pyglue.errors import InputError, PctlsynthError
 from pyglue.files import write_standard_output
 from pyglue.runtime.interrupts import Interrupts
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.supervision import supervised
+from pyglue.runtime.supervision import TimeLimit, supervised
 
 _SECONDS_TO_WIND_UP = 30
 
@@ -52,7 +52,7 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
     with closing(Console(options)) as console, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
         try:
-            messages = supervised(partial(_run, options), options.time_limit, console.observe)
+            messages = supervised(partial(_run, options), TimeLimit(options.time_limit), console.observe)
             with closing(messages), interrupts.allowed(earlier_too=True):
                 for message in messages:
                     console.take(message)
@@ -74,7 +74,10 @@ def _wind_up(console: Console, options: Namespace, reason: str, interrupts: Inte
     try:
         if console.fallback or html in console.unwritten:
             work = partial(_best_so_far, console.fallback, console.noted, reason, html)
-            with closing(supervised(work, _SECONDS_TO_WIND_UP)) as messages, interrupts.allowed(earlier_too=False):
+            with (
+                closing(supervised(work, TimeLimit(_SECONDS_TO_WIND_UP))) as messages,
+                interrupts.allowed(earlier_too=False),
+            ):
                 for message in messages:
                     console.take(message)
     except PctlsynthError as error:

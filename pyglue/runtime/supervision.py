@@ -31,9 +31,20 @@ class Sharing:
     shared: Sequence[object]
 
 
+class TimeLimit:
+    """It runs from its creation, so several supervised calls can share it."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self.seconds, self._end = seconds, time.monotonic() + (inf if seconds is None else seconds)
+
+    @property
+    def remaining(self) -> float:
+        return self._end - time.monotonic()
+
+
 def supervised(
     work: Callable[[Progress], Iterable[Item]],
-    seconds: float | None,
+    limit: TimeLimit,
     report: Callable[[Statistics | None], None] | None = None,
     shared: Sequence[object] = (),
 ) -> Generator[Item, None, None]:
@@ -43,7 +54,6 @@ def supervised(
     are part of `work`, and come back as themselves rather than as copies. `report` gets None while the child
     is silent.
     """
-    deadline = time.monotonic() + (inf if seconds is None else seconds)
     task, fork, advice = (work, shared), may_fork(), ""
     try:
         child = Child(partial(_serve, task=task), fork=True) if fork else Child(_serve)
@@ -54,7 +64,7 @@ def supervised(
             # A fork has the task already, but waits too: it must not begin before it can be ended.
             child.channel.send(None if fork else task)
             child.channel.shared = shared
-            while (left := deadline - time.monotonic()) > 0:
+            while (left := limit.remaining) > 0:
                 ended = child.status is not None
                 if child.channel.has_news(min(left, _LONGEST_WAIT)):
                     kind, payload = child.channel.receive()
@@ -77,7 +87,7 @@ def supervised(
                     return
     except ConnectionError:
         raise LimitError(f"the working process died with status {child.status}, perhaps for lack of memory") from None
-    raise LimitError(f"the time limit of {seconds:g} s was reached" + (advice and f"; {advice}"))
+    raise LimitError(f"the time limit of {limit.seconds:g} s was reached" + (advice and f"; {advice}"))
 
 
 def _share(channel: Channel, item: object) -> None:

@@ -66,7 +66,7 @@ class Extremal:
 class Finished:
     end: End
     scope: Scope = Scope.GIVEN_MEMORY
-    """The policies that a proof in `end` is about."""
+    """The policies that a proof in `end` is about. The default is the narrower claim."""
     advice: str = ""
 
 

@@ -13,7 +13,7 @@ import pytest
 from support import EXAMPLES
 
 import pyglue
-from pyglue.runtime.supervision import supervised
+from pyglue.runtime.supervision import TimeLimit, supervised
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it forks")
 PRELUDE = f"""
@@ -118,7 +118,7 @@ def test_models_and_policies_travel_to_a_spawned_process(model, monkeypatch):
 def test_a_killed_child_is_a_limit(monkeypatch):
     monkeypatch.setattr("pyglue.runtime.supervision.may_fork", lambda: True)
     with pytest.raises(pyglue.LimitError, match="died with status -9"):
-        list(supervised(lambda _: signal.raise_signal(signal.SIGKILL), None))
+        list(supervised(lambda _: signal.raise_signal(signal.SIGKILL), TimeLimit(None)))
 
 
 @pytest.mark.parametrize("time_limit", [-1, float("nan"), "10"])

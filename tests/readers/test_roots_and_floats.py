@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import pytest
 
+from pyglue import export_policy, solve
 from pyglue.errors import InputError, InputWarning
 from pyglue.logic.parser import parse_formula
 
@@ -70,3 +71,8 @@ def test_other_sums_stay_wrong(load, shares):
 
 def test_a_sum_of_one_is_left_alone(load):
     assert spinning(load, "third", "1-third")[0] == Fraction("0.3333333333333333")
+
+
+def test_an_exported_root_is_a_power(load):
+    mdp = load("m.nm", "formula far = sqrt(sqrt(x)+(1)) > 1;" + COUNTER.format("true"))
+    assert "formula far = pow(pow(x,0.5)+(1),0.5) > 1;" in export_policy(solve(mdp).policy, "prism")

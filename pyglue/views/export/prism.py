@@ -35,7 +35,7 @@ def to_prism(policy: Policy) -> str:
         [*heading(chain), *renamings(names, "name"), *renamings(label_names, "label")],
         [*renamings(reward_names, "reward"), "dtmc"],
         [f"const {_type(value)} {names[name]} = {_literal(value)};" for name, value in mdp.constants.items()],
-        [f"formula {names[name]} = {_renamed(body, names)};" for name, body in mdp.formulas.items()],
+        [f"formula {names[name]} = {_renamed(_without_sqrt(body), names)};" for name, body in mdp.formulas.items()],
         [f"module {module}", *(_declaration(name, values, starts == 1) for name, values in columns.items())],
         [*_commands(chain, counter, columns), "endmodule"],
         ["init", " |\n".join(_valuation(columns, node) for node in range(starts)), "endinit"] if starts > 1 else [],
@@ -43,6 +43,16 @@ def to_prism(policy: Policy) -> str:
         *_reward_structures(chain, counter, reward_names),
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
+
+
+def _without_sqrt(text: str) -> str:
+    """PRISM and Storm know a square root only as a power."""
+    parts, closings = [], []
+    for token in re.split(r"(\bsqrt\s*\(|[()])", text):
+        if token.endswith("("):
+            closings.append(")" if token == "(" else ",0.5)")
+        parts.append(closings.pop() if token == ")" else re.sub(r"^sqrt\s*\($", "pow(", token))
+    return "".join(parts)
 
 
 def _renamed(expression: str, names: Mapping[str, str]) -> str:
