@@ -37,6 +37,7 @@ from pyglue.questions.tradeoff import TradeoffPoint, front, trace
 from pyglue.readers import loading
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit, supervised
+from pyglue.runtime.work import metered
 from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
 from pyglue.tableau.options import Options
@@ -311,7 +312,11 @@ def _limit(seconds: float | None) -> TimeLimit:
 
 def _within(limit: TimeLimit, mdp: Mdp, work: Callable[[Progress], Iterable[Item]]) -> Generator[Item, None, None]:
     """Only a time limit needs a process of its own."""
-    yield from work(Progress()) if limit.seconds is None else supervised(work, limit, shared=[mdp])
+    yield from metered(_unsupervised(work)) if limit.seconds is None else supervised(work, limit, shared=[mdp])
+
+
+def _unsupervised(work: Callable[[Progress], Iterable[Item]]) -> Generator[Item, None, None]:
+    yield from work(Progress())
 
 
 def _gap(gap: Fraction | float | str) -> Fraction:

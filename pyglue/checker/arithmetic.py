@@ -17,6 +17,7 @@ from pyglue.core.arrays import Column, Indices, Mask, indices, owners
 from pyglue.core.chain import Chain
 from pyglue.core.graphs import LinearSystem
 from pyglue.core.numbers import Algebraic
+from pyglue.runtime.work import Work, charge, charge_exact
 
 Numbers = NDArray[Any]
 """A column for each number. It has one row if it is exact, and otherwise two: a lower and an upper bound."""
@@ -108,6 +109,8 @@ class Exactly:
             self._give_up_if(any(isinstance(b, fmpq) and b.height_bits() > _CHEAP_BITS for b in constants))
             for unknown, value in zip(group, solve_component(equations, constants, self._if_cheap), strict=True):
                 values[unknown] = value
+        bits = max((value.height_bits() for value in values if isinstance(value, fmpq)), default=0)
+        charge_exact(len(columns), bits)
         return np.array([values[: rows.size]], dtype=object)
 
     def iterate(self, rows: Rows, vector: Numbers, counts: list[int], stay: bool) -> Results:
@@ -122,6 +125,8 @@ class Exactly:
             vector[:, rows.size :] *= scale if stay else 0
             vector[:, :count] = ahead
             denominator *= scale
+            # Integers need no gcd, so they count for less than fractions.
+            charge_exact(int(end) // 4, denominator.bit_length() // 8)
             yield lambda places: vector[:, places] * fmpq(1, denominator)  # noqa: B023
 
     def _weights(self, rows: Rows) -> Numbers:
@@ -193,6 +198,7 @@ class Floats:
         roundings = int(np.diff(rows.first).max(initial=0)) + _OTHER_ROUNDINGS
         for step in range(1, len(counts) + 1):
             vector[:, : rows.size] = product(vector)
+            charge(Work.MATRIX_PRODUCT, 2 * len(rows.edges))
             if not stay:
                 vector[:, rows.size :] = 0
             yield lambda places: self._widened(vector[:, places], step * roundings)  # noqa: B023

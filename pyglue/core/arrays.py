@@ -12,6 +12,8 @@ from typing import Any, Self, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from pyglue.runtime.work import Work, charge
+
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.float64]
@@ -69,6 +71,7 @@ def explore(starts: Indices, successors: Callable[[Indices], Indices]) -> tuple[
     found, places, keys = [], [], starts
     while True:
         known = len(numbers)
+        charge(Work.EXPLORATION, len(keys))
         places.append(np.fromiter(map(numbers.__getitem__, keys.tolist()), dtype=np.int32, count=len(keys)))
         found.append(level := np.empty(len(numbers) - known, dtype=np.int64))
         if not len(level):

@@ -21,6 +21,7 @@ from pyglue.logic.formulas import (
     path_of,
     period_of,
 )
+from pyglue.runtime.work import unmetered
 
 if TYPE_CHECKING:
     from pyglue.core.mdp import Mdp
@@ -66,7 +67,8 @@ class Costs:
         if not is_total(goal) and not self.can_be_negative(name, goal):
             return 1
         if (target := _target(goal)) not in self._recurring:
-            self._recurring[target] = _recurring_choices(self._mdp, target)
+            with unmetered():
+                self._recurring[target] = _recurring_choices(self._mdp, target)
         recurring = signs(self.amounts(name, goal))[self._recurring[target]]
         rises, falls = bool((recurring > 0).any()), bool((recurring < 0).any())
         if falls and (rises or not is_total(goal)):

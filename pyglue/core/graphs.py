@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, marks, offsets, owners
+from pyglue.runtime.work import Work, charge
 
 Layer = tuple[Indices, Indices, "Graph"]
 """States, their choices, and those choices as a graph whose targets keep their numbers."""
@@ -25,6 +26,7 @@ _ROUNDS_BEFORE_PEELING = 3
 def search(sources: Indices, targets: Indices, starts: Mask) -> tuple[Indices, Indices]:
     """The vertices that breadth-first search reaches, in its order, and for each vertex the one it came from."""
     size, first = len(starts), np.flatnonzero(starts)
+    charge(Work.GRAPH_SEARCH, len(sources))
     if len(sources) >= _FEW_EDGES:
         from scipy.sparse.csgraph import breadth_first_order
 
@@ -52,6 +54,7 @@ def reached(sources: Indices, targets: Indices, starts: Mask) -> Mask:
 
 def components(sources: Indices, targets: Indices, size: int) -> Indices:
     """A number below `size` for each strongly connected component."""
+    charge(Work.GRAPH_SEARCH, len(sources))
     if size > _FEW_VERTICES:
         from scipy.sparse.csgraph import connected_components
 
@@ -110,8 +113,10 @@ class LinearSystem:
 
     def __init__(self, sources: Indices, targets: Indices, weights: Floats, size: int) -> None:
         self._dense: Floats | None = None
+        self._entries = len(sources) + size
         if size <= _FEW_VERTICES:
             self._dense = np.eye(size) - np.bincount(sources * size + targets, weights, size * size).reshape(size, size)
+            self._entries = size * size
             return
         from scipy.sparse import csr_array
 
@@ -126,9 +131,12 @@ class LinearSystem:
         for start, end, most in zip(first[cuts], first[cuts[1:]], np.maximum.reduceat(sizes, cuts[:-1]), strict=False):
             rows = matrix[start:end]
             self._blocks.append((start, end, rows[:, :start], _factors(rows[:, start:end], most)))
+        self._entries += sum(factors.nnz for *_, factors in self._blocks if factors is not None)
+        charge(Work.FACTORISATION, self._entries)
 
     def solve(self, constants: Floats, *, transposed: bool = False) -> Floats:
         """Where floats cannot tell, the result is NaN."""
+        charge(Work.SUBSTITUTION, self._entries)
         if self._dense is not None:
             try:
                 return np.asarray(np.linalg.solve(self._dense.T if transposed else self._dense, constants), dtype=float)
@@ -186,6 +194,7 @@ class Graph:
 
     def expected(self, values: Floats) -> Floats:
         """For each choice the mean of the values of its successors."""
+        charge(Work.MATRIX_PRODUCT, len(self.target))
         if len(self.target) < _FEW_EDGES or len(values) != self.size:
             return np.bincount(self.edge_choice, self.probability * values[self.target], len(self.owner)).astype(float)
         return np.asarray(self.matrix @ values)

@@ -8,6 +8,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
+from pyglue.runtime.work import charge_exact
+
 ONE = -1
 """The column of the constant term."""
 
@@ -92,6 +94,7 @@ def solve_exactly(rows: Sequence[Mapping[int, fmpq]], constants: Sequence[fmpq])
             if column != node:
                 value = value + entry * values[column]
         values[node] = value / (1 - row[node]) if node in row else value
+    charge_exact(sum(map(len, rows)), max((value.height_bits() for value in values), default=0))
     return values
 
 

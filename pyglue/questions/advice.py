@@ -15,7 +15,7 @@ from pyglue.logic.formulas import outermost_bounds
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation, no_better
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Bounded, Event, Finished, Found, Result
 from pyglue.search.search import Solution
@@ -102,7 +102,7 @@ class Adviser:
     def _with_any_memory(self) -> Result:
         request, result = self._request, Result()
         options = replace(request.options, any_memory=True, solver="auto")
-        budget = Budget.of(_SECONDS_FOR_A_TRY + 3 * self._progress.seconds_of_setup, complete=False)
+        budget = Budget.of(_SECONDS_FOR_A_TRY + 3 * self._progress.seconds_of_setup, exhaustive=False)
         if len(outermost_bounds(request.formula)) > _MOST_BOUNDS:
             return result
         with suppress(LimitError):

@@ -16,7 +16,7 @@ from pyglue.limits import Limits
 from pyglue.logic.formulas import Formula, Query
 from pyglue.logic.starts import failing
 from pyglue.questions.given import moves_of, space_around
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.tableau.options import Options

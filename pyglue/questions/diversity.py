@@ -10,10 +10,10 @@ import numpy as np
 
 from pyglue.core.arrays import Floats
 from pyglue.core.space import Move
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.accelerator import Accelerator, root_bounds
 from pyglue.search.bounds.root import Disjunct
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import UNLIMITED, Budget
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
@@ -69,7 +69,7 @@ class Diversity:
             for restriction in self._roadblocks():
                 if worth >= _FAR:
                     break
-                budget = Budget.of(_SECONDS_FOR_A_TRY, complete=False)
+                budget = Budget.of(_SECONDS_FOR_A_TRY, exhaustive=False)
                 other = Run(self._search, restriction, budget, prompt=True, rounds=1).first()
                 if isinstance(other, Solution) and is_new(other) and (rating := self._worth(other.weights)) > worth:
                     best, worth = other, rating
@@ -126,5 +126,5 @@ class Diversity:
 
     @cached_property
     def _estimators(self) -> list[tuple[Estimator, Disjunct]]:
-        root = root_bounds(self._search, UNRESTRICTED, self._search.progress.tick)
+        root = root_bounds(self._search, UNRESTRICTED, UNLIMITED)
         return [(Estimator(root.products, disjunct.objectives), disjunct) for disjunct in root.disjuncts]

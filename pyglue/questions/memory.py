@@ -19,11 +19,11 @@ from pyglue.errors import LimitError
 from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, Reward, infinite, period_of
 from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search import loop
 from pyglue.search.accelerator import Accelerator, root_bounds
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.run import Run
@@ -70,7 +70,7 @@ class AutoMemory:
                     return self._without_memory(search, solution) or solution
                 return (
                     self._by_searches(search)
-                    if self._budget.complete or not self._failed
+                    if self._budget.exhaustive or not self._failed
                     else Open(OUT_OF_BUDGET, True)
                 )
         except OutOfBudgetError:
@@ -83,7 +83,7 @@ class AutoMemory:
     def _is_refuted(self, search: Search) -> bool:
         """What the user's rules exclude for one memory, they may allow for another."""
         if not search.rules:
-            return not root_bounds(search, UNRESTRICTED, self._budget.check).disjuncts
+            return not root_bounds(search, UNRESTRICTED, self._budget).disjuncts
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
             return self._is_refuted(unruled)
 
@@ -131,7 +131,7 @@ class AutoMemory:
         if not solution.space.memory or size * len(solution.space.memory.modes) > _MOST_MOVES_FOR_FEWER_MODES:
             return None
         budget = Budget.of(min(self._budget.remaining, 1 + (time.monotonic() - self._started) / 4))
-        other = Run(search, budget=replace(budget, complete=size <= _FEW_MOVES), prompt=True, rounds=1).first()
+        other = Run(search, budget=replace(budget, exhaustive=size <= _FEW_MOVES), prompt=True, rounds=1).first()
         if not isinstance(other, Solution):
             return None
         if (own := solution.steps) and (steps := steps_taken(search, other)):
@@ -145,7 +145,7 @@ class AutoMemory:
         for name, space, known in self._ladder():
             budget = Budget.of(
                 min(seconds, self._budget.remaining),
-                complete=len(space.choices) <= (_MOST_MOVES_GROUNDED if self._budget.complete else 0),
+                exhaustive=len(space.choices) <= (_MOST_MOVES_GROUNDED if self._budget.exhaustive else 0),
             )
             with suppress(LimitError), search if space is self._space else self._search_in(space) as own:
                 tried[name] = Open()
@@ -168,7 +168,7 @@ class AutoMemory:
     def _ladder(self) -> Iterator[tuple[str, PolicySpace, list[Floats]]]:
         limits, seen = self._options.limits, set[tuple[str, ...]]()
         yield "no memory", self._space, []
-        if not self._budget.complete:
+        if not self._budget.exhaustive:
             return
         with suppress(LimitError):
             for controller in self._failed:

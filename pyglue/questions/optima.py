@@ -26,6 +26,7 @@ from pyglue.logic.formulas import (
     is_total,
 )
 from pyglue.programs.linear import to_fmpq, to_fraction
+from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.iteration import ExactQuotient
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.parameters import Parameters
@@ -114,5 +115,5 @@ def _gains(relaxation: Relaxation) -> list[Any]:
     earning = np.array(list(map(to_fmpq, earned.table)), dtype=object)[earned.codes]
     quotient.layers = None  # By layers, only what the first start reaches would be computed.
     exact = ExactQuotient(quotient)
-    _, values, _ = exact.improve(earning.__getitem__, quotient.earnings[:, 0], near.policy, 1, lambda: None)
+    _, values, _ = exact.improve(earning.__getitem__, quotient.earnings[:, 0], near.policy, 1, UNLIMITED)
     return [inf if own == NONE else to_fraction(values[own]) for own in quotient.class_of[product.starts].tolist()]

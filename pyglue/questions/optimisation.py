@@ -19,10 +19,10 @@ from pyglue.logic.formulas import TRUE, And, Comparison, Formula, RewardQuery, i
 from pyglue.programs.deciding import Decider, approaches
 from pyglue.questions.memory import AutoMemory
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.accelerator import root_bounds
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.request import Goal, Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Bounded, Event, Finished, Improved, achieved
@@ -185,15 +185,15 @@ class Optimisation:
         # What the user's rules exclude for one memory, they may allow for another.
         options = replace(self._options, rules=None) if self._options.any_memory else self._options
         with Search(self._space, self._formula, options, self._progress, [watched], self._decider) as search:
-            root = root_bounds(search, self._restriction, self._budget.check)
+            root = root_bounds(search, self._restriction, self._budget)
             self._bounds_any_memory = not search.impossible_moves and self._formula is self._asked
         with self._progress.phase("bounds"):
             try:
-                self._bounds = bounds = GoalBounds(root, watched, Fraction(self._low))
+                self._bounds = bounds = GoalBounds(root, watched, Fraction(self._low), self._budget)
             except TooLargeError:
                 return
             is_tiny = self._is_tiny and bounds.size <= _LARGE
-            near = None if is_tiny else bounds.upper(self._budget.check, exactly=False)
+            near = None if is_tiny else bounds.upper(self._budget, exactly=False)
         if near is None:
             yield from self._bound_exactly(bounds, inf)
             if not is_tiny and not self._is_handicapped and self._high < inf:
@@ -217,7 +217,7 @@ class Optimisation:
     def _bound_exactly(self, bounds: GoalBounds, seconds: float) -> Iterator[Event]:
         try:
             with self._progress.phase("bounds"):
-                bound = bounds.upper(self._at_most(seconds).check, exactly=True)
+                bound = bounds.upper(self._at_most(seconds), exactly=True)
         except OutOfBudgetError:
             self._budget.check()
             self._gave_up_exactness = True
@@ -260,7 +260,7 @@ class Optimisation:
         except TooLargeError:
             return
         with self._progress.phase("steering"), suppress(OutOfBudgetError, TooLargeError):
-            climb.towards(Fraction(self._high), self._step, start, self._at_most(seconds).check)
+            climb.towards(Fraction(self._high), self._step, start, self._at_most(seconds))
         yield from self._confirm(climb, seconds)
 
     def _branch(self, seconds: float) -> Iterator[Event]:
@@ -296,7 +296,9 @@ class Optimisation:
 
     @property
     def _can_branch(self) -> bool:
-        return bool(self._bounds and not self._options.any_memory and self._budget.complete and self._bounds.can_branch)
+        return bool(
+            self._bounds and not self._options.any_memory and self._budget.exhaustive and self._bounds.can_branch
+        )
 
     @property
     def _is_large(self) -> bool:
@@ -391,7 +393,7 @@ class Optimisation:
             if may_stop and self._high - self._low > before / 3 and self._elapsed > 2 * _FIRST_SECONDS:
                 self._reason, self._prompt = _STOPPED_SHORT, False
                 return
-            if not self._impatient or not self._budget.complete:
+            if not self._impatient or not self._budget.exhaustive:
                 return
 
     def _closes_in(self) -> Generator[Event, None, bool]:
@@ -437,7 +439,7 @@ class Optimisation:
         bound = self._goal.query.bounded(
             comparison if self._goal.maximise else comparison.mirrored, self._sign * threshold
         )
-        found = yield from self._ask(bound, Budget.of(min(seconds, self._budget.remaining), complete=complete), prompt)
+        found = yield from self._ask(bound, replace(self._at_most(seconds), exhaustive=complete), prompt)
         if isinstance(found, Proof):
             yield self._lower_high(threshold, found, missed=not strict)
         return found

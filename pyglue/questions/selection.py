@@ -9,7 +9,7 @@ from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open, Proof, both
 from pyglue.core.space import Move
 from pyglue.questions.diversity import Diversity
-from pyglue.search.budget import UNLIMITED, Budget
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.request import Selection
 from pyglue.search.restriction import AtLeast, Restriction
 from pyglue.search.run import Run, Solutions
@@ -96,7 +96,7 @@ class Selector:
         batches = [fresh] if fresh and self._search.options.prune else []
         while batches:
             batch = batches.pop()
-            budget = Budget.of(_SECONDS_FOR_A_TRY, complete=False)
+            budget = Budget.of(_SECONDS_FOR_A_TRY, exhaustive=False)
             if larger := self._find(Restriction(required=support.union(batch), counts=(keeping,)), solution, budget):
                 return larger
             if len(batch) == 1:

@@ -14,9 +14,9 @@ from pyglue.core.space import PolicySpace
 from pyglue.core.tree import Decision, Tree, TreePolicy, decisions_of, tree_of
 from pyglue.errors import LimitError
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.accelerator import root_bounds
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import Budget
 from pyglue.search.request import Request
 from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.run import Run
@@ -56,7 +56,7 @@ def smaller_winner(
         with Search(space, request.formula, options, progress) as search:
             best = _shrunk(search, policy, cost, most)
             if anew and (most := best[1].tree.leaves - 1 if best and best[1].tree else most):
-                budget = Budget.of(_SECONDS_FOR_ANOTHER_WINNER + 3 * progress.seconds_of_setup, complete=False)
+                budget = Budget.of(_SECONDS_FOR_ANOTHER_WINNER + 3 * progress.seconds_of_setup, exhaustive=False)
                 if isinstance(other := Run(search, budget=budget, prompt=True).first(), Solution):
                     tree = tree_of(other.policy, most)
                     best = (other, _with_tree(other.policy, tree)) if tree else best
@@ -71,7 +71,7 @@ def _shrunk(search: Search, policy: Policy, cost: Sequence[int], most: int) -> t
     if most < 1:
         return None
     space, progress, winner = search.space, search.progress, _weights(search.space, policy)
-    root = root_bounds(search, UNRESTRICTED, progress.tick)
+    root = root_bounds(search, UNRESTRICTED, UNLIMITED)
     if not root.disjuncts:
         return None
     disjunct = max(root.disjuncts, key=lambda one: Estimator(root.products, one.objectives)(winner).score)
@@ -84,7 +84,7 @@ def _shrunk(search: Search, policy: Policy, cost: Sequence[int], most: int) -> t
         return not search.rules or bool(run.confirmed([proposal], cost))
 
     with progress.phase("steering"):
-        shrinking = Shrinking(root, disjunct, winner, _mixtures(policy), progress.tick)
+        shrinking = Shrinking(root, disjunct, winner, _mixtures(policy), UNLIMITED)
         shrinking.offer(most, accepts)
     for sketch, proposal in reversed(offers):
         if solution := run.confirmed([proposal], cost):

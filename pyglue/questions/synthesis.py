@@ -21,7 +21,7 @@ from pyglue.questions.optimisation import Optimisation, at_least_as_good, no_bet
 from pyglue.questions.selection import Selector
 from pyglue.questions.small_tree import smaller_winner, with_own_tree
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Request
 from pyglue.search.results import (
     Achieved,
@@ -177,7 +177,7 @@ def _with_fewest_modes(mdp: Mdp, request: Request, progress: Progress, values: b
     assert request.most_modes
     options, most, known = request.options, request.most_modes, list[Floats]()
     if options.prune and not options.rules and most > 1:
-        found = AutoMemory(mdp, request.formula, options, progress, Budget(complete=False)).first()
+        found = AutoMemory(mdp, request.formula, options, progress, Budget(exhaustive=False)).first()
         if isinstance(found, Proof):
             yield Finished(found, Scope.ANY_MEMORY)
             return
@@ -226,7 +226,7 @@ def _optimum_with_fewest_modes(mdp: Mdp, request: Request, progress: Progress, v
     space = PolicySpace.with_free_modes(mdp, request.most_modes, options.limits)
     if options.prune and not options.rules:
         unlimited = replace(request, most_modes=None, options=replace(options, any_memory=True))
-        budget = Budget.of(_SECONDS_FOR_FEWER_MODES + 2 * progress.seconds_of_setup, complete=False)
+        budget = Budget.of(_SECONDS_FOR_FEWER_MODES + 2 * progress.seconds_of_setup, exhaustive=False)
         auto = Optimisation(PolicySpace.with_memory(mdp, None, options.limits), unlimited, progress, budget)
         if list(auto.events()) and auto.best and not auto.best.policy.draws:
             known = [_with_free_modes(auto.best, space)] if auto.best.space.mode_count <= request.most_modes else []

@@ -17,7 +17,7 @@ from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQu
 from pyglue.questions.optimisation import Optimisation, at_least_as_good, no_better, simplest_between
 from pyglue.questions.stages import space_of
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Finished, Result
 

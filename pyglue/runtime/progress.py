@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from pyglue.runtime.work import work_done
+
 _SECONDS_BETWEEN_REPORTS = 0.2
-_SETUP = ("building", "bounds")
 _SEARCHING = ("steering", "search", "pruning", "branching", "programs")
 
 
@@ -17,6 +18,8 @@ class Statistics:
     counts: Counter[str] = field(default_factory=Counter)
     seconds: dict[str, float] = field(default_factory=dict)
     """The time in each phase, without that of the phases it calls."""
+    work: Counter[str] = field(default_factory=Counter)
+    """The same by the meter, in nanoseconds."""
     bounds: dict[str, str] = field(default_factory=dict)
     """The best that is known of each quantity, as text."""
     advice: str = ""
@@ -28,13 +31,14 @@ class Progress:
         self.statistics = Statistics()
         self._report = report
         self._since = self._reported = time.perf_counter()
+        self._reading = work_done()
         self._reported_phases: set[str] = set()
         self._alarm: tuple[float, Callable[[], None] | None] = 0, None
 
     @property
     def seconds_of_setup(self) -> float:
-        """They tell how large the problem is, and so how patient to be."""
-        return sum(self.statistics.seconds.get(phase, 0) for phase in _SETUP)
+        """The work for the relaxation so far. It tells how large the problem is, and so how patient to be."""
+        return self.statistics.work["bounds"] / 1e9
 
     def when_slow(self, seconds: float, alarm: Callable[[], None] | None) -> None:
         """The alarm is called once, when searching has taken so much longer than the setup. None cancels it."""
@@ -64,7 +68,8 @@ class Progress:
     def _switch(self, name: str) -> None:
         statistics, now = self.statistics, time.perf_counter()
         statistics.seconds[statistics.phase] = statistics.seconds.get(statistics.phase, 0) + now - self._since
-        statistics.phase, self._since = name, now
+        statistics.work[statistics.phase] += work_done() - self._reading
+        statistics.phase, self._since, self._reading = name, now, work_done()
         if now - self._reported >= _SECONDS_BETWEEN_REPORTS:
             self._reported, self._reported_phases = now, set()
         if self._report and name not in self._reported_phases:

@@ -9,10 +9,10 @@ from math import inf
 import numpy as np
 
 from pyglue.core.arrays import Floats, Indices
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import Budget
 from pyglue.search.pruning import Pruner
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search, Solution
@@ -24,11 +24,9 @@ _SHARE_OF_BRANCHING = 3
 _SHORTEST_TURN = 0.2
 
 
-def root_bounds(search: Search, restriction: Restriction, pause: Callable[[], None]) -> RootBounds:
-    """`pause` is called now and then, and may raise to stop the work."""
+def root_bounds(search: Search, restriction: Restriction, budget: Budget) -> RootBounds:
     space, parameters = search.space, search.products.parameters
     if search.root and not restriction:
-        search.root.pause = pause
         return search.root
     allowed, required = np.ones(parameters.count, dtype=bool), np.zeros(parameters.count, dtype=bool)
     allowed[[space.number(*move) for move in (*search.impossible_moves, *restriction.barred)]] = False
@@ -39,7 +37,7 @@ def root_bounds(search: Search, restriction: Restriction, pause: Callable[[], No
             required[space.number(q, move)] = True
     with search.progress.phase("bounds"):
         # Where a required move is barred the state must not matter, and then nothing is required there.
-        root = RootBounds(search.products, parameters.reopened(allowed), required & allowed, pause)
+        root = RootBounds(search.products, parameters.reopened(allowed), required & allowed, budget)
     search.root = search.root if restriction else root
     return root
 
@@ -48,7 +46,7 @@ class Accelerator:
     def __init__(self, search: Search, restriction: Restriction, budget: Callable[[], Budget]) -> None:
         """`budget` gives the run's present one."""
         self._search, self._restriction, self._budget = search, restriction, budget
-        self._root = root_bounds(search, restriction, self._pause)
+        self._root = root_bounds(search, restriction, budget())
         self._steerings: list[Steering] = []
         self._pruner: Pruner | None = None
         self.refuted = self.refuted_at_root = not self._root.disjuncts
@@ -61,7 +59,7 @@ class Accelerator:
         parameters = self._search.products.parameters
         # Steering is blind to counts; and where the exhaustive search is short, it is not worth much.
         rounds = 0 if self._restriction.counts else min(1 + (parameters.moves - parameters.states) // 3, _MOST_ROUNDS)
-        for number in range(rounds if self._budget().complete else min(rounds, _MOST_ROUNDS // 6)):
+        for number in range(rounds if self._budget().exhaustive else min(rounds, _MOST_ROUNDS // 6)):
             yield self._timed(one.by_local_search(number) for one in self.steerings())
 
     @property
@@ -121,7 +119,7 @@ class Accelerator:
     def steerings(self) -> list[Steering]:
         """One for each disjunct."""
         if not self._steerings:
-            steering = partial(Steering, self._root, twins=self._twins(), pause=self._pause)
+            steering = partial(Steering, self._root, twins=self._twins(), budget=self._budget())
             self._steerings = [
                 steering(one, deterministic=self._search.options.deterministic) for one in self._root.disjuncts
             ]

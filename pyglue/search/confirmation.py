@@ -9,8 +9,8 @@ from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Column, Floats, Mask, indices, marks, partition
 from pyglue.core.numbers import Number
 from pyglue.core.space import PolicySpace
+from pyglue.runtime.work import Budget
 from pyglue.search import loop
-from pyglue.search.budget import Budget
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.proposals import Proposal

@@ -15,11 +15,11 @@ from clingo import SolveHandle
 from pyglue.core.arrays import Floats, indices
 from pyglue.core.proof import Open, Proof
 from pyglue.programs.decision import Infeasible
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.objectives import Objective, strongest
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.budget import Budget
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.estimate import Estimator
 from pyglue.tableau.answer import AnswerSet, Cone, Guess

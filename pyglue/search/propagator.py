@@ -8,8 +8,8 @@ from clingo import Assignment, PropagateControl, PropagateInit, Propagator, Prop
 
 from pyglue.core.arrays import Mask
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
 from pyglue.search.bounds.parameters import Parameters
-from pyglue.search.budget import UNLIMITED, Budget
 from pyglue.search.pruning import Conflict, Pruner
 from pyglue.tableau.grounding import Tableau
 
@@ -43,6 +43,7 @@ class BoundsPropagator(Propagator):
         self._due = 1
         if not self._pruner:
             return
+        charge(Work.PROPAGATION, 10 * (len(tableau.prescribed) + len(tableau.guesses)))
         self._switch = literal(self._switch_atom)
         self._moves: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._barring: dict[int, int] = {}
@@ -84,6 +85,7 @@ class BoundsPropagator(Propagator):
             return
         self._notice_backjump(assignment.decision_level)
         self._steps += 1
+        charge(Work.PROPAGATION, 0)
         if not self.vigilant or (self._steps < self._due and not assignment.is_total):
             return
         self._due = 2 * self._steps
@@ -144,6 +146,7 @@ class BoundsPropagator(Propagator):
         return 0
 
     def _allowed(self, pruner: Pruner, assignment: Assignment) -> Mask:
+        charge(Work.PROPAGATION, len(self._barring) + len(self._guesses))
         allowed, is_true = pruner.root.allowed.copy(), assignment.is_true
         allowed[[parameter for parameter, literal in self._barring.items() if is_true(literal)]] = False
         return self._parameters.reopened(allowed) & pruner.root.allowed

@@ -9,9 +9,9 @@ import numpy as np
 
 from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search import loop
 from pyglue.search.accelerator import Accelerator
-from pyglue.search.budget import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.confirmation import confirm, confirm_large
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.search import Search, Solution
@@ -151,7 +151,7 @@ class Run:
             self._accelerator = Accelerator(self.search, self.restriction, lambda: self.budget)
             if self._accelerator.refuted or (self.steers and (yield from self._take_turns(self._accelerator, cost))):
                 return
-        if not self.budget.complete:
+        if not self.budget.exhaustive:
             raise OutOfBudgetError
         if not self.search.options.deterministic:
             promising = self._latest and self._latest.policy.is_deterministic
@@ -177,12 +177,12 @@ class Run:
             if solution := self.confirmed(proposals, cost):
                 yield solution
                 break
-            if self.budget.complete and number > 1 and (yield from self._branch(accelerator, cost)):
+            if self.budget.exhaustive and number > 1 and (yield from self._branch(accelerator, cost)):
                 return True
             if self._latest:
                 break
             is_small = len(self.search.space.choices) <= number * _MOVES_GROUNDED_IN_A_ROUND
-            if self.budget.complete and is_small and (number > 1 or not accelerator.can_branch):
+            if self.budget.exhaustive and is_small and (number > 1 or not accelerator.can_branch):
                 patience = _CONFLICTS_IN_A_ROUND * (number if self.search.options.deterministic else 1)
                 if (yield from self._spell(cost, patience, plain=True)):
                     return True

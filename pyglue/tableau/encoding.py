@@ -12,6 +12,7 @@ from pyglue.files import read_text
 from pyglue.readers.asp_arithmetic import with_alarms
 from pyglue.readers.asp_facts import Messages, checked_statements, new_control
 from pyglue.readers.asp_source import AspSource
+from pyglue.runtime.work import Work, charge
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel holds the encodings inside the package, a checkout beside it.
@@ -64,6 +65,7 @@ def grounded(program: str, context: object = None, arguments: Sequence[str] = ()
     except RuntimeError as error:
         raise messages.error(error) from None
     messages.warn()
+    charge(Work.GROUNDING, len(control.symbolic_atoms))
     return control
 
 

@@ -14,6 +14,7 @@ from pyglue.core.space import Move
 from pyglue.logic.closure import RewardTest
 from pyglue.logic.formulas import Comparison, Divergence, Instantaneous, Next, is_total, period_of
 from pyglue.logic.progression import MET, Residual
+from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import AnswerSet, Guess, Node
 
 ONE = Fraction(1)
@@ -54,6 +55,7 @@ class Gamma:
         for node in further:
             self._number(node)
         equations = [self._equation(node) if node[1] >= 0 else self._reward_equation(node) for node in self._order]
+        charge(Work.EQUATION, sum(map(len, equations)))
         rewards = frozenset(number for (_, formulas), number in self.nodes.items() if formulas < 0)
         self.program = Program(distributions, equations, constraints, rewards, self._node_name, self._action_name)
 

@@ -1,7 +1,7 @@
 """Stage 2: one grounding of asp/tableau.lp, which can be solved again and again."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property
 from typing import cast
 
@@ -10,6 +10,7 @@ from clingo import Configuration, Model, PropagateInit, Propagator, SolveHandle,
 from pyglue.core.arrays import Mask
 from pyglue.core.space import Move, Support
 from pyglue.readers.asp_facts import Messages
+from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import AnswerSet, Guess
 from pyglue.tableau.encoding import ground_atoms, grounded
 from pyglue.tableau.expansion import Expansion
@@ -129,15 +130,28 @@ class Tableau:
         self._settings.solve_limit = "umax" if conflicts is None else str(conflicts)
         if self._ranked:
             self._settings.opt_mode = "enum," + ",".join(map(str, cost or [_NO_BOUND]))
+        charge(Work.SOLVING, len(self.control.symbolic_atoms))
         try:
             solving = self.control.solve(assumptions, yield_=True)
         except RuntimeError as error:
             raise Messages().error(error) from None
-        with solving as handle:
-            yield handle
+        try:
+            with solving as handle:
+                yield handle
+        finally:
+            charge(Work.CONFLICT, self.conflicts)
+
+    @property
+    def conflicts(self) -> int:
+        """Those of the last call."""
+        with suppress(RuntimeError, KeyError):
+            return int(self.control.statistics["solving"]["solvers"]["conflicts"])
+        return 0
 
     def read(self, model: Model) -> AnswerSet:
-        return AnswerSet(self.problem, self._expansion, list(map(self._text_of, model.symbols(shown=True))), model.cost)
+        atoms = list(map(self._text_of, model.symbols(shown=True)))
+        charge(Work.ANSWER_SET, len(atoms))
+        return AnswerSet(self.problem, self._expansion, atoms, model.cost)
 
     @cached_property
     def _never(self) -> int:

@@ -9,7 +9,7 @@ from pyglue.core.starts import added_state
 from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Claims, Use, use_of
 from pyglue.questions.explanation.witnesses import Avoidance, Claim, Distributions, Variations
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 
@@ -52,7 +52,7 @@ class ActionAnalysis:
             for claim in sorted(self._open, key=lambda claim: (claim.necessary, claim.move)):
                 if claim in self._open and (remaining := budget.remaining) > 0:
                     seconds = min(_FIRST_SECONDS * 4**round_, remaining)
-                    impatient |= self._ask(claim, Budget.of(seconds, complete=round_ > 0))
+                    impatient |= self._ask(claim, Budget.of(seconds, exhaustive=round_ > 0))
             yield self._known()
             if not (impatient and self._open and budget.remaining > 0):
                 return
@@ -102,7 +102,7 @@ class ActionAnalysis:
             if budget.remaining <= 0:
                 return
             if len(batch := sorted({q for (q, _), _ in self._open}.intersection(batch))) > 1:
-                patience = Budget.of(min(4 * _FIRST_SECONDS, budget.remaining), complete=False)
+                patience = Budget.of(min(4 * _FIRST_SECONDS, budget.remaining), exhaustive=False)
                 away = avoidance.of(batch)
                 if away and isinstance(solution := Run(self._search, away, patience).first(), Solution):
                     self._refute_by(solution.distributions)

@@ -13,7 +13,7 @@ from pyglue.questions.explanation.findings import Conflict, Reply
 from pyglue.questions.explanation.nested import nested_thresholds
 from pyglue.questions.explanation.questions import Oracle, Questions
 from pyglue.questions.explanation.thresholds import nearest_thresholds
-from pyglue.search.budget import OUT_OF_BUDGET, Budget
+from pyglue.runtime.work import OUT_OF_BUDGET, Budget
 from pyglue.search.search import Search
 from pyglue.tableau.encoding import ground_atoms
 from pyglue.tableau.grounding import Tableau

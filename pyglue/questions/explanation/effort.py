@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyglue.search.budget import UNLIMITED, Budget
+from pyglue.runtime.work import UNLIMITED, Budget
 
 _PART_OF_A_TIME_LIMIT = 0.8
 """A budget is soft, and the answer has yet to be written."""
@@ -15,11 +15,13 @@ class Effort:
 
     @classmethod
     def of(cls, seconds: float, time_limit: float | None) -> "Effort":
-        return cls(seconds, UNLIMITED if time_limit is None else Budget.of(_PART_OF_A_TIME_LIMIT * time_limit))
+        return cls(
+            seconds, UNLIMITED if time_limit is None else Budget.by_the_clock(_PART_OF_A_TIME_LIMIT * time_limit)
+        )
 
     def start(self, left: float | None = None) -> Budget:
         """All of it or, after a pause, what was left."""
-        return Budget.of(min(self.seconds if left is None else left, self.limit.remaining))
+        return self.limit.at_most(self.seconds if left is None else left)
 
 
 def share(budget: Budget, parts: float) -> Budget:

@@ -30,7 +30,7 @@ from pyglue.questions.explanation.witnesses import Distributions
 from pyglue.questions.given import moves_of, space_around
 from pyglue.questions.optimisation import at_least_as_good
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Request
 from pyglue.search.restriction import Restriction
 from pyglue.search.results import Event, Finished, Found, Result
@@ -201,7 +201,7 @@ class Explainer:
         return Questions(self._memoryless(), replace(options, any_memory=True), self._progress)
 
     def _reply(self, questions: Questions | None, budget: Budget) -> Solution | End:
-        budget = replace(budget, complete=self._request.options.any_memory)
+        budget = replace(budget, exhaustive=self._request.options.any_memory)
         try:
             return questions.ask(self._request.formula, budget) if questions else Open()
         except LimitError:

@@ -21,7 +21,7 @@ from pyglue.questions.explanation.findings import Leeway
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.variants import leaning, with_visit
 from pyglue.questions.explanation.why import visit_probability
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal
 from pyglue.search.search import Solution
 
@@ -53,7 +53,7 @@ class LeewayAnalysis:
                 self._narrow(share(budget, 1.25))
             yield (known := self._known())
             if self._low == 1 and known.visit != 1 and space.mdp.start != "each":
-                yield self._most_visits(known, replace(share(budget, 4), complete=False))
+                yield self._most_visits(known, replace(share(budget, 4), exhaustive=False))
         except LimitError:
             yield self._known()
 

@@ -22,9 +22,9 @@ from pyglue.questions.explanation.polarity import Occurrence, is_conditional, oc
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.subformulas import places_asked
 from pyglue.questions.explanation.thresholds import is_vacuous
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.root import best_for, out_of_reach
-from pyglue.search.budget import Budget
 from pyglue.search.search import Search, Solution
 
 _STRIDE = 1000

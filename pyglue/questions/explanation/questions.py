@@ -14,7 +14,7 @@ from pyglue.questions.explanation.findings import Reply
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import OUT_OF_BUDGET, Budget
+from pyglue.runtime.work import OUT_OF_BUDGET, Budget
 from pyglue.search.request import Goal, Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Result

@@ -18,7 +18,7 @@ from pyglue.logic.closure import TRUE, Closure
 from pyglue.logic.formulas import FALSE, Comparison, Formula, Probability
 from pyglue.logic.formulas import TRUE as ALWAYS_TRUE
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 
 Node = TypeVar("Node", bound=Hashable)
 

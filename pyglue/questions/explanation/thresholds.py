@@ -20,7 +20,7 @@ from pyglue.questions.explanation.findings import Threshold
 from pyglue.questions.explanation.polarity import Bound, is_conditional, occurrences, turned
 from pyglue.questions.explanation.questions import Oracle, Questions
 from pyglue.questions.optimisation import at_least_as_good, no_better
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal
 from pyglue.search.results import Result
 from pyglue.search.search import Solution
@@ -75,7 +75,7 @@ def nearest_thresholds(
         if freer and attained is None and is_loose(result.value, limit):
             found = Result()
             with suppress(LimitError):
-                found = freer.optimum(And((*besides, everything)), goal, replace(allowed, complete=False), _near(limit))
+                found = freer.optimum(And((*besides, everything)), goal, allowed.steering_only(), _near(limit))
             if found.value is not None and _beats(goal, found.value, result.value):
                 with_memory = _offered(bound, found.value, found.attained, questions.space.mdp)
             if suffices or is_all:
@@ -119,7 +119,7 @@ def _best(questions: Questions, formula: Formula, goal: Goal, limit: Value, budg
         if (asked := _half_way(no_better(goal, result.value), aim)) is None:
             break
         wanted = And((formula, at_least_as_good(goal, asked)))
-        if isinstance(found := questions.ask(wanted, replace(share(budget, 2), complete=False)), Solution):
+        if isinstance(found := questions.ask(wanted, replace(share(budget, 2), exhaustive=False)), Solution):
             result = _with_winner(result, questions.completed(found), goal)
             continue
         aim = asked

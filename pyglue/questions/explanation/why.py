@@ -29,7 +29,7 @@ from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun
 from pyglue.questions.explanation.polarity import all_bounds, occurrences
 from pyglue.questions.explanation.runs import Runs
 from pyglue.questions.explanation.variants import unfolded, with_detours, with_visit
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal
 
 _MOST_PLACES = 50

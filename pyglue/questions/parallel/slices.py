@@ -1,12 +1,11 @@
 """Searching one cube in time slices, without forgetting anything between them."""
 
-import time
 from collections.abc import Callable
 from math import inf
 
 from pyglue.questions.parallel.cubes import Cube
 from pyglue.runtime.progress import Progress
-from pyglue.search.budget import Budget
+from pyglue.runtime.work import Budget
 from pyglue.search.restriction import Restriction
 from pyglue.search.run import Run, Solutions
 from pyglue.search.search import Search
@@ -18,7 +17,7 @@ class Slice(Budget):
     """A budget that lets work finish which would otherwise have to start again, or be left undecided."""
 
     def __init__(self, seconds: float, progress: Progress, cancelled: Callable[[], bool] = lambda: False) -> None:
-        super().__init__(time.monotonic() + seconds)
+        super().__init__(Budget.of(seconds).end)
         self._statistics, self._cancelled = progress.statistics, cancelled
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask
 from pyglue.logic.closure import Closure, Until
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
+from pyglue.runtime.work import Work, charge
 from pyglue.search.bounds.acceptance import Condition, conditions
 from pyglue.search.bounds.monitors import Monitors
 from pyglue.search.bounds.states import AutomatonState, TooLargeError
@@ -79,6 +80,7 @@ class Automaton:
         else:
             letter, answers = symbol, frozenset()
         if (key := (state.after, state.monitors, letter, answers)) not in self._numbers:
+            charge(Work.AUTOMATON)
             new = self._read(state.after, self._letters[letter], answers)
             if new.asks:
                 new = replace(new, monitors=state.monitors, alarms=self.states[0].alarms)

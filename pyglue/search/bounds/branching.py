@@ -15,6 +15,7 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Mask, marks
 from pyglue.core.graphs import LinearSystem
+from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum
 from pyglue.search.bounds.pareto import approximate, best_mixture, minimax
 from pyglue.search.bounds.relaxation import Relaxation
@@ -137,7 +138,7 @@ class Branching:
             self._undivided = max(self._undivided, bound)
             return None
         is_close = self._deterministic and not self._maximising and bound < _TOO_CLOSE_FOR_FLOATS
-        if is_close and approximate(self._relaxation_in(box), lambda: None).refuted:
+        if is_close and approximate(self._relaxation_in(box), UNLIMITED).refuted:
             self._drop(box)
             return None
         shares = (

@@ -1,6 +1,6 @@
 """Upper bounds on a query, among the policies that satisfy a formula."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
@@ -10,6 +10,7 @@ import numpy as np
 from pyglue.core.arrays import Floats, indices
 from pyglue.logic.formulas import Probability, Reward
 from pyglue.logic.starts import started
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.pareto import ParetoApproximation, approximate, upper_bound
@@ -22,7 +23,7 @@ from pyglue.search.bounds.states import TooLargeError
 class GoalBounds:
     """Values are signed, so that more is better: they are the query's own if `watched` is a lower bound."""
 
-    def __init__(self, root: RootBounds, watched: Probability | Reward, reached: Fraction) -> None:
+    def __init__(self, root: RootBounds, watched: Probability | Reward, reached: Fraction, budget: Budget) -> None:
         """Some policy has `reached` so much. Raises TooLargeError if the relaxation cannot speak of the query."""
         problem = root.products.problem
         self._is_for_each = problem.space.mdp.start == "each"
@@ -36,16 +37,16 @@ class GoalBounds:
         self._shift = int(is_probability and not watched.comparison.is_lower_bound)
         self.objective = Objective.of(problem, literal)
         self.objective = replace(self.objective, threshold=self.gain(reached), strict=False)
-        pairs = (root.relax([self.objective, *(one.objectives if one.joint else ())]) for one in root.disjuncts)
-        candidates = [self._in_the_worst_start()] if self._is_for_each else pairs
+        pairs = (root.relax([self.objective, *(one.objectives if one.joint else ())], budget) for one in root.disjuncts)
+        candidates = [self._in_the_worst_start(budget)] if self._is_for_each else pairs
         self.relaxed = [(relaxation, pareto) for relaxation, pareto in candidates if not pareto.refuted]
         self._branchings: list[Branching] = []
 
-    def upper(self, pause: Callable[[], None], *, exactly: bool) -> Fraction | None:
+    def upper(self, budget: Budget, *, exactly: bool) -> Fraction | None:
         """By the relaxation, and so for any memory. None if that does not limit it. Each call builds on the last."""
         bounds = [self.objective.threshold]
         for place, (relaxation, pareto) in enumerate(self.relaxed):
-            if (found := upper_bound(relaxation, pareto, pause, exactly=exactly)) is None:
+            if (found := upper_bound(relaxation, pareto, budget, exactly=exactly)) is None:
                 return None
             bounds.append(found[0])
             self.relaxed[place] = relaxation, found[1]
@@ -109,7 +110,7 @@ class GoalBounds:
     def value(self, gain: Fraction) -> Fraction:
         return gain * self.objective.unit - self._shift
 
-    def _in_the_worst_start(self) -> tuple[Relaxation, ParetoApproximation]:
+    def _in_the_worst_start(self, budget: Budget) -> tuple[Relaxation, ParetoApproximation]:
         """Any one of the initial states gives an upper bound."""
         root, space = self.root, self.products.problem.space
         if not (optimum := best_for(self.products, self.objective, root.allowed)):
@@ -121,7 +122,7 @@ class GoalBounds:
         worst = starts[[optimum.estimates[starts].argmin()]]
         product = Product(self.products.problem, self.products.parameters, [self.objective], worst, exact=False)
         relaxation = Relaxation(product, [self.objective], root.allowed[product.parameter])
-        return relaxation, approximate(relaxation, root.pause)
+        return relaxation, approximate(relaxation, budget)
 
     def gain(self, value: Fraction) -> Fraction:
         return (value + self._shift) / self.objective.unit

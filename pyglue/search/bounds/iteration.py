@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, nearest_float
 from pyglue.core.graphs import Graph, Layer, LinearSystem
 from pyglue.programs.linear import solve_exactly, to_fmpq
+from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.quotient import Quotient
 
 _MOST_ROUNDS = 200
 _RELATIVE_GAIN = 1e-12
+_SAMPLE = 8
+"""So many of a layer's fractions tell how long they all are."""
 BONUS = 2.0**-36
 Earning = Callable[[Indices], NDArray[Any]]
 """The exact earnings of some rows."""
@@ -126,7 +129,7 @@ class ExactQuotient:
         return solve_exactly(rows, earning(policy).tolist())
 
     def improve(
-        self, earning: Earning, near: Floats, policy: Indices, scale: float, pause: Callable[[], None]
+        self, earning: Earning, near: Floats, policy: Indices, scale: float, budget: Budget
     ) -> tuple[Indices, list[fmpq], Mask]:
         """An optimal policy, its values, and the rows that lose nothing against them.
 
@@ -144,7 +147,7 @@ class ExactQuotient:
             # Rounding has led the floats into a cycle that never ends.
             policy = first_policy(self._quotient, np.zeros(len(ending)))
         while True:
-            pause()
+            budget.check()
             values = self.values(earning, policy)
             best, better, lossless = list(values), policy.copy(), marks(policy, len(ending))
             rounded = np.array([nearest_float(value) for value in values])
@@ -176,6 +179,7 @@ class ExactQuotient:
             starts = np.flatnonzero(np.diff(owner, prepend=NONE))
             values[owner[starts]] = np.maximum.reduceat(worth, starts)
             best[rows] = worth == values[owner]
+            charge_exact(len(edges), max((value.height_bits() for value in worth[:_SAMPLE]), default=0))
         return values.tolist(), best
 
     def _edges(self, rows: Indices) -> list[list[tuple[int, fmpq]]]:

@@ -4,7 +4,7 @@ Each vertex is the optimum of a weighted sum. A small exact LP over the known ve
 weights, until those weights refute the thresholds or a mixture of the vertices meets them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -13,6 +13,7 @@ from flint import fmpq
 
 from pyglue.core.arrays import nearest_float
 from pyglue.programs.linear import to_fraction
+from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.relaxation import ExactOptimum, Optimum, Relaxation, Weights, weighted
 
 _MOST_VERTICES = 60
@@ -33,8 +34,8 @@ class ParetoApproximation:
     """An optimum that every winning policy has to equal."""
 
 
-def approximate(relaxation: Relaxation, pause: Callable[[], None]) -> ParetoApproximation:
-    """Whether a controller of the relaxation can meet all thresholds. `pause` may raise to stop the work."""
+def approximate(relaxation: Relaxation, budget: Budget) -> ParetoApproximation:
+    """Whether a controller of the relaxation can meet all thresholds."""
     if relaxation.hopeless:
         return ParetoApproximation(refuted=True)
     places, objectives = relaxation.weighable, relaxation.objectives
@@ -48,8 +49,8 @@ def approximate(relaxation: Relaxation, pause: Callable[[], None]) -> ParetoAppr
     if len(places) == 1 and relaxation.product.graph.size > _LARGE:
         enough = objectives[places[0]].near + 2 * nearest_float(tolerances[places[0]])
     for _ in range(_MOST_VERTICES):
-        pause()
-        vertex = relaxation.exact_optimum(weights, pause) if exact else relaxation.optimum(weights, enough)
+        budget.check()
+        vertex = relaxation.exact_optimum(weights, budget) if exact else relaxation.optimum(weights, enough)
         vertices.append(vertex)
         most = weighted(vertex.weights, vertex.point) - vertex.needed
         if exact:
@@ -68,7 +69,7 @@ def approximate(relaxation: Relaxation, pause: Callable[[], None]) -> ParetoAppr
             # Floats cannot tell. Start again from the vertices that matter, in rationals.
             shares = best_mixture(slacks)[1] if len(places) > 1 else [Fraction(0)] * len(vertices)
             pairs = zip(vertices, shares, strict=True)
-            vertices = [relaxation.exact_optimum(v.weights, pause) for v, share in pairs if share]
+            vertices = [relaxation.exact_optimum(v.weights, budget) for v, share in pairs if share]
             exact = True
             if vertices:
                 hardest = minimax(_slacks(vertices, thresholds, places))[1]
@@ -79,7 +80,7 @@ def approximate(relaxation: Relaxation, pause: Callable[[], None]) -> ParetoAppr
 
 
 def upper_bound(
-    relaxation: Relaxation, known: ParetoApproximation, pause: Callable[[], None], *, exactly: bool
+    relaxation: Relaxation, known: ParetoApproximation, budget: Budget, *, exactly: bool
 ) -> tuple[Fraction, ParetoApproximation] | None:
     """An upper bound on the first objective among controllers that meet the other thresholds, and the best mixture.
 
@@ -91,7 +92,7 @@ def upper_bound(
         return None
     thresholds = [Fraction(0), *(objective.threshold for objective in relaxation.objectives[1:])]
     vertices = [
-        v if isinstance(v, ExactOptimum) or not exactly else relaxation.exact_optimum(v.weights, pause)
+        v if isinstance(v, ExactOptimum) or not exactly else relaxation.exact_optimum(v.weights, budget)
         for v, share in zip(known.vertices, known.shares, strict=True)
         if share and len(places) > 1
     ]
@@ -99,8 +100,8 @@ def upper_bound(
     if exactly and vertices:
         weights = _spread(relaxation, minimax(_slacks(vertices, thresholds, places), cap=_LARGEST_WEIGHT)[1])
     for _ in range(_MOST_VERTICES):
-        pause()
-        vertex = relaxation.exact_optimum(weights, pause) if exactly else relaxation.optimum(weights)
+        budget.check()
+        vertex = relaxation.exact_optimum(weights, budget) if exactly else relaxation.optimum(weights)
         vertices.append(vertex)
         most = weighted(vertex.weights, vertex.point) if exactly else vertex.upper[relaxation.product.starts[0]].item()
         if most < np.inf:  # Floats may fail for these weights and do for the next.
@@ -141,6 +142,7 @@ def _simplex(limits: Sequence[Sequence[Fraction | int]], goals: Sequence[Sequenc
     while gaining := [j for j in range(size) if [goal[j] for goal in table[count:]] > [0] * len(goals)]:
         j = min(gaining, key=columns.__getitem__)  # Bland's rule
         *_, i = min((table[i][-1] / table[i][j], basis[i], i) for i in range(count) if table[i][j] > 0)
+        charge_exact(len(table) * (size + 1), table[i][j].height_bits())
         pivot, table[i][j] = table[i][j], fmpq(1)
         table[i] = [entry / pivot for entry in table[i]]
         for row in table[:i] + table[i + 1 :]:

@@ -1,6 +1,6 @@
 """The relaxation: what a controller with unbounded memory can achieve with the parameters that are allowed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
 from pyglue.core.graphs import reached
 from pyglue.programs.linear import to_fmpq, to_fraction
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.iteration import Earning, ExactQuotient, certify, first_policy, improve
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
@@ -117,7 +118,7 @@ class Relaxation:
         achieved = np.nan_to_num(solve(quotient.earnings[self._latest])[quotient.start], posinf=0, neginf=0)
         return Optimum(self, weights, quotient, self._latest, values, tuple(map(Fraction, achieved.tolist())))
 
-    def exact_optimum(self, weights: Weights, pause: Callable[[], None]) -> "ExactOptimum":
+    def exact_optimum(self, weights: Weights, budget: Budget) -> "ExactOptimum":
         near = self.optimum(weights)
         quotient, exact = self.quotient, self._exact
         parts = {place: self._exact_earning(quotient, place) for place in self.weighable}
@@ -126,7 +127,7 @@ class Relaxation:
             return np.asarray(reduce(np.add, (part(rows) * to_fmpq(weights[place]) for place, part in parts.items())))
 
         rounded = quotient.earnings @ np.array(near.weights, dtype=float)
-        policy, values, lossless = exact.improve(earning, rounded, near.policy, float(sum(weights)), pause)
+        policy, values, lossless = exact.improve(earning, rounded, near.policy, float(sum(weights)), budget)
         # The heaviest objective's value follows from the weighted sum, which saves one solution.
         heaviest = max(parts, key=weights.__getitem__)
         point = [Fraction(0)] * len(weights)

@@ -1,6 +1,6 @@
 """Bounds before any guess: settle the nested P-formulas that no policy can change, and refute if possible."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from pyglue.core.arrays import Mask, marks, nearest_float
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective, alternatives, strongest
 from pyglue.search.bounds.pareto import ParetoApproximation, approximate
 from pyglue.search.bounds.product import Products
@@ -56,9 +57,9 @@ class Disjunct:
 
 
 class RootBounds:
-    def __init__(self, products: Products, allowed: Mask, required: Mask, pause: Callable[[], None]) -> None:
+    def __init__(self, products: Products, allowed: Mask, required: Mask, budget: Budget) -> None:
         """`required` marks moves that a policy has to use wherever it gets the chance."""
-        self.products, self.allowed, self.required, self.pause = products, allowed.copy(), required, pause
+        self.products, self.allowed, self.required = products, allowed.copy(), required
         problem, self._effort = products.problem, 8 if products.thorough else 1
         self.inner: dict[int, Optimum] = {}
         """For each nested P-formula, and for its negation where that is wanted, the best that can be done for it."""
@@ -66,13 +67,15 @@ class RootBounds:
         nested = sorted((literal for literal in literals if abs(literal) in problem.nested), key=abs)
         for rounds_left in reversed(range(_MOST_ROUNDS if products.parameters.moves < _MOST_MOVES_FOR_ROUNDS else 1)):
             for literal in nested:
-                pause()
+                budget.check()
                 objective = Objective.of(problem, literal)
                 if optimum := best_for(products, objective, self.allowed):
                     self.inner[literal] = optimum
                     self.allowed[products.parameters.of_guesses(literal)] &= ~out_of_reach(optimum, objective)
             ways = alternatives(problem, _MOST_DISJUNCTS * self._effort)
-            found = (self._disjunct(strongest(Objective.of(problem, literal) for literal in way)) for way in ways)
+            found = (
+                self._disjunct(strongest(Objective.of(problem, literal) for literal in way), budget) for way in ways
+            )
             self.disjuncts = [disjunct for disjunct in found if disjunct]
             if not (nested and rounds_left and self.disjuncts and self._bar_ruinous_moves()):
                 break
@@ -103,24 +106,24 @@ class RootBounds:
                 found[str(closure.formula(objective.literal))] = f"{value:.6g}"
         return found
 
-    def relax(self, objectives: Sequence[Objective]) -> tuple[Relaxation, ParetoApproximation]:
+    def relax(self, objectives: Sequence[Objective], budget: Budget) -> tuple[Relaxation, ParetoApproximation]:
         product = self.products.joint(objectives)
         required = self.required[product.parameter] if self.required.any() else None
         relaxation = Relaxation(product, objectives, self.allowed[product.parameter], required)
-        result = approximate(relaxation, self.pause)
+        result = approximate(relaxation, budget)
         if result.tight and required is not None and (required & relaxation.viable & ~result.tight.lossless).any():
             relaxation = Relaxation(product, objectives, result.tight.lossless, required)
-            result = approximate(relaxation, self.pause)
+            result = approximate(relaxation, budget)
         return relaxation, result
 
-    def _disjunct(self, objectives: list[Objective]) -> Disjunct | None:
+    def _disjunct(self, objectives: list[Objective], budget: Budget) -> Disjunct | None:
         approximations = []
         if 0 < len(objectives) <= _MOST_JOINT_OBJECTIVES * self._effort:
             with suppress(TooLargeError):
-                approximations.append(self.relax(objectives))
+                approximations.append(self.relax(objectives, budget))
         for objective in [] if approximations else objectives:
             with suppress(TooLargeError):
-                approximations.append(self.relax([objective]))
+                approximations.append(self.relax([objective], budget))
         return None if any(result.refuted for _, result in approximations) else Disjunct(objectives, approximations)
 
 

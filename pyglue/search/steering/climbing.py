@@ -1,6 +1,5 @@
 """Good policies for an objective, in floats alone: steering is set ever higher thresholds."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
@@ -8,6 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from pyglue.core.arrays import Floats
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.root import Disjunct
 from pyglue.search.steering.estimate import Estimator, scale
@@ -38,22 +38,22 @@ class Climb:
             if estimate.met[1:].all() and (value := self._bounds.value(gain)) > self.reached + self._least_gain:
                 self.best, self.reached = policy, value
 
-    def towards(self, high: Fraction, gap: Fraction, start: Floats, pause: Callable[[], None]) -> None:
-        """Success is quick and failure slow, so it comes from below, from `start`. `pause` may raise to stop it."""
+    def towards(self, high: Fraction, gap: Fraction, start: Floats, budget: Budget) -> None:
+        """Success is quick and failure slow, so it comes from below, from `start`."""
         failures = 0
         while failures < _FAILURES and high - self.reached > gap:
             threshold = high - (high - self.reached) / (2 if failures else 8)
-            if not self._passes(threshold, start if self.best is None else self.best, pause):
+            if not self._passes(threshold, start if self.best is None else self.best, budget):
                 failures, high = failures + 1, threshold
 
-    def _passes(self, threshold: Fraction, known: Floats, pause: Callable[[], None]) -> bool:
+    def _passes(self, threshold: Fraction, known: Floats, budget: Budget) -> bool:
         bounds, root = self._bounds, self._bounds.root
         goal = replace(bounds.objective, threshold=bounds.gain(threshold))
         for relaxation, _ in bounds.relaxed:
             objectives, twins = [goal, *relaxation.objectives[1:]], np.arange(bounds.products.parameters.moves)
-            if (relaxed := root.relax(objectives))[1].refuted:
+            if (relaxed := root.relax(objectives, budget))[1].refuted:
                 continue
-            steering = Steering(root, Disjunct(objectives, [relaxed]), twins, pause, deterministic=self._deterministic)
+            steering = Steering(root, Disjunct(objectives, [relaxed]), twins, budget, deterministic=self._deterministic)
             # Without a step counter, a policy that hurries does best.
             proposals = chain(steering.from_bounds([known], prompt=bounds.is_countdown), steering.by_local_search(0))
             try:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Indices, entries, explore, indices, offsets, partition
 from pyglue.logic.closure import And, Closure, Next, Until
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import Disjunct, RootBounds
@@ -21,7 +22,7 @@ _PRICES = (1e2, 1e5)
 _MOST_SUBGOALS = 12
 
 
-def compositions(root: RootBounds, disjunct: Disjunct, *, deadlines: bool) -> Iterator[Controller]:
+def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[Controller]:
     """Each nested P that the outer bounds rely on gets a turn: once they need no more effort, or else at once.
 
     Without `deadlines` the controllers just hurry, and so need no modes to count the steps.
@@ -53,7 +54,7 @@ def compositions(root: RootBounds, disjunct: Disjunct, *, deadlines: bool) -> It
         for price in _PRICES if not any(clock.is_hopeless for clock, _ in clocks) else ():
             readings: list[Reading] = []
             for clock, relaxation in clocks:
-                root.pause()
+                budget.check()
                 readings.append(
                     Reading(
                         clock.optimum([price * way] * len(relaxation.weighable))[0],

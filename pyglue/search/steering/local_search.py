@@ -1,10 +1,11 @@
 """Local search over policies: gradient ascent on the smoothed values, and single switches on the true ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from pyglue.core.arrays import Floats, Indices, Mask
+from pyglue.runtime.work import Budget
 from pyglue.search.steering.estimate import Estimate, Estimator
 from pyglue.search.steering.smoothing import Smoothing, Softness
 
@@ -14,13 +15,13 @@ _SWITCHES_TRIED = 6
 
 
 class LocalSearch:
-    def __init__(self, estimator: Estimator, allowed: Mask, twins: Indices, pause: Callable[[], None]) -> None:
+    def __init__(self, estimator: Estimator, allowed: Mask, twins: Indices, budget: Budget) -> None:
         """Moves with the same number in `twins` keep the same probability."""
-        self._estimator, self._parameters, self._twins, self._pause = (
+        self._estimator, self._parameters, self._twins, self._budget = (
             estimator,
             estimator.products.parameters,
             twins,
-            pause,
+            budget,
         )
         self._smoothing = Smoothing(estimator, allowed)
         self._open = allowed[: self._parameters.moves]
@@ -32,7 +33,7 @@ class LocalSearch:
         logits = np.log(np.maximum(self._shared(start), 1e-12))
         rates, before = np.full(parameters.moves, 0.3), np.zeros(parameters.moves)
         for step in range(1, steps + 1):
-            self._pause()
+            self._budget.check()
             logits = np.where(self._open, logits, -np.inf)
             logits = np.maximum(logits - parameters.graph.greatest(logits)[parameters.owner], _LOWEST_LOGIT)
             policy = parameters.normalised(np.exp(logits) * self._open)
@@ -51,7 +52,7 @@ class LocalSearch:
         parameters, count = self._parameters, len(self._sure)
         policy = parameters.normalised((self._shared(start) + 1e-7) * self._open)
         for _ in range(steps if count else 0):  # Without a bound there is no slack to restore.
-            self._pause()
+            self._budget.check()
             slacks = self._smoothing.slacks(policy, Softness(stop=1e-9, width=1e-3))
             slopes = np.array([self._shared(self._smoothing.gradient(unit.tolist())) for unit in np.eye(count)])
             curvature = (slopes * policy) @ slopes.T
@@ -78,7 +79,7 @@ class LocalSearch:
             trials = [promising[:place] for place in places] + [promising[place - 1 : place] for place in places[1:]]
             best = current
             for trial in trials if len(promising) else []:
-                self._pause()
+                self._budget.check()
                 wishes = current.policy.copy()
                 wishes[trial] = 2 + np.arange(len(trial), 0, -1)
                 best = max(best, self._estimator(parameters.greatest(wishes)), key=lambda estimate: estimate.score)

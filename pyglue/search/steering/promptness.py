@@ -3,7 +3,7 @@
 A step counts while the run owes something that waiting will not bring about, and that can still be achieved.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +12,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, Indices, Mask, marks, partition
 from pyglue.core.graphs import reached
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.iteration import first_policy, improve
 from pyglue.search.bounds.pareto import ParetoApproximation, best_mixture, minimax
 from pyglue.search.bounds.quotient import Ending, Quotient
@@ -110,10 +111,10 @@ class Promptness:
         self,
         relaxation: Relaxation,
         pareto: ParetoApproximation,
-        pause: Callable[[], None],
+        budget: Budget,
         tolls: Floats | None = None,
     ) -> None:
-        self._relaxation, self._pareto, self._pause, self._tolls = relaxation, pareto, pause, tolls
+        self._relaxation, self._pareto, self._budget, self._tolls = relaxation, pareto, budget, tolls
         self._objectives = [relaxation.objectives[place] for place in relaxation.weighable]
         self._least, self._unhurried = 0.0, unhurried_steps(relaxation)
 
@@ -151,7 +152,7 @@ class Promptness:
         winners: list[Vertex] = []
         rows: list[list[Fraction]] = []
         while len(vertices) < _MOST_VERTICES and cap < _HIGHEST_PRICE:
-            self._pause()
+            self._budget.check()
             vertex, point = clock.optimum(prices.tolist())
             vertices.append(vertex)
             rows.append(list(map(Fraction, [-vertex.steps, *(point - thresholds).tolist()])))

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, Indices, Mask, marks
 from pyglue.core.policy import Steps
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering.composition import compositions
 from pyglue.search.steering.controller import Controller, controller_of
@@ -42,9 +43,9 @@ class Proposal:
 
 class Steering:
     def __init__(
-        self, root: RootBounds, disjunct: Disjunct, twins: Indices, pause: Callable[[], None], *, deterministic: bool
+        self, root: RootBounds, disjunct: Disjunct, twins: Indices, budget: Budget, *, deterministic: bool
     ) -> None:
-        self._root, self._disjunct, self._twins, self._pause = root, disjunct, twins, pause
+        self._root, self._disjunct, self._twins, self._budget = root, disjunct, twins, budget
         self.objectives = disjunct.objectives
         self._deterministic, self._parameters = deterministic, root.products.parameters
         self._random = np.random.default_rng(0)
@@ -107,14 +108,14 @@ class Steering:
         """Those that may win if they can keep their own modes, prompt ones and those with few modes first."""
         root, nested = self._root, bool(self._root.products.problem.nested)
         for deadlines in (False, True) if nested else (False,):
-            yield from compositions(root, self._disjunct, deadlines=deadlines)
+            yield from compositions(root, self._disjunct, self._budget, deadlines=deadlines)
         if self._promptness:
             yield from map(controller_of, self._promptness.mixtures)
             yield from map(controller_of, filter(None, [self._promptness.plain_mixture]))
 
     def detours(self, tolls: Floats) -> Iterator[Proposal]:
         """Policies that are prompt if each move counts for so many further steps."""
-        for mixture in Promptness(*joint, self._pause, tolls).mixtures if (joint := self._disjunct.joint) else ():
+        for mixture in Promptness(*joint, self._budget, tolls).mixtures if (joint := self._disjunct.joint) else ():
             yield from islice(self._consider(controller_of(mixture).projected(), roundings=0), 1)
 
     @property
@@ -158,7 +159,7 @@ class Steering:
             for _ in range(min(16, 1 + _WORK_FOR_PLAINNESS // self._estimator.cost)):
                 if not batches or (least <= self.limit and not steps.round):
                     break
-                self._pause()
+                self._budget.check()
                 changed = marks(batch := batches.pop(0), self._parameters.states)[self._parameters.owner]
                 if (time := duration(trial := self._estimator(np.where(changed, target, best.policy)))) < least:
                     best, least = trial, time
@@ -173,11 +174,11 @@ class Steering:
 
     @cached_property
     def _promptness(self) -> Promptness | None:
-        return self._disjunct.joint and Promptness(*self._disjunct.joint, self._pause)
+        return self._disjunct.joint and Promptness(*self._disjunct.joint, self._budget)
 
     @cached_property
     def _local_search(self) -> LocalSearch:
-        return LocalSearch(self._estimator, self._safe, self._twins, self._pause)
+        return LocalSearch(self._estimator, self._safe, self._twins, self._budget)
 
     def _sure_winner(self, prompt: bool) -> Proposal | None:
         """An optimum that needs no memory is as good as its relaxation says, which saves estimating it.
@@ -227,7 +228,7 @@ class Steering:
 
     def _consider(self, incomplete: Floats, roundings: int = 12) -> Iterator[Proposal]:
         """The policy, or something near it that is plainer or uses the required moves."""
-        self._pause()
+        self._budget.check()
         parameters, policy = self._parameters, self._complete(incomplete)
         if (key := hash(policy.tobytes())) in self._seen:
             return
@@ -275,7 +276,7 @@ class Steering:
         for _ in range(min(40, 2 + 4 * _WORK_FOR_PLAINNESS // self._estimator.cost)):
             if not batches:
                 break
-            self._pause()
+            self._budget.check()
             batch = batches.pop(0)
             changed = np.isin(self._twins, self._twins[marks(batch, parameters.states)[parameters.owner]])
             trial = self._estimate(np.where(changed, rounded, winner.policy))

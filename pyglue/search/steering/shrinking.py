@@ -17,6 +17,7 @@ import numpy as np
 from pyglue.core.arrays import Floats, Indices, Mask, marks
 from pyglue.core.features import features_of
 from pyglue.core.tree import Branch, Decision, Outcome, Tree
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering.estimate import Estimate, Estimator
 from pyglue.search.steering.occupancy import visits
@@ -52,11 +53,11 @@ class Trial:
 
 class Shrinking:
     def __init__(
-        self, root: RootBounds, disjunct: Disjunct, winner: Floats, mixtures: list[Decision], pause: Callable[[], None]
+        self, root: RootBounds, disjunct: Disjunct, winner: Floats, mixtures: list[Decision], budget: Budget
     ) -> None:
         """`mixtures` are the winner's randomised decisions. Where the next mode is drawn, the winner's moves stay."""
         self._space = space = root.products.problem.space
-        self._parameters, self._pause, self._winner = root.products.parameters, pause, winner
+        self._parameters, self._budget, self._winner = root.products.parameters, budget, winner
         self._estimator = Estimator(root.products, disjunct.objectives)
         self._smoothing, self._allowed = Smoothing(self._estimator, root.allowed), root.allowed[: len(winner)]
         self._disjunct, self._relaxation = disjunct, disjunct.joint[0] if disjunct.joint else None
@@ -211,7 +212,7 @@ class Shrinking:
         return steps.total if steps else 0
 
     def _spend(self) -> None:
-        self._pause()
+        self._budget.check()
         self._trials_left -= 1
         if self._trials_left < 0:
             raise _SpentError
