@@ -21,6 +21,8 @@ _FEW_VERTICES = 100
 _SMALL_COMPONENT = 32
 _LARGE = 20_000
 _ROUNDS_BEFORE_PEELING = 3
+VISIT_DISCOUNT = 1 - 1e-9
+"""Keeps the visits to recurrent states finite, and hardly changes those to transient states."""
 
 
 def search(sources: Indices, targets: Indices, starts: Mask) -> tuple[Indices, Indices]:
@@ -152,6 +154,18 @@ class LinearSystem:
             else:
                 values[start:end] = factors.solve(values[start:end] + earlier @ values[:start], "T")
         return values[self._place]
+
+
+def expected_visits(
+    sources: Indices, targets: Indices, probabilities: Floats, starts: Mask, discount: float = VISIT_DISCOUNT
+) -> Floats:
+    """The discounted number of visits to each state of a Markov chain, summed over one run from each start.
+
+    It is an estimate in floats, but it is positive exactly in the states that can be reached.
+    """
+    system = LinearSystem(sources, targets, probabilities * discount, len(starts))
+    visits = np.nan_to_num(system.solve(starts.astype(float), transposed=True))
+    return np.where(reached(sources, targets, starts), np.maximum(visits, 1e-200), 0)
 
 
 def _factors(block: Any, largest_component: int) -> Any:

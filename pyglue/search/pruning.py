@@ -9,8 +9,6 @@ from pyglue.core.arrays import Floats, Mask
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for, out_of_reach
-from pyglue.search.steering.estimate import meets
-from pyglue.search.steering.projection import occupancy, votes
 from pyglue.tableau.answer import Guess
 
 _MOST_VISITS = 10
@@ -35,7 +33,7 @@ class Pruner:
         visits = np.zeros(self._parameters.moves)
         for relaxation, pareto in (pair for disjunct in root.disjuncts for pair in disjunct.approximations[:8]):
             for vertex in pareto.vertices[-3:]:
-                visits += np.minimum(occupancy(relaxation.product, vertex.choice_weights), _MOST_VISITS)
+                visits += np.minimum(relaxation.product.move_visits(vertex.choice_weights), _MOST_VISITS)
         self.importance: list[float] = self._parameters.graph.total(visits).tolist()
         """For each policy state about how often a good policy is there."""
 
@@ -68,13 +66,13 @@ class Pruner:
                     if guide.falls_short():
                         yield Conflict(guide.reasons(int(product.starts[0])).tolist())
         if guide:
-            self._wish(self._parameters.normalised(votes(guide.quotient.product, guide.choice_weights)))
+            self._wish(self._parameters.normalised(guide.quotient.product.by_move(guide.choice_weights)))
 
     def likely(self, test: int, allowed: Mask) -> Mask | None:
         """For each policy state whether a nested P-formula can still be true."""
         objective = Objective.of(self._products.problem, test)
         optimum = self._optimum(objective, allowed)
-        return meets(objective, optimum.estimates) if optimum else None
+        return objective.is_met_by(optimum.estimates) if optimum else None
 
     def _wish(self, relaxed: Floats) -> None:
         self.wishes = (3 * self._winner + relaxed + self._closest / 4).tolist()

@@ -16,7 +16,7 @@ from pyglue.programs.spatial import _least
 from pyglue.search.accelerator import root_bounds
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
-from pyglue.search.steering.projection import sparse_mixture, votes
+from pyglue.search.steering.projection import sparse_mixture
 from pyglue.tableau.options import Options
 
 
@@ -35,7 +35,7 @@ def mixture():
     with Search(space, parse_formula('P>=1/4 [ F "a" ] & P>=3/4 [ F "b" ]'), Options()) as search:
         ((relaxation, pareto),) = root_bounds(search, Restriction(), lambda: None).disjuncts[0].approximations
     weights = sparse_mixture(pareto.vertices, pareto.shares)
-    return None if weights is None else votes(relaxation.product, weights)[:2]
+    return None if weights is None else relaxation.product.by_move(weights)[:2]
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3])

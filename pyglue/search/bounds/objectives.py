@@ -6,12 +6,13 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from pyglue.core.arrays import nearest_float
+from pyglue.core.arrays import Floats, Mask, nearest_float
 from pyglue.logic.closure import And, Proposition, RewardTest
 from pyglue.logic.formulas import Formula, is_total
 from pyglue.tableau.problem import Problem
 
 _HUGE = 1e300
+_RELATIVE_TIE = 1e-10
 
 
 class Collected(NamedTuple):
@@ -66,6 +67,15 @@ class Objective:
     def is_total(self) -> bool:
         """Whether it is a reward that ends only where the policy earns nothing more."""
         return bool(self.reward and is_total(self.reward.goal))
+
+    def is_met_by(self, values: Floats) -> Mask:
+        """Whether estimated values seem to meet the threshold. This guides the search, and proves nothing.
+
+        A value very close to the threshold is taken to equal it, except that probabilities of 0 and 1 are exact.
+        """
+        threshold = self.near
+        tie = _RELATIVE_TIE * (abs(threshold) if self.sign else min(threshold, 1 - threshold))
+        return values > threshold + tie if self.strict else values >= threshold - tie
 
 
 def strongest(objectives: Iterable[Objective]) -> list[Objective]:

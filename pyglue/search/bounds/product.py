@@ -11,9 +11,21 @@ from functools import cached_property
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, explore, indices, nearest_float, partition
+from pyglue.core.arrays import (
+    NONE,
+    Column,
+    Floats,
+    Indices,
+    Mask,
+    entries,
+    explore,
+    indices,
+    marks,
+    nearest_float,
+    partition,
+)
 from pyglue.core.costs import signs
-from pyglue.core.graphs import Graph
+from pyglue.core.graphs import Graph, expected_visits
 from pyglue.logic.closure import Coin, Proposition, Until
 from pyglue.logic.formulas import Divergence, Instantaneous, period_of
 from pyglue.logic.progression import FAILED, MET, Residual
@@ -119,6 +131,15 @@ class Product:
     @cached_property
     def conditions(self) -> list[list[Condition]]:
         return list(map(self.automaton.conditions, range(len(self.paths))))
+
+    def by_move(self, choices: Floats) -> Floats:
+        """For each move of the policy, the sum of the weights of the product's choices that stand for it."""
+        return np.bincount(self.parameter, choices, self.parameters.count)[: self.parameters.moves].astype(float)
+
+    def move_visits(self, choices: Floats) -> Floats:
+        """How often the scheduler with these probabilities of the choices takes each move, summed over all starts."""
+        visits = expected_visits(*self.graph.chain(choices), marks(self.starts, self.graph.size))
+        return self.by_move(visits[self.graph.owner] * choices)
 
     def rewards(self, place: int, objective: Objective) -> Column[Fraction]:
         """What each choice earns, in the objective's unit, until the path formula at `place` is met."""

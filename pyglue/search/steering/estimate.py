@@ -13,7 +13,6 @@ from pyglue.search.bounds.product import Product, Products, floats
 from pyglue.search.bounds.quotient import visiting
 from pyglue.tableau.facts import Truths
 
-_TIE = 1e-10
 _FAILURE = 1e-6
 _ENDLESS = 1e3
 
@@ -40,13 +39,6 @@ def scale(objective: Objective) -> float:
     return max(abs(objective.near), 1e-9) if objective.sign else 1.0
 
 
-def meets(objective: Objective, values: Floats) -> Mask:
-    """Probabilities of 0 and 1 are exact. Any other value that close to the threshold is taken to equal it."""
-    threshold = objective.near
-    tie = _TIE * (abs(threshold) if objective.sign else min(threshold, 1 - threshold))
-    return values > threshold + tie if objective.strict else values >= threshold - tie
-
-
 class Estimator:
     def __init__(self, products: Products, objectives: Sequence[Objective]) -> None:
         self.products, self.objectives = products, objectives
@@ -58,14 +50,14 @@ class Estimator:
         parameters = self.products.parameters
         weights = np.concatenate([policy, np.ones(parameters.count - parameters.moves)])
         for objective in self.inner:
-            true = meets(objective, self._values(objective, weights))
+            true = objective.is_met_by(self._values(objective, weights))
             weights[parameters.of_guesses(objective.literal)] = true
             weights[parameters.of_guesses(-objective.literal)] = ~true
         values = [self._initial_value(objective, weights) for objective in self.objectives]
         pairs = list(zip(self.objectives, values, strict=True))
         slacks = np.array([(value[0] - objective.near) / scale(objective) for objective, value in pairs])
         return Estimate(
-            policy, weights, np.nan_to_num(slacks), np.array([meets(o, v)[0] for o, v in pairs], dtype=bool)
+            policy, weights, np.nan_to_num(slacks), np.array([o.is_met_by(v)[0] for o, v in pairs], dtype=bool)
         )
 
     def truths(self, estimate: Estimate) -> Truths:
@@ -83,7 +75,7 @@ class Estimator:
                 }
             elif not test.qualitative and not wanted & {number, -number}:
                 objective = Objective.of(problem, number)
-                true = meets(objective, self._initial_value(objective, estimate.weights))[0]
+                true = objective.is_met_by(self._initial_value(objective, estimate.weights))[0]
                 truths[number if true else -number] = everywhere
         return truths
 

@@ -7,37 +7,21 @@ from fractions import Fraction
 import numpy as np
 
 from pyglue.core.arrays import Floats, marks
-from pyglue.core.graphs import LinearSystem, reached
 from pyglue.errors import InputWarning
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum
 
-_SURVIVAL = 1 - 1e-9
 _NEGLIGIBLE = 1e-9
 _LARGE = 5000
-
-
-def occupancy(product: Product, choices: Floats) -> Floats:
-    """How often a controller uses each move, from all starts."""
-    graph = product.graph
-    starts = marks(product.starts, graph.size)
-    sources, targets, flow = graph.chain(choices)
-    visits = LinearSystem(sources, targets, flow * _SURVIVAL, graph.size).solve(starts.astype(float), transposed=True)
-    visits = np.where(reached(sources, targets, starts), np.maximum(np.nan_to_num(visits), 1e-200), 0)
-    return votes(product, visits[graph.owner] * choices)
-
-
-def votes(product: Product, choices: Floats) -> Floats:
-    return np.bincount(product.parameter, choices, product.parameters.count)[: product.parameters.moves].astype(float)
 
 
 def project(product: Product, mixture: Sequence[tuple[float, Floats]]) -> Floats:
     """The policy that uses each move as often as a mixture of controllers does. It may leave states out."""
     parameters = product.parameters
-    wished = votes(product, mixture[0][1])
+    wished = product.by_move(mixture[0][1])
     if len(mixture) == 1 and np.count_nonzero(wished) == np.count_nonzero(parameters.graph.total(wished)):
         return np.sign(wished)
-    visited = np.sum([share * occupancy(product, choices) for share, choices in mixture], axis=0)
+    visited = np.sum([share * product.move_visits(choices) for share, choices in mixture], axis=0)
     elsewhere = parameters.greatest(wished) * (wished > 0)
     return parameters.overlay(parameters.normalised(visited), elsewhere)
 

@@ -17,7 +17,6 @@ from pyglue.search.bounds.iteration import first_policy, improve
 from pyglue.search.bounds.pareto import ParetoApproximation, best_mixture, minimax
 from pyglue.search.bounds.quotient import Ending, Quotient
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
-from pyglue.search.steering.estimate import meets
 
 SLOWEST = 1.9
 """A prompt policy takes at most so many times the least expected steps."""
@@ -157,7 +156,7 @@ class Promptness:
             vertices.append(vertex)
             rows.append(list(map(Fraction, [-vertex.steps, *(point - thresholds).tolist()])))
             self._least = max(self._least, vertex.steps - float(prices @ (point - thresholds)))
-            winners += [vertex] * all(meets(o, value) for o, value in zip(self._objectives, point, strict=True))
+            winners += [vertex] * all(o.is_met_by(value) for o, value in zip(self._objectives, point, strict=True))
             if prompt := [winner for winner in winners if winner.steps <= self.limit]:
                 yield [(1, prompt[0])]
                 return

@@ -17,7 +17,7 @@ from pyglue.search.steering.controller import Controller, controller_of
 from pyglue.search.steering.estimate import Estimate, Estimator
 from pyglue.search.steering.local_search import LocalSearch
 from pyglue.search.steering.pace import steps_of
-from pyglue.search.steering.projection import policy_of, project, sparse_mixture, votes
+from pyglue.search.steering.projection import policy_of, project, sparse_mixture
 from pyglue.search.steering.promptness import Promptness
 from pyglue.search.steering.smoothing import Softness
 from pyglue.tableau.facts import Truths
@@ -192,7 +192,7 @@ class Steering:
         vertex, product = pareto.vertices[0], relaxation.product
         if prompt and product.eager.any() and product.graph.size < _LARGE:
             return None
-        wished = votes(product, vertex.choice_weights)
+        wished = product.by_move(vertex.choice_weights)
         if np.count_nonzero(wished) > np.count_nonzero(parameters.graph.total(wished)):
             return None
         if any(vertex.point[place] <= relaxation.objectives[place].threshold for place in relaxation.weighable):
@@ -205,7 +205,7 @@ class Steering:
     def _relaxed_policies(self) -> Iterator[Floats]:
         for relaxation, pareto in self._disjunct.approximations:
             yield from map(policy_of, reversed(pareto.vertices[-6:]))
-            yield self._parameters.normalised(np.sign(votes(relaxation.product, relaxation.viable.astype(float))))
+            yield self._parameters.normalised(np.sign(relaxation.product.by_move(relaxation.viable.astype(float))))
 
     def _mixtures(self) -> Iterator[Floats]:
         for relaxation, pareto in self._disjunct.approximations:
@@ -305,6 +305,6 @@ class Steering:
         """Without the moves that, whenever they are used, spoil an objective that must hold surely."""
         parameters, safe = self._parameters, self._root.allowed.copy()
         for relaxation, _ in self._disjunct.approximations:
-            viable = votes(relaxation.product, relaxation.viable.astype(float)) * safe[: parameters.moves]
+            viable = relaxation.product.by_move(relaxation.viable.astype(float)) * safe[: parameters.moves]
             safe[: parameters.moves] &= (viable > 0) | (parameters.total(viable) == 0)
         return safe
