@@ -12,6 +12,7 @@ from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum
 
 _NEGLIGIBLE = 1e-9
+_MOST_SIMPLEX_ITERATIONS = 50_000
 _LARGE = 5000
 
 
@@ -55,7 +56,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     thresholds = [relaxation.objectives[place].near for place in places]
     lower = np.concatenate([start[classes], thresholds])
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
-    lp = new_highs(time_limit=20.0)
+    lp = new_highs(simplex_iteration_limit=_MOST_SIMPLEX_ITERATIONS)
     steps: list[Callable[[], object]] = [
         lambda: lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf)),
         lambda: lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
