@@ -22,7 +22,7 @@ from pyglue.core.chain import Chain, unzipped
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.errors import InputError, LimitError
-from pyglue.logic.formulas import Formula, Probability, ProbabilityQuery, Query, Reward, RewardQuery, period_of
+from pyglue.logic.formulas import Formula, Next, Period, Probability, ProbabilityQuery, Query, Reward, RewardQuery
 from pyglue.logic.starts import started, weighed
 
 _MOST_STATES_FOR_EXACT_VALUES = 2000
@@ -195,7 +195,7 @@ class Checker:
 
     def _new_measure(self, query: Query, roots: Indices) -> Measure:
         if isinstance(query, RewardQuery):
-            if (period := period_of(query.goal)) and period is not query.goal:
+            if isinstance(query.goal, Next) and isinstance(period := query.goal.operand, Period):
                 return Later(self._whole, roots, partial(self._measure, RewardQuery(query.name, period)))
             return ExpectedReward(self._whole, self._chain, query, roots)
         if delay := delayed(query.path):

@@ -14,7 +14,7 @@ from pyglue.checker.refinement import Memo, Refinement, UntilEvent, Values, case
 from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, marks, partition
 from pyglue.core.chain import Chain
 from pyglue.core.costs import signs
-from pyglue.logic.formulas import Cumulative, Divergence, Formula, Instantaneous, RewardQuery, is_classical, is_total
+from pyglue.logic.formulas import Cumulative, Divergence, Formula, Instantaneous, Period, RewardQuery, is_classical
 
 
 class ExpectedReward(Measure):
@@ -22,22 +22,21 @@ class ExpectedReward(Measure):
 
     def __init__(self, whole: Refinement, chain: Chain, query: RewardQuery, roots: Indices) -> None:
         mdp, goal = chain.policy.mdp, query.goal
+        is_total = goal in (Cumulative(), Divergence())
         self.roots, self._graph, self._entry = np.ones(whole.size, dtype=bool), whole, whole.origins
         ended = np.zeros(whole.size, dtype=bool)
         if is_classical(goal):
             ended = mdp.atoms.where(goal)[chain.states]
-        elif not isinstance(goal, Cumulative | Instantaneous | Divergence):
+        elif not isinstance(goal, Period):
             self._graph, starts, ended = _monitored(whole, chain, goal, roots)
             self.roots, self._entry = marks(roots, whole.size), np.zeros(whole.size, dtype=np.int64)
             self._entry[roots] = starts
-        graph, self._steps = (
-            self._graph,
-            getattr(goal, "steps", None) if isinstance(goal, Cumulative | Instantaneous) else None,
-        )
+        graph = self._graph
+        self._steps = goal.steps if isinstance(goal, Cumulative | Instantaneous) else None
         amounts = mdp.costs.amounts(query.name, goal).take(chain.choices).take(chain.action)
         paying = marks(graph.sources[signs(amounts)[graph.edges] != 0], graph.size) & ~ended
         earns = graph.reaching(paying, ~ended)
-        self._open = earns if isinstance(goal, Cumulative | Instantaneous | Divergence) else ~ended
+        self._open = earns if isinstance(goal, Period) else ~ended
         if isinstance(goal, Instantaneous):
             is_open = repeat(graph.before, paying, goal.steps)
         elif self._steps is not None:
@@ -45,9 +44,9 @@ class ExpectedReward(Measure):
         else:
             is_open = earns & (not isinstance(goal, Divergence))
         certain = np.where(is_open, OPEN, 0.0)
-        if is_total(goal) or not isinstance(goal, Cumulative | Instantaneous):
+        if is_total or not isinstance(goal, Period):
             endless = UntilEvent(graph, self._open, ~self._open).can[0]
-            certain[endless] = math.copysign(math.inf, mdp.costs.infinity(query.name, goal) if is_total(goal) else 1)
+            certain[endless] = math.copysign(math.inf, mdp.costs.infinity(query.name, goal) if is_total else 1)
         self.certain = np.zeros(whole.size)
         self.certain[self.roots] = certain[self._entry[self.roots]]
 

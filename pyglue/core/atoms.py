@@ -17,7 +17,6 @@ from pyglue.logic.formulas import (
     And,
     Atom,
     Constant,
-    Cumulative,
     Formula,
     Iff,
     Implies,
@@ -34,6 +33,7 @@ from pyglue.logic.formulas import (
 from pyglue.logic.nodes import Node, Source
 from pyglue.logic.printing import quote
 from pyglue.logic.reading import bounded_recursion, read
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.tokens import read_expression
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> 
             validate(mdp, goal)
             if outermost_bounds(goal) or not is_co_safe(goal):
                 raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
-            if isinstance(goal, Cumulative) and goal.steps is not None and goal.discount != 1:
+            if (kind := kind_of(goal)).horizon is not None and kind.discount != 1:
                 raise InputError(f"{syntax}: a step bound together with a discount is not supported")
             if not is_outline:
                 mdp.costs.infinity(name, goal)

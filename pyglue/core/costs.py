@@ -10,17 +10,8 @@ import numpy as np
 from pyglue.core.arrays import Column, Indices, Mask
 from pyglue.core.graphs import Graph, reached
 from pyglue.errors import InputError
-from pyglue.logic.formulas import (
-    Eventually,
-    Formula,
-    Instantaneous,
-    Next,
-    RewardQuery,
-    is_classical,
-    is_total,
-    path_of,
-    period_of,
-)
+from pyglue.logic.formulas import Eventually, Formula, Next, RewardQuery, is_classical, path_of
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import unmetered
 
 if TYPE_CHECKING:
@@ -44,7 +35,7 @@ class Costs:
         mdp = self._mdp
         rewards, owner = mdp.reward(name), mdp.transitions.owner
         amounts = rewards.amounts
-        if isinstance(period_of(goal), Instantaneous):
+        if kind_of(goal).is_instantaneous:
             nothing = Column([Fraction(0)], np.zeros_like(owner))
             amounts = nothing if rewards.of_states is None else rewards.of_states.take(owner)
         if mdp.start == "state":
@@ -62,16 +53,16 @@ class Costs:
 
     def infinity(self, name: str | None, goal: Formula) -> int:
         """The sign of the infinite value that the reward can have, or 0. Raises InputError where it has no meaning."""
-        if period_of(goal) and not is_total(goal):
+        if not (kind := kind_of(goal)).can_be_infinite:
             return 0
-        if not is_total(goal) and not self.can_be_negative(name, goal):
+        if kind.has_goal and not self.can_be_negative(name, goal):
             return 1
         if (target := _target(goal)) not in self._recurring:
             with unmetered():
                 self._recurring[target] = _recurring_choices(self._mdp, target)
         recurring = signs(self.amounts(name, goal))[self._recurring[target]]
         rises, falls = bool((recurring > 0).any()), bool((recurring < 0).any())
-        if falls and (rises or not is_total(goal)):
+        if falls and (rises or kind.has_goal):
             problem, forms = (
                 ("positive and negative rewards can both be earned for ever, so the sum may not exist", "")
                 if rises
@@ -80,7 +71,7 @@ class Costs:
             raise InputError(
                 f"{RewardQuery(name, goal)}: {problem}; use {forms}C<=k or Cdiscount=0.99 between the brackets"
             )
-        return int(rises) - int(falls) if is_total(goal) else 1
+        return int(rises) - int(falls) if kind.is_total else 1
 
 
 def signs(amounts: Column[Fraction]) -> Indices:

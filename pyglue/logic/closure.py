@@ -12,6 +12,7 @@ from typing import Protocol
 
 from pyglue.logic import formulas as syntax
 from pyglue.logic.formulas import Comparison, Formula
+from pyglue.logic.reward_kinds import kind_of
 
 TRUE, FALSE = 1, -1
 TICK = syntax.Cumulative(0)
@@ -79,10 +80,6 @@ class RewardTest(Test):
 
     name: str | None
     goal: Formula
-
-    @property
-    def discount(self) -> Fraction:
-        return period.discount if isinstance(period := syntax.period_of(self.goal), syntax.Cumulative) else Fraction(1)
 
     @property
     def qualitative(self) -> bool:
@@ -176,10 +173,10 @@ class Closure:
 
     def ending(self, test: RewardTest) -> int:
         """A formula that ends the reward, by a coin if that is discounted."""
-        if test.discount == 1:
+        if (kind := kind_of(test.goal)).discount == 1:
             return -test.path
-        ending = self.next(self.until(TRUE, self._number(Coin(test.discount)), None))
-        return self.next(ending) if isinstance(test.goal, syntax.Next) else ending
+        ending = self.next(self.until(TRUE, self._number(Coin(kind.discount)), None))
+        return self.next(ending) if kind.skips_first_step else ending
 
     def later(self, until: int) -> int:
         """What an until that is put off still asks of the next state."""
@@ -333,10 +330,9 @@ class Closure:
         """The formula whose first good prefix ends the reward of an R with this goal."""
         if syntax.is_classical(goal):
             return self.until(TRUE, self.add(goal), None)
-        if period := syntax.period_of(goal):
-            steps = period.steps + 1 if isinstance(period, syntax.Instantaneous) else getattr(period, "steps", None)
-            ending = -self.until(TRUE, -self._number(Proposition(TICK)), steps)
-            return TRUE if steps == 0 else ending if period is goal else self.next(ending)
+        if not (kind := kind_of(goal)).has_goal:
+            ending = -self.until(TRUE, -self._number(Proposition(TICK)), kind.horizon)
+            return TRUE if kind.horizon == 0 else self.next(ending) if kind.skips_first_step else ending
         self._in_goal = True
         self.goals.add(ending := self.add(_with_ticks(goal)))
         self._in_goal = False

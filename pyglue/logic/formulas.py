@@ -240,24 +240,6 @@ def path_of(goal: Formula) -> Formula:
     return Eventually(goal) if is_classical(goal) else goal
 
 
-def period_of(goal: Formula) -> Period | None:
-    """The steps in which an R with this goal collects, unless a path formula ends them. An X puts them off."""
-    inner = goal.operand if isinstance(goal, Next) else goal
-    return inner if isinstance(inner, Period) else None
-
-
-def is_total(goal: Formula) -> bool:
-    """Whether an R with this goal collects for ever, without a discount."""
-    return period_of(goal) in (Cumulative(), Divergence())
-
-
-def infinite(query: RewardQuery, sign: int) -> Probability | Reward:
-    """The bound that holds just when the query has its infinite value, which has this sign."""
-    if period_of(query.goal) is None:
-        return Probability(Comparison.LT, Fraction(1), path_of(query.goal))
-    return Reward(Comparison.GE if sign > 0 else Comparison.LE, Fraction(sign), query.name, Divergence())
-
-
 def is_co_safe(formula: Formula, positive: bool = True) -> bool:
     """Whether no unbounded G, W or R is left once the negations are pushed inwards."""
     match formula:

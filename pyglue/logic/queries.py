@@ -113,45 +113,43 @@ def _interpret(node: Node, interpreter: Interpreter) -> Property:
     return Calculation(node, tuple(_interpret(operand, interpreter) for operand in node.operands))
 
 
+def _leaves(asked: Property, *, with_states: bool = False) -> Iterator[Property]:
+    """What its filters and calculations are applied to, and if wanted the conditions that give the filters' states."""
+    match asked:
+        case Filter(_, operand, states):
+            yield from _leaves(operand, with_states=with_states)
+            if with_states:
+                yield states
+        case Calculation(_, operands):
+            for operand in operands:
+                yield from _leaves(operand, with_states=with_states)
+        case _:
+            yield asked
+
+
 def parts(asked: Property) -> Iterator[Formula | Query]:
     """The formulas and queries in it. Those of a `Labelled` have no meaning before its labels are computed."""
-    match asked:
-        case Formula():
-            yield asked
-        case Measured(query):
-            yield query
-        case Quantified(formula, objectives):
-            yield from (formula, *(objective.query for objective in objectives))
-        case Filter(_, operand, states):
-            yield from (*parts(operand), states)
-        case Calculation(_, operands):
-            yield from (part for operand in operands for part in parts(operand))
+    for leaf in _leaves(asked, with_states=True):
+        match leaf:
+            case Formula():
+                yield leaf
+            case Measured(query):
+                yield query
+            case Quantified(formula, objectives):
+                yield from (formula, *(objective.query for objective in objectives))
 
 
 def optimises(asked: Property) -> bool:
     """Whether it has a `max`, a `min` or a `multi` over policies."""
-    match asked:
-        case Measured(_, direction):
-            return direction is not None
-        case Filter(_, operand):
-            return optimises(operand)
-        case Calculation(_, operands):
-            return any(map(optimises, operands))
-    return isinstance(asked, Quantified)
+    return any(isinstance(one, Quantified) or (isinstance(one, Measured) and one.direction) for one in _leaves(asked))
 
 
 def needs_a_policy(asked: Property) -> bool:
     """Whether it has a P or an R that does not say which policies it speaks of."""
-    match asked:
-        case Formula():
-            return not is_classical(asked)
-        case Measured(_, direction):
-            return direction is None
-        case Filter(_, operand):
-            return needs_a_policy(operand)
-        case Calculation(_, operands):
-            return any(map(needs_a_policy, operands))
-    return False
+    return any(
+        not one.direction if isinstance(one, Measured) else isinstance(one, Formula) and not is_classical(one)
+        for one in _leaves(asked)
+    )
 
 
 def _is_formula(node: Node, interpreter: Interpreter, under_connectives: bool = True) -> bool:

@@ -16,7 +16,8 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.proof import End, Open, Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, Reward, infinite, period_of
+from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, Reward
+from pyglue.logic.reward_kinds import infinite, kind_of
 from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
@@ -205,7 +206,7 @@ def _split_rewards(formula: Formula, signs: frozenset[bool] = frozenset([True]))
     """
     opposite = frozenset(not sign for sign in signs)
     match formula:
-        case Reward(comparison, _, _, goal) if comparison.is_lower_bound in signs and not period_of(goal):
+        case Reward(comparison, _, _, goal) if comparison.is_lower_bound in signs and kind_of(goal).has_goal:
             misses = infinite(formula.query, 1)
             return (
                 Or((misses, And((Not(misses), formula))))

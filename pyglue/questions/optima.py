@@ -23,8 +23,8 @@ from pyglue.logic.formulas import (
     Reward,
     Verbatim,
     is_co_safe,
-    is_total,
 )
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.programs.linear import to_fmpq, to_fraction
 from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.iteration import ExactQuotient
@@ -77,7 +77,7 @@ def _product(
     if isinstance(query, ProbabilityQuery):
         if not (is_co_safe(query.path) or is_co_safe(Not(query.path))):
             return None
-    elif is_total(query.goal) and mdp.costs.infinity(query.name, query.goal):
+    elif kind_of(query.goal).is_total and mdp.costs.infinity(query.name, query.goal):
         return None
     bound = query.bounded(Comparison.GE if maximise else Comparison.LE, _HALF)
     space = PolicySpace.with_memory(mdp, None, limits)

@@ -15,7 +15,8 @@ from pyglue.core.arrays import Floats, nearest_float
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import PolicySpace
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, RewardQuery, infinite
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, RewardQuery
+from pyglue.logic.reward_kinds import infinite
 from pyglue.programs.deciding import Decider, approaches
 from pyglue.questions.memory import AutoMemory
 from pyglue.runtime.progress import Progress

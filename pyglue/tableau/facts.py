@@ -10,7 +10,7 @@ from pyglue.core.graphs import components, distinct_edges, reached
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
 from pyglue.logic.closure import Next, RewardTest, Until
-from pyglue.logic.formulas import Divergence, is_total, period_of
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.tableau.expansion import Expansion
 from pyglue.tableau.problem import ROOT, Problem
 
@@ -103,12 +103,12 @@ class Facts:
         if space.guesses_modes:
             yield from _facts("target", states, places, space.next_modes(moves))
         for number, test in problem.tests.items():
-            if isinstance(test, RewardTest) and is_total(test.goal):
+            if isinstance(test, RewardTest) and kind_of(test.goal).is_total:
                 if sign := space.mdp.costs.infinity(test.name, test.goal):
                     pays = signs(space.rewards(test.name, test.goal))[moves] != 0
                     yield f"total({sign * number})."
                     yield from _facts("pays", states[pays], places[pays], np.full(pays.sum(), sign * number))
-                if isinstance(period_of(test.goal), Divergence):
+                if kind_of(test.goal).ignores_finite_sums:
                     yield f"finite({-number if not test.comparison.holds(0, test.bound) else number})."
 
     def _written(self, states: Mask) -> Indices:

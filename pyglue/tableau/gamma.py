@@ -12,8 +12,9 @@ from pyglue.core.numbers import Number
 from pyglue.core.program import Constraint, Program, Term
 from pyglue.core.space import Move
 from pyglue.logic.closure import RewardTest
-from pyglue.logic.formulas import Comparison, Divergence, Instantaneous, Next, is_total, period_of
+from pyglue.logic.formulas import Comparison
 from pyglue.logic.progression import MET, Residual
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import AnswerSet, Guess, Node
 
@@ -105,7 +106,7 @@ class Gamma:
         test, node = self.answer.problem.tests[abs(signed)], self.answer.opened_by(guess)
         if test.qualitative or (node in self.answer.positive) == isinstance(test, RewardTest):
             return None
-        if isinstance(test, RewardTest) and is_total(test.goal) and self._totals(abs(signed))[1][q]:
+        if isinstance(test, RewardTest) and kind_of(test.goal).is_total and self._totals(abs(signed))[1][q]:
             return None
         self.guesses.append(guess)
         comparison = test.comparison if signed > 0 else test.comparison.complement
@@ -169,15 +170,15 @@ class Gamma:
         if not collecting.sign:
             return self._slacks[self.nodes[node]]
         test, progression = self._reward_test(collecting.test), self._progression
-        letter, period = problem.letters[problem.letter(q, abs(test.path))], period_of(test.goal)
+        letter, kind = problem.letters[problem.letter(q, abs(test.path))], kind_of(test.goal)
         owed = progression.advance(collecting.owed, letter.literals, letter.steady)
-        if owed == MET or isinstance(period, Divergence) or (not period and progression.settled(owed) == MET):
+        if owed == MET or kind.ignores_finite_sums or (kind.has_goal and progression.settled(owed) == MET):
             return ()
-        if is_total(test.goal) and not self._totals(collecting.test)[0][q]:
+        if kind.is_total and not self._totals(collecting.test)[0][q]:
             return ()
-        counts = not isinstance(period, Instantaneous) or progression.is_last_tick(owed)
-        is_put_off = isinstance(test.goal, Next) and collecting.owed == progression.owing(-test.path)
-        discount, ahead, terms = ONE if is_put_off else test.discount, collecting._replace(owed=owed), []
+        counts = not kind.is_instantaneous or progression.is_last_tick(owed)
+        is_skipped = kind.skips_first_step and collecting.owed == progression.owing(-test.path)
+        discount, ahead, terms = ONE if is_skipped else kind.discount, collecting._replace(owed=owed), []
         for move in self.answer.support[q]:
             action, successors = self.variables.get((q, move)), self._space.moves[q][move].successors
             if counts and (reward := collecting.sign * self._rewards(collecting.test)[self._space.number(q, move)]) > 0:

@@ -23,6 +23,7 @@ from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic import formulas as f
 from pyglue.logic.formulas import TRUE, And, Atom, Comparison, Cumulative, Eventually, Instantaneous, Next, RewardQuery
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.programs.points import violated
 from pyglue.questions.optimisation import at_least_as_good
 from pyglue.questions.synthesis import synthesise
@@ -145,7 +146,11 @@ def test_floats_never_misjudge_a_bound(data, mdp):
 @given(st.data(), models(("distribution", "each")))
 def test_a_start_weighs_or_takes_the_worst(data, mdp):
     policy, query = data.draw(policies(mdp)), query_on(data, mdp) if data.draw(st.booleans()) else data.draw(queries())
-    assume(isinstance(query, f.ProbabilityQuery) or not mdp.costs.can_be_negative("cost", A) or f.period_of(query.goal))
+    assume(
+        isinstance(query, f.ProbabilityQuery)
+        or not mdp.costs.can_be_negative("cost", A)
+        or not kind_of(query.goal).has_goal
+    )
     checker, steps = Checker(policy), list(steps_from(policy, (policy.start_mode, mdp.initial)))
     values = checker.values(query, [to for _, _, to in steps])
     weighed = sum(p * values[to] for p, _, to in steps)
@@ -174,7 +179,7 @@ def test_deterministic_verdicts_are_those_of_brute_force(data, mdp, how):
     bounds = [
         bound_met_by(data, data.draw(policies(mdp, deterministic=True)), query, tuple(Comparison))
         for query in (query_on(data, mdp), query_on(data, mdp) if data.draw(st.booleans()) else data.draw(queries(1)))
-        if isinstance(query, f.ProbabilityQuery) or f.period_of(query.goal) or is_valid(mdp, query)
+        if isinstance(query, f.ProbabilityQuery) or not kind_of(query.goal).has_goal or is_valid(mdp, query)
     ]
     formula = And((TRUE, *bounds))
     if data.draw(st.sampled_from([False, False, True])):
@@ -243,7 +248,7 @@ def test_the_optimum_with_any_memory_is_attained_and_needs_none_for_a_total(data
     assert result.value == result.bound
     assert (
         result.value == best
-        if f.is_total(query.goal)
+        if kind_of(query.goal).is_total
         else (result.value - best) * (2 * maximise - 1) >= 0 or isinf(best)
     )
 

@@ -10,8 +10,9 @@ from pyglue.core.arrays import Indices, Mask, indices, marks
 from pyglue.core.chain import Chain
 from pyglue.errors import LimitError
 from pyglue.logic.closure import TRUE, Closure
-from pyglue.logic.formulas import Formula, ProbabilityQuery, Query, is_classical, path_of, period_of
+from pyglue.logic.formulas import Formula, ProbabilityQuery, Query, is_classical, path_of
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
+from pyglue.logic.reward_kinds import kind_of
 
 _MOST_SPLITS, _MOST_PAIRS = 200_000, 200_000_000
 
@@ -20,7 +21,7 @@ def path_judged(query: Query) -> Formula | None:
     """What the query's runs are judged by, or what ends its reward."""
     if isinstance(query, ProbabilityQuery):
         return query.path
-    return None if period_of(query.goal) else path_of(query.goal)
+    return path_of(query.goal) if kind_of(query.goal).has_goal else None
 
 
 def endings(chain: Chain, queries: Sequence[Query]) -> Mask:

@@ -14,7 +14,8 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Probability, Reward, infinite
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Probability, Reward
+from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.explanation.decimals import is_narrow, shortest_between
 from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Breach, Threshold

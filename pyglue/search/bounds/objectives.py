@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pyglue.core.arrays import Floats, Mask, nearest_float
 from pyglue.logic.closure import And, Proposition, RewardTest
-from pyglue.logic.formulas import Formula, is_total
+from pyglue.logic.formulas import Formula
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.tableau.problem import Problem
 
 _HUGE = 1e300
@@ -66,7 +67,7 @@ class Objective:
     @property
     def is_total(self) -> bool:
         """Whether it is a reward that ends only where the policy earns nothing more."""
-        return bool(self.reward and is_total(self.reward.goal))
+        return bool(self.reward and kind_of(self.reward.goal).is_total)
 
     def is_met_by(self, values: Floats) -> Mask:
         """Whether estimated values seem to meet the threshold. This guides the search, and proves nothing.

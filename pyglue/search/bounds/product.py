@@ -27,8 +27,8 @@ from pyglue.core.arrays import (
 from pyglue.core.costs import signs
 from pyglue.core.graphs import Graph, expected_visits
 from pyglue.logic.closure import Coin, Proposition, Until
-from pyglue.logic.formulas import Divergence, Instantaneous, period_of
 from pyglue.logic.progression import FAILED, MET, Residual
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.automaton import Automaton
 from pyglue.search.bounds.objectives import Objective
@@ -145,7 +145,7 @@ class Product:
         """What each choice earns, in the objective's unit, until the path formula at `place` is met."""
         amounts = self._amounts(place, objective)
         assert objective.reward
-        counts = not isinstance(period_of(objective.reward.goal), Divergence)
+        counts = not kind_of(objective.reward.goal).ignores_finite_sums
         factor = counts * (objective.reward.infinity or 1) / objective.unit
         return Column([amount * factor for amount in amounts.table], amounts.codes)
 
@@ -157,7 +157,7 @@ class Product:
         assert objective.reward
         name, goal, _ = objective.reward
         amounts, counts = self.problem.space.rewards(name, goal), self.pending[:, place]
-        if isinstance(period_of(goal), Instantaneous):
+        if kind_of(goal).is_instantaneous:
             is_last = [self.automaton.progression.is_last_tick(state.after[place]) for state in self.automaton.states]
             counts = np.array(is_last)[self.automaton_state]
         earning = counts[self.graph.owner] & (self.parameter < self.parameters.moves)

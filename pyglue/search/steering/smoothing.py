@@ -11,7 +11,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, Mask
 from pyglue.core.graphs import LinearSystem
-from pyglue.logic.formulas import period_of
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
 from pyglue.search.bounds.quotient import endings
@@ -37,7 +37,7 @@ class _SmoothChain:
         graph = product.graph
         if objective.sign:
             self._earning = objective.sign * floats(product.rewards(0, objective)) / scale(objective)
-            has_goal = bool(objective.reward and not period_of(objective.reward.goal))
+            has_goal = bool(objective.reward and kind_of(objective.reward.goal).has_goal)
             self._at_stop = has_goal * objective.sign * _COST_OF_MISSING_THE_GOAL * ~product.met[:, 0]
         else:
             self._earning = np.zeros(len(graph.owner))
