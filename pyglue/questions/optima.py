@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
-from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Column, Mask, indices
+from pyglue.core.arrays import NONE, Mask, indices
 from pyglue.core.graphs import reached
 from pyglue.core.mdp import Mdp
 from pyglue.core.space import PolicySpace
@@ -25,9 +24,7 @@ from pyglue.logic.formulas import (
     is_co_safe,
 )
 from pyglue.logic.reward_kinds import kind_of
-from pyglue.programs.linear import to_fmpq, to_fraction
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.bounds.iteration import ExactQuotient
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.parameters import Parameters
 from pyglue.search.bounds.product import Product
@@ -41,22 +38,23 @@ _HALF = Fraction(1, 2)
 def optima(
     mdp: Mdp, query: Query, states: Sequence[int], limits: Limits, *, maximise: bool
 ) -> list[Fraction | float] | None:
-    """The exact value from each of some states. None where only a search can tell."""
+    """The exact optimum from each of the states, or None if it takes a search to find it."""
     if not (found := _product(mdp, query, states, limits, maximise)):
         return None
     product, objective = found
     if isinstance(query, ProbabilityQuery):
-        gains = _gains(Relaxation(product, [objective], _all_choices(product)))
+        gains = Relaxation(product, [objective], _all_choices(product)).exact_values(UNLIMITED)
         return gains if maximise else [1 - gain for gain in gains]
     choices = _all_choices(product)
     if maximise and mdp.costs.infinity(query.name, query.goal):
         choices = ~_may_miss_the_goal(product)[product.graph.owner]
     unit = objective.unit if maximise else -objective.unit
-    return [gain if gain == inf else gain * unit for gain in _gains(Relaxation(product, [objective], choices))]
+    gains = Relaxation(product, [objective], choices).exact_values(UNLIMITED)
+    return [gain if gain == inf else gain * unit for gain in gains]
 
 
 def can_meet(mdp: Mdp, bound: Probability | Reward, states: Sequence[int], limits: Limits) -> list[bool] | None:
-    """For each state, whether some policy meets the bound there. None where only a search can tell."""
+    """For each state, whether some policy meets the bound there. The result is None if that takes a search."""
     comparison, maximise = bound.comparison, bound.comparison.is_lower_bound
     needed = bound.bound if maximise else 1 - bound.bound
     if isinstance(bound, Reward) or needed != (0 if comparison.strict else 1):
@@ -73,7 +71,7 @@ def can_meet(mdp: Mdp, bound: Probability | Reward, states: Sequence[int], limit
 def _product(
     mdp: Mdp, query: Query, states: Sequence[int], limits: Limits, maximise: bool
 ) -> tuple[Product, Objective] | None:
-    """Only where the relaxation is exact, and its infinite values come from missing a goal."""
+    """The query's product, provided that its relaxation is exact and only missing a goal makes a value infinite."""
     if isinstance(query, ProbabilityQuery):
         if not (is_co_safe(query.path) or is_co_safe(Not(query.path))):
             return None
@@ -99,21 +97,3 @@ def _may_miss_the_goal(product: Product) -> Mask:
     graph = product.graph
     lingering = (graph.end_components(_all_choices(product))[0] != NONE) & ~product.met[:, 0]
     return reached(graph.target, graph.source, lingering)
-
-
-def _gains(relaxation: Relaxation) -> list[Any]:
-    """The best value of the one objective from each start, and infinity where no choice is viable."""
-    product, (objective,) = relaxation.product, relaxation.objectives
-    if not relaxation.viable.any():
-        return [inf] * len(product.starts)
-    quotient, near = relaxation.quotient, relaxation.optimum((Fraction(1),))
-    earned = Column([Fraction(0), Fraction(1)], (quotient.earnings[:, 0] > 0).astype(np.int32))
-    if objective.sign:
-        rewards = product.rewards(0, objective)
-        codes = np.where(quotient.choice == NONE, len(rewards.table), rewards.codes[quotient.choice])
-        earned = Column([*(objective.sign * amount for amount in rewards.table), Fraction(0)], codes)
-    earning = np.array(list(map(to_fmpq, earned.table)), dtype=object)[earned.codes]
-    quotient.layers = None  # By layers, only what the first start reaches would be computed.
-    exact = ExactQuotient(quotient)
-    _, values, _ = exact.improve(earning.__getitem__, quotient.earnings[:, 0], near.policy, 1, UNLIMITED)
-    return [inf if own == NONE else to_fraction(values[own]) for own in quotient.class_of[product.starts].tolist()]

@@ -13,6 +13,7 @@ from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.parser import parse_formula
 from pyglue.programs.solvers.highs import LinearProgram
 from pyglue.programs.spatial import _least
+from pyglue.runtime.work import UNLIMITED
 from pyglue.search.accelerator import root_bounds
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
@@ -33,7 +34,7 @@ def mixture():
     transitions = {"s": {"left": {"a": 1}, "right": {"b": 1}}, "a": {"stay": {"a": 1}}, "b": {"stay": {"b": 1}}}
     space = PolicySpace.of(pyglue.mdp_from_dict(transitions, "s", {"a": {"a"}, "b": {"b"}}), DEFAULT_LIMITS)
     with Search(space, parse_formula('P>=1/4 [ F "a" ] & P>=3/4 [ F "b" ]'), Options()) as search:
-        ((relaxation, pareto),) = root_bounds(search, Restriction(), lambda: None).disjuncts[0].approximations
+        ((relaxation, pareto),) = root_bounds(search, Restriction(), UNLIMITED).disjuncts[0].approximations
     weights = sparse_mixture(pareto.vertices, pareto.shares)
     return None if weights is None else relaxation.product.by_move(weights)[:2]
 

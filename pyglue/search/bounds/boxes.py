@@ -37,6 +37,7 @@ class Box:
 
 @dataclass(frozen=True)
 class BoxOptimum:
+    weights: Floats
     upper: float
     """No policy in the box has a greater weighted value, rounding included."""
     values: Floats
@@ -104,9 +105,8 @@ class BoxedRelaxation:
             if not (failing := (better * worth).sum(axis=1) + margin > values).any():
                 earned = np.column_stack([graph.total(used * column) for column in quotient.earnings.T])
                 visits = system.solve((lines[:, 0] == quotient.start).astype(float), transposed=True)
-                return BoxOptimum(
-                    values.item(quotient.start), values[quotient.class_of], visits @ earned, worth, shares, visits
-                )
+                bound = values.item(quotient.start)
+                return BoxOptimum(weights, bound, values[quotient.class_of], visits @ earned, worth, shares, visits)
             if np.array_equal(better[failing], shares[failing]):
                 bonus *= 16
             shares = np.where(((better - shares) * worth).sum(axis=1, keepdims=True) > bonus / 4, better, shares)

@@ -14,19 +14,22 @@ from math import inf
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Mask, marks
-from pyglue.core.graphs import LinearSystem
+from pyglue.core.graphs import expected_visits
 from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum
-from pyglue.search.bounds.pareto import approximate, best_mixture, minimax
-from pyglue.search.bounds.relaxation import Relaxation
+from pyglue.search.bounds.columns import ColumnGeneration
+from pyglue.search.bounds.pareto import approximate
+from pyglue.search.bounds.relaxation import Relaxation, weighted
 
 _MOST_NUMBERS = 60_000_000
 """Held by the open boxes. Then the branching stops."""
 _MOST_WIDTH = 4_000_000
 _VERTICES_IN_A_BOX = 8
-_LARGEST_PRICE = Fraction(10**6)
+_LARGEST_WEIGHT = Fraction(10**6)
 _TOO_CLOSE_FOR_FLOATS = 1e-7
 _NEGLIGIBLE = 1e-13
+_SPLIT_DISCOUNT = 1 - 1e-4
+"""Visits are discounted more than usual, so that rounding in a recurrent state does not look like disagreement."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,10 @@ class Branching:
         self._root, self._deterministic, self._maximising = relaxation, deterministic, maximising
         product = self._product = relaxation.product
         self._parameters, self._places = product.parameters, relaxation.weighable
-        self._thresholds = [relaxation.objectives[p].threshold * (p > 0 or not maximising) for p in self._places]
+        self._thresholds = [
+            Fraction(0) if maximising and place == 0 else relaxation.objectives[place].threshold
+            for place in self._places
+        ]
         self.cutoff: Fraction | float = -inf if maximising else Fraction(0)
         """Boxes with an upper bound below this are dropped. Without `maximising`, it bounds the weighted slack."""
         self.refuted: list[Mask] = []
@@ -58,8 +64,8 @@ class Branching:
         waits = relaxation.inside & (product.parameter < self._parameters.moves)
         is_plain = not waits.any() and not any(objective.sure for objective in relaxation.objectives)
         self._boxed = BoxedRelaxation(relaxation) if is_plain else None
-        moves, weights = allowed[: self._parameters.moves], np.ones(len(self._places))
-        weights[1:] *= not maximising
+        moves, weights = allowed[: self._parameters.moves], np.zeros(len(relaxation.objectives))
+        weights[self._places[:1] if maximising else self._places] = 1
         box = Box((moves & (self._parameters.total(moves.astype(float)) == 1)).astype(float), moves.astype(float))
         self._waiting: list[tuple[Fraction | float, _Node]] = [
             (inf, _Node(box, weights / weights.sum(), np.zeros(product.graph.size)))
@@ -108,32 +114,24 @@ class Branching:
         if not boxed:
             self._drop(box)
             return None
-        vertices: list[BoxOptimum] = []
-        rows: list[list[Fraction]] = []
-        weights, best, least = node.weights, None, Fraction(0)
-        for _ in range(_VERTICES_IN_A_BOX):
+        master = ColumnGeneration(self._slacks, cap=_LARGEST_WEIGHT if self._maximising else None)
+
+        def best_for(weights: list[Fraction]) -> BoxOptimum | None:
             spread = np.zeros(len(self._root.objectives))
             spread[self._places] = weights
-            if not (vertex := boxed.optimum(box, spread, vertices[-1].values if vertices else node.values)):
-                break
-            own = Fraction(vertex.upper) - sum(
-                Fraction(w) * z for w, z in zip(weights.tolist(), self._thresholds, strict=True)
-            )
-            if best is None or own < best[0]:
-                best = own, weights, vertex
+            return boxed.optimum(box, spread, master.vertices[-1].values if master.vertices else node.values)
+
+        best, least_bound = None, Fraction(0)
+        for vertex in master.generate(best_for, self._exact(node.weights), _VERTICES_IN_A_BOX, UNLIMITED):
+            own = Fraction(vertex.upper) - weighted(tuple(self._exact(vertex.weights)), self._thresholds)
+            if best is None or own < least_bound:
+                best, least_bound = vertex, own
             if (bound := min(bound, own)) < self.cutoff:
                 self._drop(box)
                 return None
-            vertices.append(vertex)
-            rows.append(
-                [Fraction(x) - z for x, z in zip(vertex.point[self._places].tolist(), self._thresholds, strict=True)]
-            )
-            if len(self._places) == 1:
+            # Further vertices are not worth their cost once they can close only an eighth of the gap to the cutoff.
+            if len(self._places) == 1 or least_bound - master.value <= min(max(least_bound - self.cutoff, 0), 1) / 8:
                 break
-            least, prices = minimax(rows, cap=_LARGEST_PRICE if self._maximising else None)
-            if best[0] - least <= max(best[0] - max(self.cutoff, best[0] - 1), Fraction(0)) / 8:
-                break
-            weights = np.array(prices, dtype=float)
         if best is None:
             self._undivided = max(self._undivided, bound)
             return None
@@ -141,16 +139,18 @@ class Branching:
         if is_close and approximate(self._relaxation_in(box), UNLIMITED).refuted:
             self._drop(box)
             return None
-        shares = (
-            best_mixture([[row[0] - least * self._maximising, *row[1:]] for row in rows])[1]
-            if len(rows) > 1
-            else [Fraction(1)]
-        )
-        mixture = [(float(share), vertex) for share, vertex in zip(shares, vertices, strict=True) if share]
-        split, loss, policy = self._disagreement(boxed, box, mixture, best[2].worth)
-        heappush(self._open, (-bound, next(self._numbers), _Node(box, best[1], best[2].values, split)))
+        mixture = [(float(share), one) for share, one in zip(master.shares(), master.vertices, strict=True) if share]
+        split, loss, policy = self._disagreement(boxed, box, mixture, best.worth)
+        heappush(self._open, (-bound, next(self._numbers), _Node(box, best.weights, best.values, split)))
         is_promising = split is None or bound - Fraction(loss) >= self.cutoff
         return policy if is_promising or self.boxes < 32 or self.boxes % 16 == 0 else None
+
+    def _exact(self, by_objective: Floats) -> list[Fraction]:
+        """The entries of the weighable objectives, as the fractions that the floats are."""
+        return list(map(Fraction, by_objective[self._places].tolist()))
+
+    def _slacks(self, vertex: BoxOptimum) -> list[Fraction]:
+        return [value - needed for value, needed in zip(self._exact(vertex.point), self._thresholds, strict=True)]
 
     def _relaxation_in(self, box: Box) -> Relaxation:
         root, parameter = self._root, np.minimum(self._product.parameter, self._parameters.moves)
@@ -204,16 +204,10 @@ class Branching:
         product, graph, parameters = self._product, self._product.graph, self._parameters
         rows = np.bincount(boxed.rows.ravel(), flow.ravel()).astype(float)
         shares = boxed.quotient.realise(np.pad(rows, (0, len(boxed.quotient.choice) - len(rows))))
-        sources, targets, weights = graph.chain(shares)
-        start = marks(product.starts[:1], graph.size).astype(float)
-        visits = LinearSystem(sources, targets, weights * (1 - 1e-4), graph.size).solve(start, transposed=True)
-        visits, moves = (
-            np.maximum(np.nan_to_num(visits), 0)[graph.owner],
-            np.minimum(product.parameter, parameters.moves),
-        )
-        used = np.bincount(moves, visits * shares, parameters.moves + 1).astype(float)[:-1]
-        apart = visits * np.abs(shares - np.append(parameters.normalised(used), 0)[moves])
-        return used, np.bincount(moves, apart, parameters.moves + 1).astype(float)[:-1]
+        visits = expected_visits(*graph.chain(shares), marks(product.starts[:1], graph.size), _SPLIT_DISCOUNT)
+        used = product.by_move(visits[graph.owner] * shares)
+        mean = np.append(parameters.normalised(used), 0)[np.minimum(product.parameter, parameters.moves)]
+        return used, product.by_move(visits[graph.owner] * np.abs(shares - mean))
 
 
 def _greatest_of_others(values: Floats) -> Floats:

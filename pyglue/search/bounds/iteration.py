@@ -15,7 +15,7 @@ from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.quotient import Quotient
 
 _MOST_ROUNDS = 200
-_RELATIVE_GAIN = 1e-12
+RELATIVE_GAIN = 1e-12
 _SAMPLE = 8
 """So many of a layer's fractions tell how long they all are."""
 BONUS = 2.0**-36
@@ -52,7 +52,7 @@ def improve(
     for _ in range(_MOST_ROUNDS):
         if not np.isfinite(values).all() or values[quotient.start] > enough:
             break
-        worth, tolerance = earning + graph.expected(values), least_gain or _RELATIVE_GAIN * np.abs(values) + 1e-18
+        worth, tolerance = earning + graph.expected(values), least_gain or RELATIVE_GAIN * np.abs(values) + 1e-18
         if not (graph.greatest(worth) > worth[policy] + tolerance).any():
             break
         better = _greedy(graph, worth, policy, tolerance)
@@ -166,9 +166,13 @@ class ExactQuotient:
             policy = better
 
     def _backwards(self, earning: Earning, allowed: Mask) -> tuple[list[fmpq], Mask]:
-        """The best values by some rows, and the rows that attain them, where the start gets by them."""
+        """Backward induction over the allowed rows: the best values, and the rows that attain them.
+
+        It skips the classes that no start of the product reaches by those rows.
+        """
         quotient, graph = self._quotient, self._quotient.graph
-        allowed = allowed & graph.reachable(allowed, marks(np.array([quotient.start]), graph.size))[graph.owner]
+        starts = quotient.class_of[quotient.product.starts]
+        allowed = allowed & graph.reachable(allowed, marks(starts[starts != NONE], graph.size))[graph.owner]
         values, best = np.full(graph.size, fmpq(0), dtype=object), np.zeros_like(allowed)
         table = np.array(self._probabilities.table, dtype=object)
         for _, choices, _ in quotient.layers or ():

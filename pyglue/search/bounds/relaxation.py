@@ -121,7 +121,7 @@ class Relaxation:
     def exact_optimum(self, weights: Weights, budget: Budget) -> "ExactOptimum":
         near = self.optimum(weights)
         quotient, exact = self.quotient, self._exact
-        parts = {place: self._exact_earning(quotient, place) for place in self.weighable}
+        parts = {place: self._exact_earning(place) for place in self.weighable}
 
         def earning(rows: Indices) -> NDArray[Any]:
             return np.asarray(reduce(np.add, (part(rows) * to_fmpq(weights[place]) for place, part in parts.items())))
@@ -137,6 +137,15 @@ class Relaxation:
         choices = quotient.inside | marks(quotient.choice[lossless & (quotient.choice != NONE)], len(self.choices))
         return ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices)
 
+    def exact_values(self, budget: Budget) -> list[Fraction | float]:
+        """The optimum of a lone objective from each start, and infinity for a start that has no viable choice."""
+        if not self.viable.any():
+            return [np.inf] * len(self.product.starts)
+        quotient, near = self.quotient, self.optimum((Fraction(1),))
+        values = self._exact.improve(self._exact_earning(0), quotient.earnings[:, 0], near.policy, 1, budget)[1]
+        classes = quotient.class_of[self.product.starts].tolist()
+        return [np.inf if own == NONE else to_fraction(values[own]) for own in classes]
+
     def _end_components(self, choices: Mask) -> tuple[Indices, Mask]:
         """A run cannot stay in a state where the limits force some probability onto a choice that leaves."""
         graph = self.product.graph
@@ -149,7 +158,8 @@ class Relaxation:
                 return component, inside
             choices = inside & ~leaking[graph.owner]
 
-    def _exact_earning(self, quotient: Quotient, place: int) -> Earning:
+    def _exact_earning(self, place: int) -> Earning:
+        quotient = self.quotient
         if (objective := self.objectives[place]).sign:
             rewards = self.product.rewards(place, objective)
             amounts = [objective.sign * to_fmpq(amount) for amount in rewards.table]
@@ -205,6 +215,11 @@ class Optimum:
     def needed(self) -> Fraction:
         """The weighted value of a controller that just meets every threshold."""
         return weighted(self.weights, [objective.threshold for objective in self.relaxation.objectives])
+
+    @cached_property
+    def surplus(self) -> Fraction:
+        """By how much its weighted value exceeds what is needed. This is a proof only for an `ExactOptimum`."""
+        return weighted(self.weights, self.point) - self.needed
 
     def falls_short(self) -> bool:
         """Whether it is proved that no controller gets what is needed from the first start."""

@@ -15,7 +15,7 @@ from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.steering.controller import Controller, Reading
-from pyglue.search.steering.promptness import Clock, unhurried_steps
+from pyglue.search.steering.promptness import TimedRelaxation, unhurried_steps
 
 _PRICES = (1e2, 1e5)
 """How many times the shortest way a certain success is worth: first few, which gives prompt controllers, then many."""
@@ -57,7 +57,7 @@ def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadli
                 budget.check()
                 readings.append(
                     Reading(
-                        clock.optimum([price * way] * len(relaxation.weighable))[0],
+                        clock.optimum([price * way] * len(relaxation.weighable)),
                         everywhere=bool(literals) and not readings,
                     )
                 )
@@ -84,10 +84,10 @@ def _without_deadlines(closure: Closure, formula: int) -> int:
 
 def _clock(
     root: RootBounds, objectives: Sequence[Objective], near: Optimum | None, *, everywhere: bool
-) -> tuple[Clock, Relaxation]:
+) -> tuple[TimedRelaxation, Relaxation]:
     product = root.products.joint(objectives, everywhere=everywhere)
     relaxation = Relaxation(product, objectives, root.allowed[product.parameter])
-    return Clock(relaxation, relaxation.viable, near), relaxation
+    return TimedRelaxation(relaxation, relaxation.viable, near), relaxation
 
 
 class _Turns:

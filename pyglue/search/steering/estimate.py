@@ -1,28 +1,25 @@
-"""What a policy achieves, in floats."""
+"""Evaluates a policy in floats. Only a policy that seems to win here is handed to the exact checker."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
-from pyglue.core.graphs import LinearSystem, components, reached
-from pyglue.search.bounds.acceptance import Condition
+from pyglue.core.arrays import Floats, Mask
 from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.product import Product, Products, floats
-from pyglue.search.bounds.quotient import visiting
+from pyglue.search.bounds.product import Products, floats
+from pyglue.search.steering import tuning
+from pyglue.search.steering.chain import InducedChain
 from pyglue.tableau.facts import Truths
-
-_FAILURE = 1e-6
-_ENDLESS = 1e3
 
 
 @dataclass(frozen=True)
 class Estimate:
     policy: Floats
     weights: Floats
-    """The policy, followed by the truth of each nested P-formula under it."""
+    """A weight for each parameter: the policy, followed by the truth of each nested P-formula under it."""
     slacks: Floats
+    """By how much each objective exceeds its threshold, in units of its `scale`."""
     met: Mask
 
     @property
@@ -31,11 +28,14 @@ class Estimate:
 
     @property
     def score(self) -> float:
-        """0 for a winner, and the lower the further off."""
-        return float(np.sum(np.clip(self.slacks[~self.met], -_ENDLESS, 0) - _FAILURE))
+        """A winner scores 0. Any other policy scores less, the more it misses the thresholds by."""
+        return float(
+            np.sum(np.clip(self.slacks[~self.met], -tuning.LARGEST_SHORTFALL, 0) - tuning.MISSED_BOUND_PENALTY)
+        )
 
 
 def scale(objective: Objective) -> float:
+    """Rewards are compared relative to their threshold, and probabilities as they are."""
     return max(abs(objective.near), 1e-9) if objective.sign else 1.0
 
 
@@ -43,8 +43,9 @@ class Estimator:
     def __init__(self, products: Products, objectives: Sequence[Objective]) -> None:
         self.products, self.objectives = products, objectives
         self.inner = [Objective.of(products.problem, test) for test in products.problem.nested]
-        self.cost = 1 + sum(500 + len(products.single(objective).parameter) for objective in (*self.inner, *objectives))
-        """A measure of the work in one estimate."""
+        sizes = [len(products.single(objective).parameter) for objective in (*self.inner, *objectives)]
+        self.cost = 1 + sum(sizes) + tuning.ESTIMATE_OVERHEAD * len(sizes)
+        """About how many choices of products one estimate handles."""
 
     def __call__(self, policy: Floats) -> Estimate:
         parameters = self.products.parameters
@@ -61,7 +62,7 @@ class Estimator:
         )
 
     def truths(self, estimate: Estimate) -> Truths:
-        """The P-guesses that go with a winning policy. The calculus settles the other qualitative ones."""
+        """The truth of the P-formulas under a winning policy. The calculus settles the other qualitative ones."""
         problem, parameters = self.products.problem, self.products.parameters
         wanted, everywhere = (
             {objective.literal for objective in self.objectives},
@@ -85,37 +86,21 @@ class Estimator:
     def _values(self, objective: Objective, weights: Floats) -> Floats:
         product = self.products.single(objective)
         graph, choices = product.graph, weights[product.parameter]
-        sources, targets, flow = graph.chain(choices)
-        visited = reached(sources, targets, marks(product.starts, graph.size))
-        kept = visited[sources]
-        sources, targets, flow = sources[kept], targets[kept], flow[kept]
-        labels = components(sources, targets, graph.size)
-        bottom = visited & ~marks(labels[sources[labels[sources] != labels[targets]]], graph.size)[labels]
-        accepting = [states for _, states in satisfied(product, np.where(bottom, labels, NONE), 0)]
-        good = bottom & np.any([product.met[:, 0], *accepting], axis=0)
+        chain = InducedChain(product, choices, product.starts)
+        good = chain.bottom & np.any([product.met[:, 0], *(states for _, states in chain.accepting(0))], axis=0)
         if objective.is_total:
-            good &= ~np.isin(labels, labels[graph.owners(product.paying(0, objective) & (choices > 0))])
-        can_fail = reached(targets, sources, bottom & ~good)
+            paying = graph.owners(product.paying(0, objective) & (choices > 0))
+            good &= ~np.isin(chain.component, chain.component[paying])
+        can_fail = chain.can_reach(chain.bottom & ~good)
         if objective.sign:
-            earning = np.bincount(graph.owner, choices * floats(product.rewards(0, objective)), graph.size)
-            unknown, values = visited & ~bottom & ~can_fail, np.where(can_fail, np.inf, 0)
+            unknown, values = chain.visited & ~chain.bottom & ~can_fail, np.where(can_fail, np.inf, 0)
         else:
-            unknown, values = can_fail & reached(targets, sources, good), np.where(can_fail, 0.0, 1.0)
+            unknown, values = can_fail & chain.can_reach(good), np.where(can_fail, 0.0, 1.0)
         if unknown[product.starts].any():
-            if not objective.sign:
-                earning = np.bincount(sources, flow * values[targets], graph.size)
-            inner, number = unknown[sources] & unknown[targets], np.cumsum(unknown) - 1
-            system = LinearSystem(number[sources[inner]], number[targets[inner]], flow[inner], int(number[-1]) + 1)
-            solution = system.solve(earning[unknown].astype(float))
-            values[unknown] = solution if objective.sign else np.clip(solution, 1e-300, 1 - 2**-53)
+            if objective.sign:
+                solution = chain.total_within(unknown, graph.total(choices * floats(product.rewards(0, objective))))
+            else:
+                # Graph analysis has found the probabilities of 0 and 1, and rounding must not add to them.
+                solution = np.clip(chain.total_within(unknown, chain.expected(values)), 1e-300, 1 - 2**-53)
+            values[unknown] = solution[unknown]
         return (objective.sign or 1) * values[product.starts]
-
-
-def satisfied(product: Product, component: Indices, place: int) -> Iterator[tuple[Condition, Mask]]:
-    """The conditions of a path formula that some bottom components meet, each with the states of those that are new."""
-    left = component != NONE
-    for condition in product.conditions[place] if product.pending[left, place].any() else ():
-        spoilt = np.isin(component, component[~condition.keep[product.automaton_state]])
-        if (states := left & visiting(product, component, condition.visit) & ~spoilt).any():
-            left = left & ~states
-            yield condition, states

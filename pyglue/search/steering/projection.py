@@ -1,4 +1,4 @@
-"""From controllers of the relaxation, which have memory of their own, to policies."""
+"""Turns schedulers of the product, which remember the automaton's state, into policies, which do not."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,14 +10,11 @@ from pyglue.core.arrays import Floats, marks
 from pyglue.errors import InputWarning
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum
-
-_NEGLIGIBLE = 1e-9
-_MOST_SIMPLEX_ITERATIONS = 50_000
-_LARGE = 5000
+from pyglue.search.steering import tuning
 
 
 def project(product: Product, mixture: Sequence[tuple[float, Floats]]) -> Floats:
-    """The policy that uses each move as often as a mixture of controllers does. It may leave states out."""
+    """The policy that uses each move as often as a mixture of schedulers does. It may leave states out."""
     parameters = product.parameters
     wished = product.by_move(mixture[0][1])
     if len(mixture) == 1 and np.count_nonzero(wished) == np.count_nonzero(parameters.graph.total(wished)):
@@ -32,7 +29,7 @@ def policy_of(optimum: Optimum) -> Floats:
 
 
 def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> Floats | None:
-    """A controller as good as the mixture that randomises in fewer states than there are objectives.
+    """A scheduler as good as the mixture that randomises in fewer states than there are objectives.
 
     It is a basic solution of the occupancy-measure LP over the rows that the vertices use.
     """
@@ -43,7 +40,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
 
     mixed = [vertex for vertex, share in zip(vertices, shares, strict=True) if share]
     quotient, relaxation = mixed[0].quotient, mixed[0].relaxation
-    if quotient.product.is_countdown and quotient.graph.size > _LARGE:
+    if quotient.product.is_countdown and quotient.graph.size > tuning.MOST_COUNTDOWN_STATES_FOR_LP:
         return None  # The LP is slow, and without the counter its solution is no longer sparse.
     graph, start = quotient.graph, marks(np.array([quotient.start]), quotient.graph.size)
     used = marks(np.concatenate([vertex.policy for vertex in mixed]), len(graph.owner))
@@ -56,7 +53,8 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     thresholds = [relaxation.objectives[place].near for place in places]
     lower = np.concatenate([start[classes], thresholds])
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
-    lp = new_highs(simplex_iteration_limit=_MOST_SIMPLEX_ITERATIONS)
+    # The last column is the least slack of the objectives, which is maximised.
+    lp = new_highs(simplex_iteration_limit=tuning.MOST_SIMPLEX_ITERATIONS)
     steps: list[Callable[[], object]] = [
         lambda: lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf)),
         lambda: lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
@@ -72,7 +70,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
         return None
     weights = np.zeros(len(graph.owner))
     weights[rows] = lp.getSolution().col_value[:-1]
-    weights[weights < _NEGLIGIBLE] = 0
+    weights[weights < tuning.LEAST_OCCUPANCY] = 0
     unvisited = mixed[0].policy[~graph.owners(weights > 0)]
     weights[unvisited] = 1
     return quotient.realise(weights)

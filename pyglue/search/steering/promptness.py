@@ -1,6 +1,6 @@
-"""Prompt controllers: among those that meet the thresholds, one that takes few steps.
+"""Among the schedulers that meet the thresholds, finds one that takes few steps. Such a scheduler is called prompt.
 
-A step counts while the run owes something that waiting will not bring about, and that can still be achieved.
+A step counts while the run has an obligation that waiting will not fulfil, and that can still be fulfilled.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,39 +13,36 @@ import numpy as np
 from pyglue.core.arrays import Floats, Indices, Mask, marks, partition
 from pyglue.core.graphs import reached
 from pyglue.runtime.work import Budget
-from pyglue.search.bounds.iteration import first_policy, improve
-from pyglue.search.bounds.pareto import ParetoApproximation, best_mixture, minimax
+from pyglue.search.bounds.columns import ColumnGeneration, best_mixture
+from pyglue.search.bounds.iteration import RELATIVE_GAIN, first_policy, improve
+from pyglue.search.bounds.pareto import ParetoApproximation
 from pyglue.search.bounds.quotient import Ending, Quotient
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
+from pyglue.search.steering import tuning
 
-SLOWEST = 1.9
-"""A prompt policy takes at most so many times the least expected steps."""
-_DETOUR = 1.5
-"""Failing early saves steps too. No probability is given up to get below this multiple of the shortest way."""
-_LEAST_GAIN = 1e-5
-_PRICE_GROWTH = 30
-_HIGHEST_PRICE = 1e13
-_MOST_VERTICES = 40
+SLOWEST = tuning.PROMPT_FACTOR
 
 
 @dataclass(eq=False)
 class Vertex:
-    """A deterministic controller: a row for each class of a quotient."""
+    """A deterministic scheduler, given by a row for each class of a quotient."""
 
     relaxation: Relaxation
     quotient: Quotient
     policy: Indices
     steps: float = np.inf
+    point: Sequence[float] = ()
+    """What it achieves for each weighable objective."""
 
 
 Mixture = Sequence[tuple[float, Vertex]]
-"""A coin is tossed once, to pick the controller."""
+"""Schedulers with their probabilities. One of them is drawn at the start of the run."""
 
 
-class Clock:
-    """The relaxation with one more objective, the number of steps. It ends only where no more can be achieved.
+class TimedRelaxation:
+    """The relaxation with one more objective, the number of steps.
 
-    With `may_give_up` it can end anywhere, which some thresholds need.
+    A run may stop only where it can achieve no more. With `may_give_up` it may stop anywhere, as some thresholds need.
     """
 
     def __init__(
@@ -71,25 +68,26 @@ class Clock:
             free = graph.end_components(viable & relaxation.inside & ~(rewards < 0).any(axis=1))
             self._quotient = Quotient(product, viable, free, padded, rewards)
         self._latest: Indices | None = None
-        # Only where no end component offers a choice is that optimum sure to end, and in good time.
+        # Policy iteration can start from `near` only if that cannot linger in an end component.
         if near and near.quotient.product is product and not self.is_hopeless:
             waits = (relaxation.inside | near.quotient.inside) & (product.parameter < product.parameters.moves)
             if not waits.any():
                 taken = marks(near.quotient.choice[near.policy], len(viable) + 1)
                 self._latest = self._quotient.graph.best(taken[self._quotient.choice].astype(float))
 
-    def optimum(self, prices: Sequence[float]) -> tuple[Vertex, Floats]:
-        """The best controller if each weighable objective is worth so many steps, and what it achieves of them."""
+    def optimum(self, worths: Sequence[float]) -> Vertex:
+        """The best scheduler if a unit of each weighable objective is worth so many steps."""
         quotient, places = self._quotient, self._relaxation.weighable
-        earning = quotient.earnings[:, places] @ np.array(prices, dtype=float) + quotient.earnings[:, -1]
+        earning = quotient.earnings[:, places] @ np.array(worths, dtype=float) + quotient.earnings[:, -1]
         start = first_policy(quotient, earning) if self._latest is None else self._latest
-        self._latest, _, solve = improve(quotient, earning, start, least_gain=max(_LEAST_GAIN, 1e-12 * sum(prices)))
+        least_gain = max(tuning.LEAST_STEPS_SAVED, RELATIVE_GAIN * sum(worths))
+        self._latest, _, solve = improve(quotient, earning, start, least_gain=least_gain)
         *point, steps = np.nan_to_num(solve(quotient.earnings[self._latest][:, [*places, -1]])[quotient.start])
-        return Vertex(self._relaxation, quotient, self._latest, -steps), np.array(point)
+        return Vertex(self._relaxation, quotient, self._latest, -steps, point)
 
 
 def _undominated(endings: Sequence[Ending], relaxation: Relaxation, choices: Mask) -> list[Ending]:
-    """Each only in the states that cannot reach an ending which pays all that it does, and more."""
+    """Restricts each ending to the states from which no ending with a strictly better payoff can be reached."""
     graph, paying = relaxation.product.graph, dict[bytes, Mask]()
     for ending in endings:
         payoffs = ending.payoff[ending.states]
@@ -106,12 +104,10 @@ def _undominated(endings: Sequence[Ending], relaxation: Relaxation, choices: Mas
 
 
 class Promptness:
+    """The search for prompt mixtures of schedulers in one relaxation."""
+
     def __init__(
-        self,
-        relaxation: Relaxation,
-        pareto: ParetoApproximation,
-        budget: Budget,
-        tolls: Floats | None = None,
+        self, relaxation: Relaxation, pareto: ParetoApproximation, budget: Budget, tolls: Floats | None = None
     ) -> None:
         self._relaxation, self._pareto, self._budget, self._tolls = relaxation, pareto, budget, tolls
         self._objectives = [relaxation.objectives[place] for place in relaxation.weighable]
@@ -119,55 +115,59 @@ class Promptness:
 
     @property
     def limit(self) -> float:
-        """A policy with no more steps is prompt. It rises as more is learnt of the least."""
-        return max(SLOWEST * self._least, self._unhurried)
+        """A policy with at most this many steps is prompt. The limit rises with the lower bound on the steps."""
+        return max(tuning.PROMPT_FACTOR * self._least, self._unhurried)
 
     @cached_property
     def mixtures(self) -> list[Mixture]:
-        """Prompt ones first. At an optimum they keep to the optimal choices."""
+        """Mixtures that seem to win, the prompt ones first. If the thresholds are tight, they use optimal choices."""
         relaxation, tight = self._relaxation, self._pareto.tight
         near = self._pareto.vertices[-1] if self._pareto.vertices else None
         for may_give_up in (False, True) if relaxation.busy.any() else ():
-            clock = Clock(
+            timed = TimedRelaxation(
                 relaxation, tight.lossless if tight else relaxation.viable, near, self._tolls, may_give_up=may_give_up
             )
-            if not clock.is_hopeless and (found := list(self._search(clock))):
+            if not timed.is_hopeless and (found := list(self._search(timed))):
                 return found
             self._least = 0
         return []
 
     @property
     def plain_mixture(self) -> Mixture:
-        """What the bounds found, however slow it is."""
+        """The mixture that the bounds found, however slow it is."""
         pairs = zip(self._pareto.shares, self._pareto.vertices, strict=True)
         return [(float(share), Vertex(self._relaxation, v.quotient, v.policy)) for share, v in pairs if share]
 
-    def _search(self, clock: Clock) -> Iterator[Mixture]:
-        """Column generation on the LP for the least steps, with prices capped so that early answers are quick ones."""
+    def _search(self, timed: TimedRelaxation) -> Iterator[Mixture]:
+        """Minimises the steps by column generation. The multipliers are capped, so that early vertices are quick."""
         thresholds = np.array([objective.near for objective in self._objectives])
-        cap = _PRICE_GROWTH * max(self._unhurried, 1)
-        prices = np.full(len(thresholds), cap)
-        vertices: list[Vertex] = []
-        winners: list[Vertex] = []
-        rows: list[list[Fraction]] = []
-        while len(vertices) < _MOST_VERTICES and cap < _HIGHEST_PRICE:
-            self._budget.check()
-            vertex, point = clock.optimum(prices.tolist())
-            vertices.append(vertex)
-            rows.append(list(map(Fraction, [-vertex.steps, *(point - thresholds).tolist()])))
-            self._least = max(self._least, vertex.steps - float(prices @ (point - thresholds)))
-            winners += [vertex] * all(o.is_met_by(value) for o, value in zip(self._objectives, point, strict=True))
+        cap, winners = Fraction(tuning.MULTIPLIER_GROWTH * max(self._unhurried, 1)), list[Vertex]()
+
+        def slacks_of(vertex: Vertex) -> list[Fraction]:
+            return list(map(Fraction, [-vertex.steps, *(vertex.point - thresholds).tolist()]))
+
+        def best_for(weights: list[Fraction]) -> Vertex:
+            vertex = timed.optimum(worths := list(map(float, weights[1:])))
+            # By Lagrangian duality, no scheduler that meets the thresholds takes fewer steps than this.
+            self._least = max(self._least, vertex.steps - float(worths @ (vertex.point - thresholds)))
+            return vertex
+
+        master = ColumnGeneration(slacks_of, cap=cap)
+        first_weights = [Fraction(1)] + [cap] * len(thresholds)
+        for vertex in master.generate(best_for, first_weights, tuning.MOST_PROMPT_VERTICES, self._budget):
+            if all(o.is_met_by(np.array(value)) for o, value in zip(self._objectives, vertex.point, strict=True)):
+                winners.append(vertex)
             if prompt := [winner for winner in winners if winner.steps <= self.limit]:
                 yield [(1, prompt[0])]
                 return
-            value, multipliers = minimax(rows, cap=Fraction(cap))
-            if -value <= self._least + 1e-4 * abs(self._least) + 1e-9:
-                if max(multipliers[1:], default=0) < cap:
+            if -master.value <= self._least * (1 + tuning.STEPS_GAP) + 1e-9:
+                is_capped = cap in master.multipliers[1:]
+                master.cap = cap = cap * tuning.MULTIPLIER_GROWTH
+                if not is_capped or cap >= tuning.LARGEST_MULTIPLIER:
                     break
-                multipliers = minimax(rows, cap=Fraction(cap := cap * _PRICE_GROWTH))[1]
-            prices = np.array(multipliers[1:], dtype=float)
-        limit = Fraction(max(self.limit, 1e-9))
-        least, shares = best_mixture([[1 + steps / limit, *slacks] for steps, *slacks in rows])
+        # The limit on the steps is now one more threshold.
+        limit, vertices = Fraction(max(self.limit, 1e-9)), master.vertices
+        least, shares = best_mixture([[1 + steps / limit, *slacks] for steps, *slacks in master.slacks])
         if least > -1e-12:
             yield [(float(share), vertex) for share, vertex in zip(shares, vertices, strict=True) if share > 1e-12]
         if winners:
@@ -175,9 +175,9 @@ class Promptness:
 
 
 def unhurried_steps(relaxation: Relaxation) -> float:
-    """So many always count as prompt: a little more than the shortest way to be done with anything that is owed."""
-    product, owed = relaxation.product, relaxation.product.eager[relaxation.product.starts[0]]
+    """So many steps always count as prompt: a little more than the shortest path that fulfils an obligation."""
+    product, due = relaxation.product, relaxation.product.eager[relaxation.product.starts[0]]
     ends = [ending.states & (ending.payoff & product.eager).any(axis=1) for ending in relaxation.endings]
-    done = np.any([~relaxation.busy & (owed & (product.met | relaxation.achievable)).any(axis=1), *ends], axis=0)
+    done = np.any([~relaxation.busy & (due & (product.met | relaxation.achievable)).any(axis=1), *ends], axis=0)
     steps = product.graph.distances(relaxation.viable, done)[product.starts[0]]
-    return _DETOUR * float(steps) if np.isfinite(steps) else 0.0
+    return tuning.DETOUR_FACTOR * float(steps) if np.isfinite(steps) else 0.0

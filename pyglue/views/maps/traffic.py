@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pyglue.core.arrays import Column, Indices, Mask, entries, owners
 from pyglue.core.chain import Chain
+from pyglue.core.graphs import expected_visits
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
@@ -21,8 +22,6 @@ Floats = NDArray[np.float64]
 STAYS = 8
 """The headings below it are eighths of a turn, clockwise from the right."""
 _LEAST_DRIFT = 0.2
-_NEGLIGIBLE = 1e-4
-_MOST_STEPS, _MOST_WORK = 5000, 500_000_000
 
 
 class Traffic:
@@ -39,15 +38,9 @@ class Traffic:
 
     @cached_property
     def visits(self) -> Floats:
-        """The expected number for each node, within some thousands of steps."""
-        forwards, total, now = self._steps.T.tocsr(), np.zeros(self.chain.size), np.zeros(self.chain.size)
-        now[0] = 1
-        for _ in range(min(_MOST_STEPS, _MOST_WORK // (forwards.nnz + self.chain.size))):
-            total += now
-            if (now := forwards @ now).sum() < _NEGLIGIBLE:
-                break
-            now[now < 1e-30] = 0  # Denormal floats are slow.
-        return total
+        """The expected number for each node."""
+        steps = self._steps.tocoo()
+        return expected_visits(steps.row, steps.col, steps.data, np.arange(self.chain.size) == 0)
 
     @cached_property
     def headings(self) -> Indices:

@@ -1,0 +1,94 @@
+"""The constants that tune steering, grouped by the step that uses them.
+
+They affect which policy is found and how soon. None of them can make a verdict wrong.
+"""
+
+# Scoring a policy in floats (estimate.py)
+
+MISSED_BOUND_PENALTY = 1e-6
+"""Each bound that a policy misses lowers its score by at least this, so that only a winner scores 0."""
+LARGEST_SHORTFALL = 1e3
+"""A bound counts as missed by at most this much, so that an infinite reward does not hide the other bounds."""
+ESTIMATE_OVERHEAD = 500
+"""Evaluating an objective costs as much as this many choices of its product, besides the choices that it has."""
+
+# Schedulers that take few steps (promptness.py, pace.py)
+
+PROMPT_FACTOR = 1.9
+"""A policy is prompt if it takes at most this many times the least expected number of steps."""
+DETOUR_FACTOR = 1.5
+"""A policy is also prompt within this multiple of the shortest path, so it need not save steps by failing early."""
+LEAST_STEPS_SAVED = 1e-5
+"""Policy iteration changes a choice only if that saves this many expected steps."""
+MULTIPLIER_GROWTH = 30
+"""The cap on the Lagrange multipliers starts at this multiple of a prompt run's steps, and grows by this factor."""
+LARGEST_MULTIPLIER = 1e13
+"""Column generation stops when the cap reaches this, because floats then lose the steps beside the objectives."""
+MOST_PROMPT_VERTICES = 40
+"""Column generation for the least steps computes at most this many Pareto vertices."""
+STEPS_GAP = 1e-4
+"""Column generation has converged when its two bounds on the least steps differ by this fraction."""
+MOST_GOALS_PERMUTED = 7
+"""Up to this many recurring goals, every order of visiting them is tried. More are ordered by cheapest insertion."""
+
+# Projecting schedulers to policies (projection.py)
+
+LEAST_OCCUPANCY = 1e-9
+"""A choice that the occupancy LP uses less often than this is taken to be unused."""
+MOST_COUNTDOWN_STATES_FOR_LP = 5000
+"""The occupancy LP is skipped on a product that counts steps and has more states than this."""
+MOST_SIMPLEX_ITERATIONS = 50_000
+"""The occupancy LP is given up after this many iterations."""
+
+# Composing schedulers for nested bounds (composition.py)
+
+SUCCESS_WORTHS = (1e2, 1e5)
+"""A success is worth so many times the steps of a prompt run. The first gives quick schedulers, the next safe ones."""
+FEWEST_PROMPT_STEPS = 10
+"""For that purpose a prompt run is taken to have at least this many steps."""
+MOST_SUBGOALS = 12
+"""No composition is tried for more nested bounds than this, since a mode holds a set of them."""
+
+# Mealy machines (mealy.py, merging.py)
+
+MOST_UNREACHED_POLICY_STATES = 300_000
+"""If modes times states exceed this, a machine is checked only on the policy states that it reaches."""
+MERGING_SECONDS = 1
+"""Merging modes stops after this much work. Only a long countdown, where most attempts fail, needs so much."""
+
+# Small decision trees (shrinking.py, sketches.py)
+
+TREE_SLOWDOWN = 1.3
+"""A tree may take this many times the steps of the winner that it replaces."""
+TREE_SIZES = (2, 4, 8, 16, 32, 64, 128)
+"""Trees with these numbers of leaves are fitted, until one wins."""
+IMITATION_WEIGHTS = (1, 0.3, 0.1, 0.03, 0.01, 0)
+"""In the successive fits of one size, agreeing with the winner counts this much beside the advantage."""
+REPAIR_IMITATION, LEAST_IMITATION = 0.01, 1e-4
+"""Agreeing counts the first of these while a tree is repaired or pruned. The second is always added, to break ties."""
+GAIN_DECAY = 0.7
+"""Each fit keeps this share of the gains that the previous fit used."""
+FIT_STEP = 0.4
+"""After a fit, the policy at which gains are computed moves this far towards the fitted tree."""
+WINNER_SHARE = 0.02
+"""A repair mixes this much of the winner into the tree's policy, so that the winner's states have gains too."""
+LEAST_REPAIR = 0.01
+"""A change to a tree is kept if it closes this fraction of the gap to winning."""
+CHANGES_TRIED, PRUNINGS_TRIED, PRUNINGS_REPAIRED = 5, 10, 3
+"""Each round evaluates so many of the most promising changes or prunings, and repairs so many losing prunings."""
+TREE_TRIAL_CHOICES, FEWEST_TREE_TRIALS, MOST_TREE_TRIALS = 12_000_000, 120, 800
+"""As many trees are tried as take this many product choices to evaluate, but within these two limits."""
+MOST_LEAF_ACTIONS, MOST_LEAF_MIXTURES = 64, 8
+"""A leaf holds one of so many of the winner's commonest actions, or of its commonest randomised decisions."""
+MIXTURE_AGREEMENT = 1.01
+"""Agreeing with a randomised decision counts this much, so that it beats each of its own actions."""
+BARRED_PENALTY, DISABLED_PENALTY = 3, 1e-3
+"""A decision loses so much agreement where its move is barred, or where its action is not enabled."""
+NEARLY_WINNING, SLOWNESS_PENALTY = -0.2, 0.1
+"""A tree that scores above the first loses up to the second for being slow. Any other tree loses all of it."""
+STOPS_IN_A_RUN, USUAL_STEPS = 0.05, 10
+"""Gains are discounted so that about this share of runs is cut short. Runs of unknown length count as so many steps."""
+TREE_SOFTNESS = 0.02
+"""Gains treat slacks, and the distances of nested bounds from their thresholds, as alike within this much."""
+LEAST_TREE_GAIN = 1e-12
+"""A change that promises no more than this is rounding noise."""
