@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 from pyglue.core.arguments import PATH, POLICY, TEXT, Kind, checked_with
-from pyglue.core.atoms import validate
 from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
@@ -19,6 +18,7 @@ from pyglue.core.program import Program
 from pyglue.core.proof import Open, Proof
 from pyglue.core.spelling import read_number
 from pyglue.core.starts import state_count
+from pyglue.core.validation import validate
 from pyglue.errors import InputError, InputWarning, LimitError, with_keywords
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.parser import Interpreter, parse_query

@@ -1,19 +1,17 @@
 """The states in which labels and conditions on a model's variables hold."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyglue.core.arrays import Column, Indices, Mask, marks
+from pyglue.core.mdp_data import MdpData
 from pyglue.core.spelling import nearest
 from pyglue.errors import InputError
 from pyglue.logic.expressions import Compiler, Expression, NoValueError, Scalar, variable
 from pyglue.logic.formulas import (
-    STEPS,
     And,
     Atom,
     Constant,
@@ -22,26 +20,16 @@ from pyglue.logic.formulas import (
     Implies,
     Not,
     Or,
-    ProbabilityQuery,
-    Query,
-    Reward,
-    RewardQuery,
     children,
-    is_co_safe,
-    outermost_bounds,
 )
 from pyglue.logic.nodes import Node, Source
 from pyglue.logic.printing import quote
 from pyglue.logic.reading import bounded_recursion, read
-from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.tokens import read_expression
-
-if TYPE_CHECKING:
-    from pyglue.core.mdp import Mdp
 
 
 class Atoms:
-    def __init__(self, mdp: Mdp) -> None:
+    def __init__(self, mdp: MdpData) -> None:
         self._mdp = mdp
         self._known: dict[Formula, Mask] = {}
 
@@ -87,35 +75,7 @@ class Atoms:
         raise ValueError(f"not a classical formula: {formula}")
 
 
-def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> None:
-    """Raise InputError unless every atom and reward has a meaning in the model.
-
-    An outline has the model's names, but not its transitions, so it cannot tell whether a sum of rewards exists.
-    """
-    match syntax:
-        case Atom():
-            mdp.atoms.where(syntax)
-        case ProbabilityQuery(path):
-            validate(mdp, path, is_outline=is_outline)
-        case Reward(name=name, goal=goal) | RewardQuery(name, goal):
-            if name != STEPS and not mdp.rewards:
-                raise InputError(f"{syntax}: the model has no rewards")
-            if name is not None and name not in (STEPS, *mdp.rewards):
-                advice = nearest(quote(name), map(quote, mdp.rewards))
-                raise InputError(f"the model has no reward {quote(name)}{advice}")
-            validate(mdp, goal)
-            if outermost_bounds(goal) or not is_co_safe(goal):
-                raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
-            if (kind := kind_of(goal)).horizon is not None and kind.discount != 1:
-                raise InputError(f"{syntax}: a step bound together with a discount is not supported")
-            if not is_outline:
-                mdp.costs.infinity(name, goal)
-        case _:
-            for child in children(syntax):
-                validate(mdp, child, is_outline=is_outline)
-
-
-def _labelled(mdp: Mdp, label: str) -> Mask:
+def _labelled(mdp: MdpData, label: str) -> Mask:
     if label in mdp.labels:
         return mdp.label(label)
     if label == "init":
@@ -129,7 +89,7 @@ def _labelled(mdp: Mdp, label: str) -> Mask:
     raise InputError(f"the model has no label {quote(label)}{advice}")
 
 
-def _satisfying(mdp: Mdp, text: str) -> Mask:
+def _satisfying(mdp: MdpData, text: str) -> Mask:
     scope = _Scope(mdp)
     if text in mdp.labels and not scope.defines(text):
         return mdp.label(text)
@@ -200,7 +160,7 @@ def distinct(keys: Indices, bound: int) -> tuple[Indices, Indices]:
 class _Scope:
     """The names of a model. Each variable or label that is read is given one of the `columns`."""
 
-    def __init__(self, mdp: Mdp) -> None:
+    def __init__(self, mdp: MdpData) -> None:
         self.compiler, self.columns = Compiler(), list[Column[Scalar]]()
         self._mdp = mdp
         self._resolved: dict[tuple[str, str], Expression | None] = {}

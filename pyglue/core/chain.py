@@ -12,7 +12,7 @@ import numpy as np
 
 from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, marks, offsets, owners
 from pyglue.core.numbers import Number
-from pyglue.core.policy import Policy, PolicyState
+from pyglue.core.policy_data import PolicyData, PolicyState
 
 _NARROW = 48
 """A level of up to this many nodes is quicker to search by a loop than by array operations."""
@@ -80,7 +80,7 @@ class Chain(Graph):
     Where the policy leaves a state out, all its actions are equally likely.
     """
 
-    def __init__(self, policy: Policy, starts: tuple[Indices, Indices] | None = None) -> None:
+    def __init__(self, policy: PolicyData, starts: tuple[Indices, Indices] | None = None) -> None:
         """On what some modes and states reach, nearest first; or else on all, in the order of modes and states."""
         self.policy, self._count = policy, len(policy.mdp.names)
         if starts is None:
@@ -93,7 +93,7 @@ class Chain(Graph):
         super().__init__(self.first_edge[self.first_action], targets)
 
     @classmethod
-    def reachable(cls, policy: Policy) -> Chain:
+    def reachable(cls, policy: PolicyData) -> Chain:
         return cls(policy, unzipped([(policy.start_mode, policy.mdp.initial)]))
 
     def nodes(self, modes: Indices, states: Indices) -> Indices:

@@ -1,24 +1,20 @@
 """Running a policy."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pyglue.core.arguments import checked, described
 from pyglue.core.mdp import Choice, Mdp
+from pyglue.core.numbers import Number
 from pyglue.core.observation import first_states, observation_name, representatives
+from pyglue.core.policy_data import PolicyData
 from pyglue.core.spelling import nearest
 from pyglue.core.starts import initial_states
 from pyglue.errors import InputError, InputWarning
-
-if TYPE_CHECKING:
-    from pyglue.core.numbers import Number
-    from pyglue.core.policy import Policy
 
 Outcome = TypeVar("Outcome", int, tuple[int, int])
 
@@ -52,7 +48,7 @@ class Controller:
     the choice no longer matters to the formula. Only a step that the model does not have can lead to one where it does.
     """
 
-    def __init__(self, policy: Policy, seed: int | None = None) -> None:
+    def __init__(self, policy: PolicyData, seed: int | None = None) -> None:
         self._policy, self._random, self._has_warned = policy, Random(seed), False
         self._initial = frozenset(initial_states(policy.mdp))
         self.reset()

@@ -1,33 +1,29 @@
 """What the model alone says about the rewards that an R-formula collects."""
 
-from __future__ import annotations
-
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyglue.core.arrays import Column, Indices, Mask
+from pyglue.core.atoms import Atoms
 from pyglue.core.graphs import Graph, reached
+from pyglue.core.mdp_data import MdpData
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Eventually, Formula, Next, RewardQuery, is_classical, path_of
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import unmetered
 
-if TYPE_CHECKING:
-    from pyglue.core.mdp import Mdp
-
 
 class Costs:
     """A reward is given by its name and by the `goal` of its R-formula."""
 
-    def __init__(self, mdp: Mdp) -> None:
-        self._mdp = mdp
+    def __init__(self, mdp: MdpData, atoms: Atoms) -> None:
+        self._mdp, self._atoms = mdp, atoms
         self._recurring: dict[Formula | None, Mask] = {}
 
     def fingerprint(self, formula: Formula) -> bytes:
         """The same for classical formulas that hold in the same states of the model as it was given."""
-        where = self._mdp.atoms.where(formula)
+        where = self._atoms.where(formula)
         return (where if self._mdp.start == "state" else np.delete(where, self._mdp.initial)).tobytes()
 
     def amounts(self, name: str | None, goal: Formula) -> Column[Fraction]:
@@ -59,7 +55,7 @@ class Costs:
             return 1
         if (target := _target(goal)) not in self._recurring:
             with unmetered():
-                self._recurring[target] = _recurring_choices(self._mdp, target)
+                self._recurring[target] = self._recurring_choices(target)
         recurring = signs(self.amounts(name, goal))[self._recurring[target]]
         rises, falls = bool((recurring > 0).any()), bool((recurring < 0).any())
         if falls and (rises or kind.has_goal):
@@ -73,6 +69,13 @@ class Costs:
             )
         return int(rises) - int(falls) if kind.is_total else 1
 
+    def _recurring_choices(self, avoided: Formula | None) -> Mask:
+        """The choices of the end components in which the formula holds nowhere."""
+        model = self._mdp.transitions
+        graph = Graph(model.first_choice, model.first_edge, model.targets, model.probabilities.floats)
+        allowed = np.ones(len(model), dtype=bool) if avoided is None else ~self._atoms.where(avoided)
+        return graph.end_components(allowed[model.owner])[1]
+
 
 def signs(amounts: Column[Fraction]) -> Indices:
     return np.array([(amount > 0) - (amount < 0) for amount in amounts.table], dtype=np.int8)[amounts.codes]
@@ -84,11 +87,3 @@ def _target(goal: Formula) -> Formula | None:
     while isinstance(path, Next):
         path = path.operand
     return path.operand if isinstance(path, Eventually) and is_classical(path.operand) else None
-
-
-def _recurring_choices(mdp: Mdp, avoided: Formula | None) -> Mask:
-    """Those of the end components."""
-    model = mdp.transitions
-    graph = Graph(model.first_choice, model.first_edge, model.targets, model.probabilities.floats)
-    allowed = np.ones(len(model), dtype=bool) if avoided is None else ~mdp.atoms.where(avoided)
-    return graph.end_components(allowed[model.owner])[1]

@@ -3,16 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from pyglue.core.arrays import Indices
 from pyglue.core.spelling import look_up, nearest
 from pyglue.errors import InputError
-
-if TYPE_CHECKING:
-    from pyglue.core.mdp import Mdp
 
 
 @dataclass(frozen=True)
@@ -24,8 +21,8 @@ class Memory:
     """The mode in the initial state."""
     delta: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """(mode, state) to the next mode, where that differs."""
-    explore: "Callable[[Mdp], Memory] | None" = field(default=None, compare=False, repr=False, kw_only=True)
-    """Builds this memory anew for a changed model. last:K and seen: need it, as they list only what runs can reach."""
+    explore: "Callable[[Any], Memory] | None" = field(default=None, compare=False, repr=False, kw_only=True)
+    """Builds this memory anew for a changed Mdp. last:K and seen: need it, as they list only what runs can reach."""
     remembers_observations: bool = field(default=False, compare=False, repr=False, kw_only=True)
     """Whether it is last:K, whose modes depend on what can be observed."""
 

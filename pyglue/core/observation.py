@@ -1,18 +1,14 @@
 """What follows for memories and policies when states share an observation (observe/2)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from pyglue.core.chain import Chain
 from pyglue.core.mdp import Mdp
 from pyglue.core.memory import Memory
+from pyglue.core.policy_data import PolicyData, PolicyState
 from pyglue.core.spelling import name_of
 from pyglue.errors import InputError
-
-if TYPE_CHECKING:
-    from pyglue.core.policy import Policy, PolicyState
 
 
 def observation_name(observation: object) -> str:
@@ -37,13 +33,11 @@ def require_observable_changes(
             )
 
 
-def representatives(policy: Policy) -> dict[str, dict[int, int]]:
+def representatives(policy: PolicyData) -> dict[str, dict[int, int]]:
     """For each observation and mode that the policy meets, one state that has them.
 
     The policy must act alike in all such states, so a controller may look its decision up in this one.
     """
-    from pyglue.core.chain import Chain  # That module needs Policy, whose controller needs this one.
-
     mdp, pairs = policy.mdp, Chain.reachable(policy).pairs()
 
     def decision(mode: int, state: int) -> Mapping[tuple[str, int], object]:

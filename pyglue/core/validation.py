@@ -1,4 +1,4 @@
-"""What every model must satisfy, whatever its format, and the repair of rounded probabilities."""
+"""What every model and a formula about it must satisfy, and the repair of rounded probabilities."""
 
 import gc
 from collections import Counter
@@ -6,11 +6,26 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 
+from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import show_value
-from pyglue.core.spelling import show_fraction
+from pyglue.core.spelling import nearest, show_fraction
 from pyglue.errors import InputError, LimitError
 from pyglue.limits import Limits
+from pyglue.logic.formulas import (
+    STEPS,
+    Atom,
+    Formula,
+    ProbabilityQuery,
+    Query,
+    Reward,
+    RewardQuery,
+    children,
+    is_co_safe,
+    outermost_bounds,
+)
 from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES
+from pyglue.logic.printing import quote
+from pyglue.logic.reward_kinds import kind_of
 
 DEADLOCK = "deadlock"
 """The action that a state without any is given."""
@@ -90,3 +105,31 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> None:
+    """Raise InputError unless every atom and reward has a meaning in the model.
+
+    An outline has the model's names, but not its transitions, so it cannot tell whether a sum of rewards exists.
+    """
+    match syntax:
+        case Atom():
+            mdp.atoms.where(syntax)
+        case ProbabilityQuery(path):
+            validate(mdp, path, is_outline=is_outline)
+        case Reward(name=name, goal=goal) | RewardQuery(name, goal):
+            if name != STEPS and not mdp.rewards:
+                raise InputError(f"{syntax}: the model has no rewards")
+            if name is not None and name not in (STEPS, *mdp.rewards):
+                advice = nearest(quote(name), map(quote, mdp.rewards))
+                raise InputError(f"the model has no reward {quote(name)}{advice}")
+            validate(mdp, goal)
+            if outermost_bounds(goal) or not is_co_safe(goal):
+                raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
+            if (kind := kind_of(goal)).horizon is not None and kind.discount != 1:
+                raise InputError(f"{syntax}: a step bound together with a discount is not supported")
+            if not is_outline:
+                mdp.costs.infinity(name, goal)
+        case _:
+            for child in children(syntax):
+                validate(mdp, child, is_outline=is_outline)

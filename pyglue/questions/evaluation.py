@@ -13,13 +13,13 @@ import numpy as np
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import indices, marks
-from pyglue.core.atoms import validate
 from pyglue.core.derived import carried_over, restarted, with_labels
 from pyglue.core.graphs import reached
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states
+from pyglue.core.validation import validate
 from pyglue.errors import InputError, LimitError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.expressions import COMPARISONS, Compiler

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import pytest
 
-from pyglue.core.atoms import validate
 from pyglue.core.mdp import Choice, Mdp
+from pyglue.core.validation import validate
 from pyglue.errors import InputError
 from pyglue.logic.parser import parse_formula, parse_property
 

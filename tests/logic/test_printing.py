@@ -7,7 +7,6 @@ from strategies import state_formulas
 
 from pyglue.logic.formulas import Atom
 from pyglue.logic.parser import parse_formula, parse_property
-from pyglue.logic.printing import show
 
 OPERATORS = "+ - * / ^ % = != < >= & | => <=>"
 expressions = st.recursive(
@@ -40,20 +39,20 @@ expressions = st.recursive(
     ],
 )
 def test_tidy_text_is_kept(text):
-    assert show(parse_property(text)) == text
+    assert str(parse_property(text)) == text
 
 
 @given(state_formulas(4))
 def test_formulas_round_trip(formula):
-    assert parse_formula(show(formula)) == formula
+    assert parse_formula(str(formula)) == formula
 
 
 @given(expressions)
 def test_expressions_round_trip(text):
     formula = parse_formula(f"P>0 [ F<=2 {text} ]")
-    assert parse_formula(show(formula)) == formula
+    assert parse_formula(str(formula)) == formula
 
 
 @given(st.text(st.characters(exclude_characters="\n")))
 def test_labels_round_trip(label):
-    assert parse_formula(show(Atom(label))) == Atom(label)
+    assert parse_formula(str(Atom(label))) == Atom(label)

@@ -16,9 +16,9 @@ from strategies import path_formulas, policies
 from pyglue import explain, solve
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Column
-from pyglue.core.atoms import validate
 from pyglue.core.mdp import Choice, Mdp, Rewards
 from pyglue.core.space import PolicySpace
+from pyglue.core.validation import validate
 from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic import formulas as f
