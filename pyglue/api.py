@@ -27,8 +27,7 @@ from pyglue.programs.choice import chosen_solver
 from pyglue.programs.formats import formatted
 from pyglue.programs.solvers.answer import Solver
 from pyglue.questions.evaluation import Answer, Evaluation, require_meaning, synthesis_of, without_filters
-from pyglue.questions.explanation.effort import Effort
-from pyglue.questions.explanation.explainer import Explainer
+from pyglue.questions.explanation.explainer import Explainer, soft_limit
 from pyglue.questions.explanation.findings import Finding
 from pyglue.questions.observation import as_observed
 from pyglue.questions.stages import Candidate, candidates
@@ -37,7 +36,7 @@ from pyglue.questions.tradeoff import TradeoffPoint, front, trace
 from pyglue.readers import loading
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit, supervised
-from pyglue.runtime.work import metered
+from pyglue.runtime.work import Budget, metered
 from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
 from pyglue.tableau.options import Options
@@ -168,7 +167,8 @@ def explain(
     """Why the formula has no policy, or what its policies must and must not do, and how one of them fares.
 
     `why` is a state, by name or valuation, or (mode, state).
-    `why_not` is (state, action) or (mode, state, action). Claims still open after `effort` seconds are marked.
+    `why_not` is (state, action) or (mode, state, action). `effort` is about so many seconds of work on an ordinary
+    machine. Claims that are still open after it are marked.
     """
     if not 0 < effort < inf:
         raise InputError(f"effort={effort}: it must be a positive number of seconds")
@@ -178,7 +178,7 @@ def explain(
     try:
         explanation.mdp = mdp = _observed(mdp, request, limit := _limit(time_limit))
         policy = policy and carried_over(policy, mdp)
-        work = partial(_findings, mdp, explanation.request, policy, why_not, why, Effort.of(effort, time_limit))
+        work = partial(_findings, mdp, explanation.request, policy, why_not, why, effort, soft_limit(time_limit))
         for finding in _within(limit, mdp, work):
             explanation.record(finding)
     except LimitError as error:
@@ -353,10 +353,11 @@ def _findings(
     policy: Policy | None,
     why_not: Sequence[object] | None,
     why: object,
-    effort: Effort,
+    effort: float,
+    limit: Budget,
     progress: Progress,
 ) -> Iterator[Event | Finding]:
-    explainer, result = Explainer(mdp, request, progress, effort, policy, why_not, why), Result()
+    explainer, result = Explainer(mdp, request, progress, effort, limit, policy, why_not, why), Result()
     for event in explainer.of_given_policy() if policy else synthesise(mdp, request, progress):
         if isinstance(event, Event):
             result.record(event)

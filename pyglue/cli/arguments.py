@@ -117,7 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
         type=_seconds,
         default=20,
         metavar="SECONDS",
-        help="time for the explanation; what is not proved by then is marked (20)",
+        help="about so many seconds of work for the explanation; what stays unproved is marked (20)",
     )
     tradeoff.add_argument(
         "--points", type=_natural, default=POINTS, metavar="N", help="points of the curve to aim for (%(default)s)"

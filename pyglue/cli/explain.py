@@ -9,8 +9,7 @@ from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Message,
 from pyglue.cli.solve import Listing, needs_fallback, tree_so_far
 from pyglue.core.mdp import Mdp
 from pyglue.errors import InputError
-from pyglue.questions.explanation.effort import Effort
-from pyglue.questions.explanation.explainer import Explainer, Reader
+from pyglue.questions.explanation.explainer import Explainer, Reader, soft_limit
 from pyglue.questions.explanation.findings import Account, Claims, Derivation, Finding, Remedies, Why
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
@@ -36,13 +35,15 @@ from pyglue.views.wording import (
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
-    effort, inputs = Effort.of(options.effort, options.time_limit), Inputs(options, progress)
+    limit, inputs = soft_limit(options.time_limit), Inputs(options, progress)
     request, policy = inputs.request(), inputs.policy()
     if policy and (request.goal or request.count != 1 or options.output):
         raise InputError("--policy explains the policy given, so it cannot be combined with an objective, -n or -o")
     explanation = Explanation(inputs.mdp, request)
     reader: Reader = "program" if options.json else "page" if options.html else "terminal"
-    explainer = Explainer(inputs.mdp, request, progress, effort, policy, options.why_not, options.why, reader=reader)
+    explainer = Explainer(
+        inputs.mdp, request, progress, options.effort, limit, policy, options.why_not, options.why, reader=reader
+    )
     report, result = _Report(explanation, options), explanation.result
     if needs_fallback(request, options):
         yield fallback(_best_so_far, inputs.mdp, request, options)

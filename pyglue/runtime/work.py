@@ -36,6 +36,9 @@ class Work(Enum):
     CONFLICT = "conflicts in clingo", 0, 50_000
     PROPAGATION = "guesses that the propagator reads", 20_000, 500
     ANSWER_SET = "atoms of an answer set", 500_000, 5000
+    PATH_SEARCH = "edges of a node in the search for likeliest paths", 5000, 2500
+    POLICY_TABLE = "states or moves of a policy that are handled one by one", 200_000, 3000
+    QUESTION = "policy states of a search that an explanation sets up", 1_000_000, 500
     EQUATION = "terms of a program", 200_000, 10_000
 
     def __init__(self, _: str, per_call: int, per_item: int) -> None:

@@ -1,9 +1,10 @@
 """The part of a model that is worth drawing."""
 
 from dataclasses import dataclass
-from heapq import heappop, heappush
+from itertools import islice
 
 from pyglue.core.policy import Policy, PolicyState
+from pyglue.questions.explanation.paths import likeliest_paths
 
 _MOST_STATES, _MOST_ARROWS = 24, 120
 _MOST_ARROWS_OF_A_WHOLE_MODEL = 40
@@ -38,16 +39,12 @@ def steps_from(policy: Policy, source: PolicyState) -> dict[PolicyState, float]:
 
 
 def likeliest_states(policy: Policy, most: int) -> list[PolicyState]:
-    """By the probability of the likeliest path to them, so that each is a successor of an earlier one."""
-    found: dict[PolicyState, None] = {}
-    waiting = [(-1.0, 0, (policy.start_mode, policy.mdp.initial))]
-    while waiting and len(found) < most:
-        negated, distance, state = heappop(waiting)
-        if state not in found:
-            found[state] = None
-            for successor, probability in steps_from(policy, state).items():
-                heappush(waiting, (negated * probability, distance + 1, successor))
-    return list(found)
+    """Orders states by the probability of the likeliest path to them, so each is a successor of an earlier one."""
+
+    def edges(state: PolicyState) -> list[tuple[int, PolicyState, float]]:
+        return [(edge, *step) for edge, step in enumerate(sorted(steps_from(policy, state).items()))]
+
+    return [path.end for path in islice(likeliest_paths([(policy.start_mode, policy.mdp.initial)], edges), most)]
 
 
 def _everything(policy: Policy) -> list[PolicyState] | None:

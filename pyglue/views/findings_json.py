@@ -18,10 +18,10 @@ from pyglue.questions.explanation.findings import (
     Why,
     WhyNot,
 )
-from pyglue.views.explanation import Explanation
+from pyglue.views.findings import Findings
 
 
-def fields_of(finding: Finding, explanation: Explanation) -> dict[str, Any]:
+def fields_of(finding: Finding, explanation: Findings) -> dict[str, Any]:
     """The fields that change once the explanation has recorded this finding."""
     match finding:
         case Account():

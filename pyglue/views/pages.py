@@ -16,8 +16,8 @@ from pyglue.views.chart import chart_of
 from pyglue.views.comparison import MOST_POLICIES, MOST_ROWS, Alignment, compare
 from pyglue.views.drawing import draw, draw_memory
 from pyglue.views.excerpt import excerpt_of
-from pyglue.views.explanation import Explanation
 from pyglue.views.export.trees import tree_lines
+from pyglue.views.findings import Findings
 from pyglue.views.layout import LINE_HEIGHT
 from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
 from pyglue.views.maps.remarks import Remarks
@@ -73,7 +73,7 @@ def tradeoff_page(
     )
 
 
-def explanation_page(explanation: Explanation, axes: Axes = None) -> str:
+def explanation_page(explanation: Findings, axes: Axes = None) -> str:
     mdp, request, result, account = explanation.mdp, explanation.request, explanation.result, explanation.account
     policies = [account.policy] if account else []
     policies += [policy for policy in result.policies if not account or _differ(policy, account.policy)]
@@ -105,13 +105,13 @@ def notebook_cell(shown: object) -> str:
             policies = [shown]
         case Result():
             policies, sections = shown.policies, _achieved(shown)
-        case Explanation(account=account):
+        case Findings(account=account):
             mdp, queries = shown.mdp, queries_of(shown.request)
             policies = [account.policy] if account else shown.result.policies
             sections = [*lead_sections(shown), *_achieved(shown.result), *problem_sections(shown)]
     mdp = policies[0].mdp if policies else mdp
     pictures = (
-        _pictures(mdp, policies, queries, None, shown if isinstance(shown, Explanation) else None)
+        _pictures(mdp, policies, queries, None, shown if isinstance(shown, Findings) else None)
         if mdp
         else {"policies": []}
     )
@@ -138,7 +138,7 @@ def _pictures(
     policies: Sequence[Policy],
     queries: Sequence[Query],
     axes: Axes,
-    explanation: Explanation | None = None,
+    explanation: Findings | None = None,
 ) -> dict[str, Any]:
     """What the templates show of a model and its policies."""
     grid, names = grid_of(mdp, axes), ModeNames(policies[:MOST_POLICIES])

@@ -19,7 +19,7 @@ from pyglue.questions.explanation.findings import (
     WhyNot,
     place_name,
 )
-from pyglue.views.explanation import Explanation
+from pyglue.views.findings import Findings
 from pyglue.views.reasons import brief, circumstances, counted, leeway_sentences, listed, question, reasons, value_table
 from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, table, verdict_line
 
@@ -72,7 +72,7 @@ def judgement_line(account: Account) -> str:
     return "holds: the policy satisfies the formula" if account.holds else "does not hold: the policy fails the formula"
 
 
-def problem_line(explanation: Explanation) -> str:
+def problem_line(explanation: Findings) -> str:
     return f"The problem itself is {verdict_line(explanation.result, explanation.request, explanation.mdp, 1)}"
 
 
@@ -109,17 +109,17 @@ def why_section(why: Why) -> Section:
     return Section(question(why), list(reasons(why)), *value_table(why), list(circumstances(why)))
 
 
-def other_policies_sections(explanation: Explanation) -> Iterator[Section]:
+def other_policies_sections(explanation: Findings) -> Iterator[Section]:
     for why_not in explanation.why_not.values() if not _is_unasked(explanation) else ():
         yield _why_not(why_not, f"Could a policy take {why_not.use.action} in {why_not.use.place}?")
 
 
-def _is_unasked(explanation: Explanation) -> bool:
+def _is_unasked(explanation: Findings) -> bool:
     """Whether the answers on why not are just those that the first forbidden actions get."""
     return explanation.claims is not None and not any(why.focus for why in explanation.why)
 
 
-def problem_sections(explanation: Explanation) -> Iterator[Section]:
+def problem_sections(explanation: Findings) -> Iterator[Section]:
     """All that is about the problem, rather than about one policy."""
     if explanation.claims:
         yield from _claims(explanation.claims, explanation.has_found_memory)
@@ -136,13 +136,13 @@ def problem_sections(explanation: Explanation) -> Iterator[Section]:
         yield from remedy_sections(explanation)
 
 
-def has_remedy(explanation: Explanation) -> bool:
+def has_remedy(explanation: Findings) -> bool:
     """Whether `--memory auto` solves the problem as it stands. That is said before the conflict is worked out."""
     remedies = explanation.remedies
     return remedies is not None and remedies.any_memory and remedies.memory == "yes"
 
 
-def remedy_sections(explanation: Explanation) -> Iterator[Section]:
+def remedy_sections(explanation: Findings) -> Iterator[Section]:
     if explanation.remedies:
         sentences = list(_remedies(explanation.remedies))
         if explanation.conflict and any(one.with_memory for one in explanation.conflict.thresholds):
@@ -150,7 +150,7 @@ def remedy_sections(explanation: Explanation) -> Iterator[Section]:
         yield Section("Would another kind of policy help?", sentences)
 
 
-def lead_sections(explanation: Explanation) -> Iterator[Section]:
+def lead_sections(explanation: Findings) -> Iterator[Section]:
     """What comes before all else: the answers to --why and --why-not, or the remedy."""
     yield from map(why_section, explanation.why)
     yield from other_policies_sections(explanation)

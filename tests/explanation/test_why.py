@@ -19,7 +19,7 @@ from pyglue.core.policy import Policy
 from pyglue.core.starts import starting_in
 from pyglue.logic.formulas import FALSE, TRUE, And, Comparison, Probability, ProbabilityQuery
 from pyglue.logic.parser import parse_formula
-from pyglue.questions.explanation.endings import endings
+from pyglue.questions.explanation.decided import decided_nodes
 from pyglue.questions.explanation.places import asked_about
 from pyglue.questions.explanation.polarity import all_bounds
 from pyglue.questions.explanation.runs import Runs
@@ -208,10 +208,10 @@ def test_a_derivation_begins_in_the_initial_states(initial):
 
 
 @given(st.data(), mdps(memory=True), path_formulas())
-def test_no_run_owes_anything_where_it_is_said_to_be_over(data, mdp, path):
+def test_no_run_has_an_obligation_left_at_a_decided_node(data, mdp, path):
     chain = Chain.reachable(policy := data.draw(policies(mdp)))
-    is_over, walks = endings(chain, [ProbabilityQuery(path)]), [[0]]
+    is_over, walks = decided_nodes(chain, [ProbabilityQuery(path)]), [[0]]
     runs = Runs(policy, Checker(policy), chain.pairs()[:1])
     for _ in range(4):
-        assert all(runs.owed(path, walk) in (TRUE, FALSE) for walk in walks if is_over[walk[-1]])
+        assert all(runs.residual(path, walk) in (TRUE, FALSE) for walk in walks if is_over[walk[-1]])
         walks = [[*walk, node] for walk in walks for node in set(chain.targets[chain.sources == walk[-1]].tolist())]

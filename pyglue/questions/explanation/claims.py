@@ -4,16 +4,18 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 
 from pyglue.core.proof import Open, Proof
-from pyglue.core.space import Move
+from pyglue.core.space import Distributions, Move
 from pyglue.core.starts import added_state
-from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Claims, Use, use_of
-from pyglue.questions.explanation.witnesses import Avoidance, Claim, Distributions, Variations
-from pyglue.runtime.work import Budget
+from pyglue.questions.explanation.witnesses import Avoidance, Claim, Variations
+from pyglue.runtime.work import Budget, Work, charge
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 
 _FIRST_SECONDS = 0.5
+"""The work for each claim in the first round. Each further round allows four times as much."""
+_CLAIMS_PER_STATE_HANDLED = 20
+"""Looking through so many claims costs about as much as handling one state of a policy."""
 
 
 class ActionAnalysis:
@@ -33,32 +35,33 @@ class ActionAnalysis:
         return sorted((claim.move, self._proof) for claim in self._proved if not claim.necessary)
 
     def learn(self, move: Move, answer: Distributions | Proof) -> None:
-        """Of a winner that uses the move, or of the proof that none does."""
+        """Takes note of a winner that uses the move, or of the proof that none does."""
         if not isinstance(answer, Proof):
             self._refute_by(answer)
         elif Claim(move, False) in self._open:
             self._prove(Claim(move, False), answer)
 
     def claims(self, budget: Budget) -> Iterator[Claims]:
-        """What is known after each round."""
+        """Yields what is known after each round."""
         yield self._known()
         if not self._search.rules:
-            self._vary(share(budget, 5))
-        self._avoid(share(budget, 2))
+            self._vary(budget.share(5))
+        self._avoid(budget.share(2))
         yield self._known()
         for round_ in count():
-            impatient = False
+            needs_more = False
             # Forbidden moves come first, as they often leave a necessary one.
             for claim in sorted(self._open, key=lambda claim: (claim.necessary, claim.move)):
-                if claim in self._open and (remaining := budget.remaining) > 0:
-                    seconds = min(_FIRST_SECONDS * 4**round_, remaining)
-                    impatient |= self._ask(claim, Budget.of(seconds, exhaustive=round_ > 0))
+                if claim in self._open and not budget.is_spent:
+                    allowed = budget.at_most(_FIRST_SECONDS * 4**round_)
+                    needs_more |= self._ask(claim, allowed if round_ else allowed.steering_only())
             yield self._known()
-            if not (impatient and self._open and budget.remaining > 0):
+            if not (needs_more and self._open and not budget.is_spent):
                 return
 
     def _ask(self, claim: Claim, budget: Budget) -> bool:
         """Returns whether more effort might decide it."""
+        charge(Work.POLICY_TABLE, len(self._latest))
         found = Run(self._search, claim.denial, budget, [self._space.weights(self._latest)]).first()
         if isinstance(found, Solution):
             self._refute_by(found.distributions)
@@ -83,11 +86,11 @@ class ActionAnalysis:
         self._open = {claim for claim in self._open if claim.survives(winner)}
 
     def _vary(self, budget: Budget) -> None:
-        """Puts changes of a winner to the checker, many at a time, which is far cheaper than a search."""
+        """Changes a winner against many claims at once and checks it, which is far cheaper than a search."""
         variations = Variations(self._search, self._latest)
         for gently in [False] if self._search.options.deterministic else [True, False]:
             batches = [sorted(self._open)]
-            while batches and budget.remaining > 0:
+            while batches and not budget.is_spent:
                 if batch := [c for c in batches.pop() if c in self._open and not (gently and c.necessary)]:
                     if winner := variations.against(batch, gently=gently):
                         self._refute_by(winner)
@@ -99,12 +102,13 @@ class ActionAnalysis:
         avoidance = Avoidance(self._space)
         batches = [sorted({q for (q, _), _ in self._open})]
         for batch in batches:
-            if budget.remaining <= 0:
+            if budget.is_spent:
                 return
+            charge(Work.POLICY_TABLE, len(self._open) // _CLAIMS_PER_STATE_HANDLED)
             if len(batch := sorted({q for (q, _), _ in self._open}.intersection(batch))) > 1:
-                patience = Budget.of(min(4 * _FIRST_SECONDS, budget.remaining), exhaustive=False)
+                allowed = budget.at_most(4 * _FIRST_SECONDS).steering_only()
                 away = avoidance.of(batch)
-                if away and isinstance(solution := Run(self._search, away, patience).first(), Solution):
+                if away and isinstance(solution := Run(self._search, away, allowed).first(), Solution):
                     self._refute_by(solution.distributions)
                 batches += [batch[: len(batch) // 2], batch[len(batch) // 2 :]]
 

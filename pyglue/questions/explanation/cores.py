@@ -8,7 +8,6 @@ from pyglue.core.proof import Open, Proof
 from pyglue.logic.closure import And as Conjunction
 from pyglue.logic.closure import Proposition
 from pyglue.logic.formulas import TRUE, And, Formula, conjuncts
-from pyglue.questions.explanation.effort import share
 from pyglue.questions.explanation.findings import Conflict, Reply
 from pyglue.questions.explanation.nested import nested_thresholds
 from pyglue.questions.explanation.questions import Oracle, Questions
@@ -18,7 +17,7 @@ from pyglue.search.search import Search
 from pyglue.tableau.encoding import ground_atoms
 from pyglue.tableau.grounding import Tableau
 
-_CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK = 5000
+_CONFLICTS_PER_CALL = 5000
 _DEMANDS = """
 { demanded(I) } :- requirement(I,_).
 :- demanded(I), requirement(I,F), not met(F).
@@ -30,27 +29,27 @@ met(-F) :- conjunction(F,A,B), met((-A;-B)).
 
 
 def conflicts(
-    questions: Questions, formula: Formula, budget: Budget, proof: Proof, freer: Questions | None = None
+    questions: Questions, formula: Formula, budget: Budget, proof: Proof, with_memory: Questions | None = None
 ) -> Iterator[Conflict]:
-    """Ever better accounts of a formula that is known to have no policy, by this proof.
+    """Yields ever more complete accounts of why the formula has no policy. `proof` says how that was proved.
 
-    `freer` is about any memory, if none would help.
+    `with_memory` asks about policies with any memory. It is given only if those cannot satisfy the formula either.
     """
     requirements = list(dict.fromkeys(conjuncts(formula)))
     is_alone = len(requirements) == 1 and not questions.options.rules
     yield Conflict(list(map(str, requirements)), is_alone, proof, questions.options.scope)
     oracle = _oracle(questions, formula, requirements)
-    algorithm = _QuickXplain(oracle, share(budget, 1.2))
+    algorithm = _QuickXplain(oracle, budget.share(1.2))
     core = algorithm.core(requirements, may_be_empty=bool(questions.options.rules))
     proof = proof if len(core) == len(requirements) else algorithm.proof
     yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof, questions.options.scope))
-    # What the nested bounds leave of their half goes to the outer ones, whose questions cannot be cut as short.
-    nested = nested_thresholds(questions, requirements, core, share(budget, 2))
-    for threshold in chain(nested, nearest_thresholds(questions, oracle, requirements, core, budget, freer)):
+    # The nested bounds go first with half of the work. The outer ones need longer questions, and get all that is left.
+    nested = nested_thresholds(questions, requirements, core, budget.share(2))
+    for threshold in chain(nested, nearest_thresholds(questions, oracle, requirements, core, budget, with_memory)):
         threshold = replace(threshold, proof=threshold.proof & proof)
         found = sorted((*conflict.thresholds, threshold), key=lambda one: one.inside is not None)
         conflict = replace(conflict, thresholds=tuple(found))
-        # A policy that is measured for one requirement meets the others, so that one is needed.
+        # A policy found for the threshold of one requirement meets all others, so the conflict needs that requirement.
         needed = {one.inside or one.requirement for one in conflict.thresholds if one.value is not None}
         yield (conflict := replace(conflict, minimal=conflict.minimal or needed.issuperset(conflict.core)))
 
@@ -76,7 +75,7 @@ class _QuickXplain:
         return self._needed([], requirements)
 
     def _needed(self, kept: list[Formula], candidates: list[Formula]) -> list[Formula]:
-        """Those candidates that `kept` needs for a conflict, given that it has none alone and one with all."""
+        """Returns the candidates needed for a conflict with `kept`, which has none alone and has one with them all."""
         if len(candidates) == 1:
             return candidates
         middle = len(candidates) // 2
@@ -87,7 +86,7 @@ class _QuickXplain:
         return self._needed(kept + of_right, left) + of_right
 
     def _conflicting(self, requirements: Sequence[Formula]) -> bool:
-        reply = self._oracle(requirements, share(self._budget, 2))
+        reply = self._oracle(requirements, self._budget.share(2))
         self.minimal &= not isinstance(reply, Open)
         if isinstance(reply, Proof):
             self.proof &= reply
@@ -114,7 +113,7 @@ class _Assumptions:
 
     @staticmethod
     def serves(search: Search, requirements: Sequence[Formula]) -> bool:
-        """Simplification may have dropped some of their P-formulas from the whole."""
+        """The formula must be qualitative, and simplifying it must not have dropped any requirement's P-formula."""
         problem = search.problem
         asked = problem.tests_in(problem.closure.below(map(problem.add, requirements)))
         return problem.qualitative and not search.ranked and asked.keys() == problem.tests.keys()
@@ -122,9 +121,9 @@ class _Assumptions:
     def ask(self, requirements: Sequence[Formula], budget: Budget) -> Reply:
         assumptions = [self._switch, *(self._literals[requirement] for requirement in requirements)]
         while self._refuted is None or not self._refuted.issubset(assumptions):
-            if budget.remaining <= 0:
+            if budget.is_spent:
                 return Open(OUT_OF_BUDGET, out_of_budget=True)
-            solving = self._tableau.solving(assumptions, conflicts=_CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK)
+            solving = self._tableau.solving(assumptions, conflicts=_CONFLICTS_PER_CALL)
             with self._progress.phase("search"), solving as handle:
                 if handle.model():
                     return "yes"

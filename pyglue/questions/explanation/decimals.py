@@ -7,12 +7,13 @@ from itertools import count
 
 from pyglue.core.arrays import nearest_float
 from pyglue.core.numbers import Enclosure, Value
+from pyglue.search.bisection import End
 
 _DIGITS = 3
 
 
 def roundings(value: Fraction, *, down: bool) -> Iterator[Fraction]:
-    """To three significant digits, and then to ever more."""
+    """Yields the value rounded to three significant digits, then to four, and so on."""
     for digits in count(_DIGITS):
         yield Fraction(Context(digits, ROUND_FLOOR if down else ROUND_CEILING).divide(*value.as_integer_ratio()))
 
@@ -30,9 +31,13 @@ def is_loose(found: Value | Enclosure | None, limit: Value | Enclosure) -> bool:
     return found is None or abs(nearest_float(found) - nearest_float(limit)) > abs(nearest_float(limit)) / 50
 
 
-def is_narrow(low: Fraction, high: Fraction, *, is_probability: bool) -> bool:
-    """Whether the ends agree in about three digits. Near 1 a probability's distance from it counts."""
+def decimal_between(one: End, other: End, *, is_probability: bool) -> Fraction | None:
+    """The next threshold of a bisection. None if an end is infinite, or if the two agree in about three digits."""
+    low, high = sorted((one, other))
+    if isinstance(low, float) or isinstance(high, float):
+        return None
+    # Near 1, the digits that count are those of a probability's distance from 1.
     scale = min(high, 1 - low) if is_probability else max(abs(low), abs(high))
-    # Towards a probability of 1, or towards 0, the digits would never agree.
+    # If one end is 0, or a probability of 1, the digits never agree. So there is a finest width too.
     finest = Fraction(1, 10**9) * (min(abs(low), abs(high), Fraction(1)) if low * high > 0 else 1)
-    return high - low <= max(scale / 200, finest)
+    return None if high - low <= max(scale / 200, finest) else shortest_between(low, high)

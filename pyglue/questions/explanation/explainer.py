@@ -11,14 +11,13 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.observation import require_observable_changes
 from pyglue.core.policy import Policy
 from pyglue.core.proof import End, Open, Proof, Scope
-from pyglue.core.space import Move, PolicySpace
+from pyglue.core.space import Distributions, Move, PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import And, Formula
 from pyglue.questions.completions import Judgement, judge
 from pyglue.questions.explanation.claims import ActionAnalysis
 from pyglue.questions.explanation.cores import conflicts
 from pyglue.questions.explanation.derivation import derive
-from pyglue.questions.explanation.effort import Effort, share
 from pyglue.questions.explanation.findings import Account, Finding, Remedies, Reply, Use, Why, WhyNot, use_of
 from pyglue.questions.explanation.leeway import LeewayAnalysis
 from pyglue.questions.explanation.places import asked_about, mode_named, moves_named
@@ -26,11 +25,10 @@ from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.subformulas import subformulas
 from pyglue.questions.explanation.why import places_of
 from pyglue.questions.explanation.why import why as why_at
-from pyglue.questions.explanation.witnesses import Distributions
 from pyglue.questions.given import moves_of, space_around
 from pyglue.questions.optimisation import at_least_as_good
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import Budget
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.request import Request
 from pyglue.search.restriction import Restriction
 from pyglue.search.results import Event, Finished, Found, Result
@@ -40,18 +38,26 @@ Reader = Literal["terminal", "page", "program"]
 _FORBIDDEN_EXPLAINED = 3
 _PARTS_IF_BRIEF = 10
 _LEAST_SECONDS_FOR_RUNS = 2
-_LARGE = 2000
+_MOST_STATES_FOR_FULL_DETAIL = 2000
 _PARTS_FOR_AN_ASIDE = 5
 _MOST_MOVES_WITH_FREE_MODES = 200_000
 
 
+def soft_limit(time_limit: float | None) -> Budget:
+    """Ends a fifth before the user's time limit, since a step under way must finish and the answer must be written."""
+    return UNLIMITED if time_limit is None else Budget.by_the_clock(0.8 * time_limit)
+
+
 class Explainer:
+    """The questions after the verdict share `effort` seconds of work, and all end at the `limit`."""
+
     def __init__(
         self,
         mdp: Mdp,
         request: Request,
         progress: Progress,
-        effort: Effort,
+        effort: float,
+        limit: Budget,
         given: Policy | None,
         why_not: Sequence[object] | None,
         why: object = None,
@@ -59,7 +65,8 @@ class Explainer:
         reader: Reader = "program",
     ) -> None:
         self._mdp, self._request, self._progress, self._given = mdp, request, progress, given
-        self._effort, self._why_not, self._limits = effort, why_not, request.options.limits
+        self._effort, self._limit, self._why_not, self._limits = effort, limit, why_not, request.options.limits
+        self._latest: tuple[Policy | None, Questions] | None = None
         self._chooses_memory = request.options.any_memory or bool(request.most_modes)
         if given and given.memory and mdp.observations:
             require_observable_changes(mdp, given.memory, Chain.reachable(given).pairs(), given.next_modes)
@@ -68,15 +75,15 @@ class Explainer:
         self._why = None if why is None else asked_about(mdp, why)
         if self._why and self._why[0] is not None and (given or not self._chooses_memory):
             mode_named(given.memory if given else mdp.memory, self._why[0])
-        self._aside = effort.seconds / _PARTS_FOR_AN_ASIDE
-        """The seconds for failing runs, or for a reason that was not asked for."""
-        is_large = len(mdp.names) > _LARGE
+        self._aside = effort / _PARTS_FOR_AN_ASIDE
+        """The work for the failing runs, and for each forbidden action that is explained without being asked about."""
+        is_large = len(mdp.names) > _MOST_STATES_FOR_FULL_DETAIL
         self._is_brief = (why is not None and is_large) or (reader == "terminal" and (why, why_not) != (None, None))
-        """The derivation and the claims would take far longer than the answer to the question, and bury it."""
+        """Whether to omit the derivation and the claims, which take far longer than the answer and would bury it."""
         self._wants_exact_values = not is_large or (reader == "program" and not self._is_brief)
 
     def of_given_policy(self) -> Iterator[Event | Finding]:
-        """Its account, then a synthesis that only says whether the problem has a policy."""
+        """Yields how the given policy fares, and then whether the problem has a policy at all."""
         assert self._given
         policy, formula, options = self._given, self._request.formula, self._request.options
         yield from self._reasons(policy)
@@ -93,7 +100,7 @@ class Explainer:
             yield from (Found(policy), Finished(Open()))
             return
         known = [questions.space.weights(_distributions(questions.space, policy))] if has_the_memory else []
-        budget = share(self._effort.start(), _PARTS_IF_BRIEF if self._is_brief else 2)
+        budget = self._limit.at_most(self._effort).share(_PARTS_IF_BRIEF if self._is_brief else 2)
         found = self._of_problem().ask(formula, budget, *known)
         if isinstance(found, Solution):
             yield from (Found(found.policy), Finished(Open()))
@@ -103,7 +110,9 @@ class Explainer:
     def of_result(self, result: Result) -> Iterator[Finding]:
         request, formula = self._request, self._request.formula
         if not result.policies and isinstance(result.end, Proof):
-            yield from self._of_unsatisfiable(self._effort.start(), result.end, result.scope is Scope.ANY_MEMORY)
+            yield from self._of_unsatisfiable(
+                self._limit.at_most(self._effort), result.end, result.scope is Scope.ANY_MEMORY
+            )
         if not (winner := result.policy):
             return
         if request.goal and result.value is not None:
@@ -112,19 +121,17 @@ class Explainer:
         if not self._given:
             yield from self._reasons(winner)
             yield self._account(winner, Judgement(checker, True), formula)
-        questions, budget = self._questions(winner), self._effort.start()
+        questions, budget = self._questions(winner), self._limit.at_most(self._effort)
         answers: dict[Move, Distributions | End] = {}
-        if self._why_not is not None:
-            moves = moves_named(questions.space, self._why_not, needs_mode=not self._chooses_memory)
-            for place, move in enumerate(moves):
-                allowed = share(budget, len(moves) - place + 0.5)
-                answers[move] = yield from _why_not(questions, formula, move, allowed)
+        moves = self._moves_asked_about(winner)
+        for place, move in enumerate(moves):
+            answers[move] = yield from _why_not(questions, formula, move, budget.share(len(moves) - place + 0.5))
         if self._is_brief:
             return
         if not self._given:
-            left = budget.remaining
+            left = budget.remaining  # The derivation is not charged to the effort.
             yield derive(winner, checker, formula, self._limits, self._progress)
-            budget = self._effort.start(left)
+            budget = self._limit.at_most(left)
         with Search(questions.space, formula, questions.options, self._progress) as search:
             analysis = ActionAnalysis(search, _distributions(questions.space, winner))
             for move, answer in answers.items():
@@ -133,10 +140,10 @@ class Explainer:
             yield from analysis.claims(budget)
         for move, proof in analysis.forbidden[: _FORBIDDEN_EXPLAINED if self._why_not is None else 0]:
             if (seconds := min(budget.remaining, self._aside)) > 1:
-                yield from _conflicts_of(questions, formula, move, Budget.of(seconds), proof)
+                yield from _conflicts_of(questions, formula, move, budget.at_most(seconds), proof)
 
     def _reasons(self, policy: Policy) -> list[Why]:
-        """For --why, and as the first part of the answer to --why-not."""
+        """Answers --why, and gives the first part of the answer to --why-not."""
         formula, goal, found = self._request.formula, self._request.goal, list[Why]()
         seconds = max(self._aside, _LEAST_SECONDS_FOR_RUNS)
         with self._progress.phase("checking"):
@@ -144,14 +151,18 @@ class Explainer:
                 name, states = self._why
                 mode = None if name is None else mode_named(policy.memory, name)
                 found += why_at(policy, formula, goal, places_of(policy, mode, states), seconds=seconds)
-            if self._why_not is not None:
+            if moves := self._moves_asked_about(policy):
                 space = self._questions(policy).space
-                moves = moves_named(space, self._why_not, needs_mode=not self._chooses_memory)
                 (q, place), named = moves[0], {space.pairs[q] for q, _ in moves}
                 mode = space.pairs[q][0] if len(named) == 1 and policy.memory else None
                 places = places_of(policy, mode, [space.pairs[q][1]])
                 found += why_at(policy, formula, goal, places, space.moves[q][place].action, seconds)
         return found
+
+    def _moves_asked_about(self, policy: Policy) -> list[Move]:
+        if self._why_not is None:
+            return []
+        return moves_named(self._questions(policy).space, self._why_not, needs_mode=not self._chooses_memory)
 
     def _account(self, policy: Policy, judgement: Judgement, formula: Formula) -> Account:
         with self._progress.phase("checking"):
@@ -162,32 +173,32 @@ class Explainer:
         request, questions = self._request, self._of_problem()
         if request.most_modes and not self._given:
             questions = replace(questions, space=self._free(request.most_modes))
-        randomisation, freer = None, self._with_any_memory()
+        randomisation, with_memory = None, self._with_any_memory()
         if request.options.deterministic:
             randomising = replace(questions, options=replace(request.options, deterministic=False))
-            randomisation = randomising.satisfiable(request.formula, share(budget, 5))
+            randomisation = randomising.satisfiable(request.formula, budget.share(5))
         # The verdict's own proof may be numerical, though an exact one is at hand.
-        found = proof if any_memory and proof is Proof.EXACT else self._reply(freer, share(budget, 3))
+        found = proof if any_memory and proof is Proof.EXACT else self._reply(with_memory, budget.share(3))
         found = proof if any_memory and isinstance(found, Open) else found
         modes = 1 + (len(questions.space.memory.modes) if questions.space.memory else 1)
         if isinstance(found, Solution):
             yield Remedies(randomisation, "yes", found.space.mode_count, any_memory=True)
             # Memory is the remedy then, and repairs that do without it are slow to find.
-            yield from conflicts(questions, request.formula, share(budget, 3), proof)
+            yield from conflicts(questions, request.formula, budget.share(3), proof)
         elif isinstance(found, Proof):
             yield Remedies(randomisation, found, modes, any_memory=True)
             yield from conflicts(
-                questions, request.formula, budget, proof, None if request.options.any_memory else freer
+                questions, request.formula, budget, proof, None if request.options.any_memory else with_memory
             )
         else:
             yield Remedies(randomisation, found, modes)
-            yield from conflicts(questions, request.formula, share(budget, 1.25), proof)
+            yield from conflicts(questions, request.formula, budget.share(1.25), proof)
             yield Remedies(randomisation, self._with_modes(questions, modes, budget), modes)
         if self._why_not is not None:
             yield from (WhyNot(use, proof) for use in self._named_before_synthesis())
 
     def _named_before_synthesis(self) -> list[Use]:
-        """What --why-not names. A memory that is still to be found has no modes to name."""
+        """Resolves the names of --why-not. A memory that is still to be found has no modes to name."""
         assert self._why_not is not None
         space, names = self._questions(self._given).space, self._why_not
         if self._chooses_memory and not self._given:
@@ -231,11 +242,13 @@ class Explainer:
         )
 
     def _questions(self, policy: Policy | None) -> Questions:
-        """About the policies with this one's memory, or else with the model's."""
-        options = self._request.options
-        has_own = policy and (policy.memory or options.any_memory)
-        space = space_around(policy, self._limits) if policy and has_own else PolicySpace.of(self._mdp, self._limits)
-        return Questions(space, replace(options, any_memory=False), self._progress)
+        """Asks about the policies with this one's memory, or else with the model's. The latest answer is kept."""
+        if not self._latest or self._latest[0] is not policy:
+            options, limits = self._request.options, self._limits
+            has_own = policy and (policy.memory or options.any_memory)
+            space = space_around(policy, limits) if policy and has_own else PolicySpace.of(self._mdp, limits)
+            self._latest = policy, Questions(space, replace(options, any_memory=False), self._progress)
+        return self._latest[1]
 
 
 def _distributions(space: PolicySpace, policy: Policy) -> Distributions:
@@ -252,7 +265,7 @@ def _why_not(
 ) -> Generator[WhyNot, None, Distributions | End]:
     """Returns a winner that uses the move, if there is one."""
     space, (q, place) = questions.space, move
-    found = _requiring(questions, move).ask(formula, share(budget, 2))
+    found = _requiring(questions, move).ask(formula, budget.share(2))
     if isinstance(found, Solution):
         policy = space.policy({q: {place: Fraction(1)}} | found.distributions)
         for leeway in LeewayAnalysis(questions, formula, move, found.distributions).leeways(budget):

@@ -1,9 +1,10 @@
-"""How far a bound inside another has to give way, and the states that break it."""
+"""How far a bound inside another must be weakened before a policy exists, and the states that violate it."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -16,14 +17,14 @@ from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Probability, Reward
 from pyglue.logic.reward_kinds import infinite
-from pyglue.questions.explanation.decimals import is_narrow, shortest_between
-from pyglue.questions.explanation.effort import share
+from pyglue.questions.explanation.decimals import decimal_between, shortest_between
 from pyglue.questions.explanation.findings import Breach, Threshold
-from pyglue.questions.explanation.polarity import Occurrence, is_conditional, occurrences
+from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, is_conditional, occurrences
 from pyglue.questions.explanation.questions import Questions
+from pyglue.questions.explanation.repairs import is_vacuous
 from pyglue.questions.explanation.subformulas import places_asked
-from pyglue.questions.explanation.thresholds import is_vacuous
 from pyglue.runtime.work import Budget
+from pyglue.search.bisection import Bisection, End
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.root import best_for, out_of_reach
 from pyglue.search.search import Search, Solution
@@ -36,27 +37,28 @@ _MOST_BREACHES = 500
 def nested_thresholds(
     questions: Questions, requirements: Sequence[Formula], core: Sequence[Formula], budget: Budget
 ) -> Iterator[Threshold]:
-    """Each under all other requirements or, if no threshold helps then, under the rest of the core."""
+    """Weakens each nested bound under all other requirements. If no threshold helps, only the core is kept."""
     # Under `<=>` a bound is wanted both ways, so no threshold of it is weaker than another.
     signed = [(member, one) for member in core for one in occurrences(member) if one.sign]
     start = questions.space.mdp.start
     nested = [(member, one) for member, one in signed if one.is_nested or is_conditional(member, start)]
     for place, (member, occurrence) in enumerate(nested):
-        allowed = share(budget, len(nested) - place)
+        allowed = budget.share(len(nested) - place)
         for kept in [requirements, core] if len(core) < len(requirements) else [requirements]:
-            bisection = _Bisection(questions, occurrence, member, kept)
-            if bisection.run(allowed if kept is core or len(core) == len(requirements) else share(allowed, 1.5)):
+            weakening = _NestedWeakening(questions, occurrence, member, kept)
+            if weakening.run(allowed if kept is core or len(core) == len(requirements) else allowed.share(1.5)):
                 break
-        yield bisection.threshold(is_whole=kept is requirements)
+        yield weakening.threshold(is_whole=kept is requirements)
 
 
-class _Bisection:
-    """The formula only gets easier as the threshold goes from `_missed` towards `_met`."""
+class _NestedWeakening:
+    """The questions about one nested bound. No policy meets the threshold `_missed`, and `_winner` meets `_met`."""
 
     def __init__(self, questions: Questions, occurrence: Occurrence, member: Formula, kept: Sequence[Formula]) -> None:
         self._questions, self._occurrence, self._member, self._kept = questions, occurrence, member, kept
         self._wanted = wanted = occurrence.wanted
-        self._is_probability, self._proof = isinstance(wanted, Probability), Proof.EXACT
+        self._between = partial(decimal_between, is_probability=isinstance(wanted, Probability))
+        self._proof = Proof.EXACT
         self._missed = self._met = wanted.bound
         self._winner: Policy | None = None
         self._is_hopeless = False
@@ -65,13 +67,13 @@ class _Bisection:
     def _end_of_the_scale(self) -> Fraction | None:
         """The threshold at which the bound asks for nothing. None if there is always a milder one."""
         wanted, is_lower = self._wanted, self._wanted.comparison.is_lower_bound
-        if self._is_probability:
+        if isinstance(wanted, Probability):
             return Fraction(not is_lower)
         is_natural = is_lower and is_vacuous(replace(wanted, bound=Fraction(-1)), self._questions.space.mdp)
         return Fraction(0) if is_natural else None
 
     def _mildest(self) -> Formula:
-        """What a policy satisfies if and only if it meets some threshold that asks for something."""
+        """A formula that holds if and only if some threshold is met, other than one that every value meets."""
         wanted, is_lower = self._wanted, self._wanted.comparison.is_lower_bound
         if self._end is not None:
             return replace(wanted, comparison=Comparison.GT if is_lower else Comparison.LT, bound=self._end)
@@ -97,46 +99,50 @@ class _Bisection:
             return False
         mildest = self._with(self._occurrence.demanding(self._mildest()))
         # Without the bound the search is far easier, and its winner is likely to meet some threshold.
-        found = self._questions.ask(self._with(self._occurrence.dropped()), share(budget, 2))
+        found = self._questions.ask(self._with(self._occurrence.dropped()), budget.share(2))
         if isinstance(found, Open) or (
             isinstance(found, Solution) and not Checker(self._questions.completed(found)).holds(mildest)
         ):
-            found = self._questions.ask(mildest, share(budget, 1.25))
+            found = self._questions.ask(mildest, budget.share(1.25))
         if isinstance(found, Proof):
             self._is_hopeless, self._proof = True, found
             self._missed = self._missed if self._end is None else self._end
         if not isinstance(found, Solution):
             return False
-        # The winner has finitely many states, so its worst value is short of the end of the scale.
-        checker, limit = Checker(self._questions.completed(found)), self._missed
-        asked = next(one for one in self._milder_thresholds() if checker.holds(self._formula(one)))
-        while True:
+        self._bisect(self._questions.completed(found), budget)
+        return True
+
+    def _bisect(self, winner: Policy, budget: Budget) -> None:
+        # The policy has finitely many states, so its worst value is short of the end of the scale.
+        checker = Checker(winner)
+        mild = next(one for one in self._milder_thresholds() if checker.holds(self._formula(one)))
+        self._winner, self._met = winner, self._hardest_met(checker, mild, self._missed, budget)
+        bisection = Bisection(self._met, self._missed, self._between)
+        for asked in bisection:
+            if budget.is_spent:
+                break
+            found = self._questions.ask(self._formula(asked), budget.share(3))
             if isinstance(found, Solution):
-                self._met, self._winner = asked, self._questions.completed(found)
-                self._stretch(Checker(self._winner), limit, budget)
-            else:
-                limit = asked
-                if isinstance(found, Proof):
-                    self._missed, self._proof = asked, self._proof & found
-            if budget.remaining <= 0 or (between := self._between(self._met, limit)) is None:
-                return True
-            found = self._questions.ask(self._formula(asked := between), share(budget, 3))
+                self._winner = self._questions.completed(found)
+                bisection.met = self._met = self._hardest_met(Checker(self._winner), asked, bisection.limit, budget)
+            elif isinstance(found, Proof):
+                self._missed, self._proof = asked, self._proof & found
 
-    def _stretch(self, checker: Checker, limit: Fraction, budget: Budget) -> None:
-        """A winner often meets more than it was asked to, and checking is far cheaper than searching."""
-        while budget.remaining > 0 and (asked := self._between(self._met, limit)) is not None:
-            self._met, limit = (asked, limit) if checker.holds(self._formula(asked)) else (self._met, asked)
-
-    def _between(self, one: Fraction, other: Fraction) -> Fraction | None:
-        low, high = sorted((one, other))
-        return None if is_narrow(low, high, is_probability=self._is_probability) else shortest_between(low, high)
+    def _hardest_met(self, checker: Checker, met: Fraction, limit: End, budget: Budget) -> Fraction:
+        """A policy often meets a harder threshold than it was asked to, and checking is far cheaper than searching."""
+        bisection = Bisection(met, limit, self._between)
+        for asked in bisection:
+            if budget.is_spent:
+                break
+            if checker.holds(self._formula(asked)):
+                bisection.met = met = asked
+        return met
 
     def _formula(self, threshold: Fraction) -> Formula:
         return self._with(self._occurrence.relaxed(threshold))
 
     def _with(self, member: Formula) -> Formula:
-        parts = [member if one is self._member else one for one in self._kept]
-        return parts[0] if len(parts) == 1 else And(tuple(parts))
+        return conjunction_with(self._kept, self._member, member)
 
     def threshold(self, *, is_whole: bool) -> Threshold:
         helps, breaches = self._winner is not None, self._breaches()
@@ -158,10 +164,10 @@ class _Bisection:
         )
 
     def _breaches(self) -> list[Breach]:
-        """Where the bound is asked and fails under the winner, worst first. Without one, where every policy fails."""
+        """Lists the states that violate the bound under the policy found, or else under all policies, worst first."""
         mdp, wanted, lost = self._questions.space.mdp, self._wanted, self._out_of_reach()
         checker = Checker(policy := self._winner or Policy(mdp, None, {}))
-        # A run that breaks the bound as it stands would not be followed any further.
+        # With the original threshold, `places_asked` would not follow a run beyond its first violation.
         lenient = self._met if self._winner else self._beyond_all_values()
         places = places_asked(policy, checker, self._occurrence.relaxed(lenient))
         asked = places[replace(self._occurrence.bound, bound=lenient)]
@@ -169,7 +175,10 @@ class _Bisection:
             states = sorted((state for _, state in asked if state in lost), key=lost.__getitem__)
             return [Breach(mdp.names[state], None, None, True) for state in states]
         failing = [place for place, true in checker.truths(wanted, asked).items() if not true]
-        values, sign = checker.values_or_enclosures(wanted.query, failing), wanted.comparison.is_lower_bound or -1
+        values, sign = (
+            checker.values_or_enclosures(wanted.query, failing),
+            1 if wanted.comparison.is_lower_bound else -1,
+        )
         worst: dict[int, Breach] = {}
         for mode, state in sorted(failing, key=lambda place: sign * nearest_float(values[place])):
             worst.setdefault(

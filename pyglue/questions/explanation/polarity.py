@@ -1,6 +1,6 @@
 """Where the bounds of a formula stand, and whether the formula wants them to hold or to fail."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -19,25 +19,30 @@ class Occurrence:
     """1 if its truth can only help the formula, -1 if it can only harm it, and 0 under `<=>`."""
     is_nested: bool
     within: Callable[[Formula], Formula]
-    """The whole formula with another in this place."""
+    """Returns the whole formula, with the given formula in place of the bound."""
 
     @property
     def wanted(self) -> Bound:
-        return self.bound if self.sign >= 0 else turned(self.bound)
+        """The bound or its complement, whichever helps the formula."""
+        return self.bound if self.sign >= 0 else complement(self.bound)
 
     def relaxed(self, threshold: Fraction) -> Formula:
         return self.within(replace(self.bound, bound=threshold))
+
+    def reworded(self, wanted: Bound) -> Formula:
+        """The whole formula, in which this bound is the wanted one."""
+        return self.within(wanted if self.sign >= 0 else complement(wanted))
 
     def demanding(self, wanted: Formula) -> Formula:
         """The whole formula, in which this is wanted in place of the bound."""
         return self.within(wanted if self.sign >= 0 else Not(wanted))
 
     def dropped(self) -> Formula:
-        """The whole formula with this bound as it is wanted."""
+        """The whole formula, with the bound replaced by the truth value that helps."""
         return self.within(Constant(self.sign >= 0))
 
 
-def turned(bound: Bound) -> Bound:
+def complement(bound: Bound) -> Bound:
     return replace(bound, comparison=bound.comparison.complement)
 
 
@@ -49,8 +54,21 @@ def is_conditional(requirement: Formula, start: Start) -> bool:
 
 
 def all_bounds(formula: Formula) -> list[Bound]:
-    """The outermost ones first, without repeats."""
+    """Lists each bound of the formula once, and the outermost ones first."""
     return list(dict.fromkeys(one.bound for one in sorted(occurrences(formula), key=lambda one: one.is_nested)))
+
+
+def conjunction_with(requirements: Sequence[Formula], member: Formula, changed: Formula) -> Formula:
+    """The conjunction of the requirements, with `changed` in place of `member`."""
+    parts = tuple(changed if one is member else one for one in requirements)
+    return And(parts) if len(parts) > 1 else changed
+
+
+def demands(formula: Formula) -> Iterator[Occurrence]:
+    """Yields the outermost bounds. One under `<=>` comes twice, since it may have to hold or to fail."""
+    for one in occurrences(formula):
+        if not one.is_nested:
+            yield from [one] if one.sign else [replace(one, sign=1), replace(one, sign=-1)]
 
 
 def occurrences(

@@ -14,7 +14,7 @@ from pyglue.questions.explanation.findings import Reply
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import OUT_OF_BUDGET, Budget
+from pyglue.runtime.work import OUT_OF_BUDGET, Budget, Work, charge
 from pyglue.search.request import Goal, Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Result
@@ -31,7 +31,7 @@ Oracle = Callable[[Sequence[Formula], Budget], Reply]
 
 @dataclass(frozen=True)
 class Questions:
-    """About the policies of the space or, with `options.any_memory`, about all policies of its model."""
+    """Asks about the policies of the space or, with `options.any_memory`, about all policies of its model."""
 
     space: PolicySpace
     options: Options
@@ -40,8 +40,9 @@ class Questions:
     _winners: list[Checker] = field(default_factory=list, init=False)
 
     def ask(self, formula: Formula, budget: Budget, *known: Floats) -> Solution | End:
-        if budget.remaining <= 0:
+        if budget.is_spent:
             return Open(OUT_OF_BUDGET, out_of_budget=True)
+        charge(Work.QUESTION, len(self.space))
         if self.options.any_memory:
             return AutoMemory(self.space.mdp, formula, self.options, self.progress, budget).first()
         with Search(self.space, formula, self.options, self.progress) as search:
@@ -49,7 +50,7 @@ class Questions:
 
     def satisfiable(self, formula: Formula, budget: Budget) -> Reply:
         """The winners of earlier calls are tried first."""
-        if budget.remaining > 0 and any(checker.holds(formula) for checker in self._winners[-_WINNERS_RETRIED:]):
+        if not budget.is_spent and any(checker.holds(formula) for checker in self._winners[-_WINNERS_RETRIED:]):
             return "yes"
         if not isinstance(found := self.ask(formula, budget), Solution):
             return found
@@ -60,14 +61,15 @@ class Questions:
         self, formula: Formula, goal: Goal, budget: Budget, gap: Fraction | None = None, known: Sequence[Floats] = ()
     ) -> Result:
         result, request = Result(), Request(formula=formula, options=self.options, goal=goal, gap=gap)
-        if budget.remaining > 0:
+        if not budget.is_spent:
             optimisation = Optimisation(self.space, request, self.progress, budget, self.restriction, known=known)
             for event in optimisation.events():
                 result.record(event)
         return result
 
     def completed(self, solution: Solution) -> Policy:
-        """The checker would complete it uniformly, which a deterministic or restricted policy may not do."""
+        """Chooses one move in each state left out. A uniform choice could break determinism or the restriction."""
+        charge(Work.POLICY_TABLE, len(solution.space))
         space, policy, required = solution.space, solution.policy, dict(self.restriction.required)
         rest = {
             pair: {space.choice(q, required.get(q, 0)): Fraction(1)}

@@ -1,12 +1,8 @@
 """The likeliest runs of a policy: to a state, and to the point where a path formula is lost."""
 
-import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache
-from heapq import heappop, heappush
-from itertools import count
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,15 +14,11 @@ from pyglue.logic.closure import TRUE, Closure
 from pyglue.logic.formulas import FALSE, Comparison, Formula, Probability
 from pyglue.logic.formulas import TRUE as ALWAYS_TRUE
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
+from pyglue.questions.explanation.paths import Path, likeliest_paths
 from pyglue.runtime.work import Budget
 
-Node = TypeVar("Node", bound=Hashable)
-
-
-class Path(NamedTuple, Generic[Node]):
-    nodes: list[Node]
-    edges: list[int]
-    """Those of the chain, one between each two nodes."""
+ProductState = tuple[int, Residual]
+"""A node of the chain, and what the path formula still asks of a run from there."""
 
 
 class Runs:
@@ -36,8 +28,7 @@ class Runs:
         self.chain = chain = Chain(policy, unzipped(list(dict.fromkeys(starts))))
         self._checker, self._closure = checker, Closure(policy.mdp.costs)
         self._progression = Progression(self._closure)
-        weights = chain.shares.floats[chain.action] * chain.probabilities.floats
-        self._lengths = (-np.log(np.clip(weights, 1e-300, 1))).tolist()
+        self._weights = (chain.shares.floats[chain.action] * chain.probabilities.floats).tolist()
         self._first, self._targets = chain.first.tolist(), chain.targets.tolist()
         self._where, self._lost, self._after = cache(self._where), cache(self._lost), cache(self._after)  # type: ignore[method-assign]
 
@@ -50,68 +41,46 @@ class Runs:
     def action(self, edge: int) -> str:
         return self.chain.policy.mdp.transitions.actions[int(self.chain.choices[self.chain.action[edge]])]
 
-    def probability(self, edges: Iterable[int]) -> float:
-        return math.exp(-sum(self._lengths[edge] for edge in edges))
-
     def way(self, start: PolicyState, end: PolicyState) -> list[int] | None:
-        """The nodes before the end, on the likeliest way there."""
+        """Returns the nodes of the likeliest path between the two, without the last."""
         goal = self.node(end)
-        found = self._likeliest([self.node(start)], self._edges, lambda node: node == goal, Budget())
-        return found and found.nodes[:-1]
+        for path in likeliest_paths([self.node(start)], self._edges):
+            if path.end == goal:
+                return [prefix.end for prefix in path.prefixes()[:-1]]
+        return None
 
-    def owed(self, path: Formula, nodes: Iterable[int]) -> Formula:
+    def residual(self, path: Formula, nodes: Iterable[int]) -> Formula:
         """What the path formula asks of the rest of a run that began with these nodes."""
-        residual = self._owing(path)
+        residual = self._initial(path)
         for node in nodes:
             residual = self._after(residual, node)
         return ALWAYS_TRUE if residual == MET else FALSE if residual == FAILED else self._progression.formula(residual)
 
     def failing(
         self, path: Formula, starts: Sequence[PolicyState], budget: Budget, *, steps_first: bool
-    ) -> Path[int] | None:
-        """From one of the starts, until the path formula has the probability 0. Nothing if the time runs out."""
+    ) -> Path[ProductState] | None:
+        """Returns the likeliest path after which the path formula has probability 0, unless the budget runs out.
 
-        def ends(pair: tuple[int, Residual]) -> bool:
-            return not (steps_first and pair in pairs) and bool(self._lost(pair[1])[pair[0]])
+        With `steps_first`, the path has at least one edge.
+        """
 
-        def edges(pair: tuple[int, Residual]) -> Iterator[tuple[int, tuple[int, Residual]]]:
-            if (after := self._after(pair[1], pair[0])) != MET:
-                yield from ((edge, (target, after)) for edge, target in self._edges(pair[0]))
+        def edges(state: ProductState) -> Iterator[tuple[int, ProductState, float]]:
+            node, residual = state
+            if (after := self._after(residual, node)) != MET:
+                yield from ((edge, (target, after), weight) for edge, target, weight in self._edges(node))
 
-        pairs = [(self.node(start), self._owing(path)) for start in starts]
-        found = self._likeliest(pairs, edges, ends, budget)
-        return found and Path([node for node, _ in found.nodes], found.edges)
-
-    def _likeliest(
-        self,
-        starts: Sequence[Node],
-        edges: Callable[[Node], Iterable[tuple[int, Node]]],
-        ends: Callable[[Node], bool],
-        budget: Budget,
-    ) -> Path[Node] | None:
-        """Dijkstra's algorithm, on a graph that is made as it goes."""
-        order, before = count(), dict[Node, tuple[Node, int] | None]()
-        waiting: list[tuple[float, int, Node, tuple[Node, int] | None]] = [(0, next(order), s, None) for s in starts]
-        while waiting and budget.remaining > 0:
-            length, _, node, step = heappop(waiting)
-            if node in before:
-                continue
-            before[node] = step
-            if ends(node):
-                path = Path([node], [])
-                while step := before[path.nodes[-1]]:
-                    path.nodes.append(step[0])
-                    path.edges.append(step[1])
-                return Path(path.nodes[::-1], path.edges[::-1])
-            for edge, target in edges(node):
-                if target not in before:
-                    heappush(waiting, (length + self._lengths[edge], next(order), target, (node, edge)))
+        for found in likeliest_paths([(self.node(start), self._initial(path)) for start in starts], edges):
+            node, residual = found.end
+            if budget.is_spent:
+                break
+            if (found.before or not steps_first) and self._lost(residual)[node]:
+                return found
         return None
 
-    def _edges(self, node: int) -> Iterator[tuple[int, int]]:
-        return ((edge, self._targets[edge]) for edge in range(self._first[node], self._first[node + 1]))
+    def _edges(self, node: int) -> list[tuple[int, int, float]]:
+        return [(edge, self._targets[edge], self._weights[edge]) for edge in range(*self._first[node : node + 2])]
 
-    def _owing(self, path: Formula) -> Residual:
+    def _initial(self, path: Formula) -> Residual:
         literal = self._closure.add(path)
         return MET if literal == TRUE else FAILED if literal == -TRUE else self._progression.owing(literal)
 

@@ -1,36 +1,41 @@
-"""How far each bound in a conflict has to give way."""
+"""How far each outermost bound in a conflict must be weakened before a policy exists.
+
+The value that a bound speaks of is optimised while the other requirements hold. The best policy found gives the
+repair, and what is proved about the optimum says how much better a repair could be.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import isqrt
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
-from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Proof
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Iff, Implies, Not, Or, Probability, Reward
-from pyglue.questions.explanation.decimals import is_loose, is_narrow, roundings, shortest_between
-from pyglue.questions.explanation.effort import share
+from pyglue.logic.formulas import TRUE, And, Formula
+from pyglue.questions.explanation.decimals import decimal_between, is_loose
 from pyglue.questions.explanation.findings import Threshold
-from pyglue.questions.explanation.polarity import Bound, is_conditional, occurrences, turned
+from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, demands, is_conditional
 from pyglue.questions.explanation.questions import Oracle, Questions
+from pyglue.questions.explanation.repairs import is_barely_a_demand, repair_of
 from pyglue.questions.optimisation import at_least_as_good, no_better
 from pyglue.runtime.work import Budget
+from pyglue.search.bisection import Bisection, End
 from pyglue.search.request import Goal
 from pyglue.search.results import Result
 from pyglue.search.search import Solution
 
-_FINEST = Fraction(1, 10**9)
-_FAR = 4
+_MOST_SHARES = 8
+"""Each bound gets at least one of so many shares of the work left. It is better to finish some than to start all."""
 _QUESTIONS_FOR_AN_OPTIMUM = 8
+"""An optimisation gets at least so many times the work that finding the first policy took."""
 _MOST_STATES_FOR_AN_EXACT_LIMIT = 2000
-_MOST_PARTS = 8
-"""In a large core it is better to finish the first bounds than to start them all."""
+_WIDE_RATIO = 4
+"""An interval whose ends differ by a greater factor is split near its geometric mean."""
 
 
 def nearest_thresholds(
@@ -39,213 +44,196 @@ def nearest_thresholds(
     requirements: Sequence[Formula],
     core: Sequence[Formula],
     budget: Budget,
-    freer: Questions | None = None,
+    any_memory: Questions | None = None,
 ) -> Iterator[Threshold]:
-    """Each bound's optimum under all other requirements or, if those conflict too, under the rest of the core.
-
-    `freer` is about any memory, and is asked where the repair stays loose.
-    """
+    """Yields a threshold for each outermost bound of the core, unless dropping that bound leaves the conflict."""
     members = [member for member in core if not is_conditional(member, questions.space.mdp.start)]
-    bounds = [(member, bound, besides) for member in members for bound, besides in _demands(member)]
-    for place, (member, bound, besides) in enumerate(bounds):
-        allowed, result = share(budget, min(len(bounds) - place, _MOST_PARTS)), Result()
-        goal, is_all = Goal(bound.query, bound.comparison.is_lower_bound), len(core) == len(requirements)
-        everything = And((TRUE, *(other for other in requirements if other is not member)))
-        limit: Value = bound.bound  # The conflict itself shows that no policy beats the threshold.
-        attained, proof, suffices = None, Proof.EXACT, False
-        # The core alone is the easier question, and its limit holds under all requirements too.
-        for kept in [requirements] if is_all else [core, requirements]:
-            others = [other for other in kept if other is not member]
-            time = allowed if kept is requirements else share(allowed, 2)
-            if bound is member and _asks_for_a_mere_chance(bound):
-                is_met = oracle(others, time) == "yes"
-                found = Result(value=bound.bound, bound=bound.bound, attained=True) if is_met else Result()
-            else:
-                found = _best(questions, And((TRUE, *besides, *others)), goal, limit, time)
-            if found.value is None and kept is requirements and not is_all:
-                break
-            result, proof = found, proof & Proof(found.proof or Proof.EXACT)
-            limit, attained = _limit(goal, limit, found)
-            suffices = found.value is not None and (kept is requirements or _meets(found.policy, everything))
-            if found.verdict == "unsat" or (suffices and attained):
-                break
-        if result.verdict == "unsat":
-            continue
+    bounds = [(member, occurrence) for member in members for occurrence in demands(member)]
+    for place, (member, occurrence) in enumerate(bounds):
+        weakening = _Weakening(questions, oracle, requirements, member, occurrence)
+        if threshold := weakening.threshold(core, any_memory, budget.share(min(len(bounds) - place, _MOST_SHARES))):
+            yield threshold
+
+
+@dataclass(frozen=True)
+class _Optimum:
+    """What is known about the best value for one bound."""
+
+    result: Result
+    """It holds the best policy found, and that policy's value."""
+    limit: Value
+    """No policy has a better value."""
+    attained: bool | None = None
+    """Whether some policy has the limit as its value. None if that is open."""
+    proof: Proof = Proof.EXACT
+    suffices: bool = False
+    """Whether the policy meets all other requirements, and not just those of the core."""
+
+
+class _Weakening:
+    """The questions about one bound. `member` is the requirement in which the bound occurs."""
+
+    def __init__(
+        self,
+        questions: Questions,
+        oracle: Oracle,
+        requirements: Sequence[Formula],
+        member: Formula,
+        occurrence: Occurrence,
+    ) -> None:
+        self._questions, self._oracle, self._mdp = questions, oracle, questions.space.mdp
+        self._requirements, self._member, self._occurrence = requirements, member, occurrence
+        self._bound = bound = occurrence.wanted
+        self._goal = Goal(bound.query, bound.comparison.is_lower_bound)
+
+    def threshold(self, core: Sequence[Formula], any_memory: Questions | None, budget: Budget) -> Threshold | None:
+        # 1. The conflict itself shows that no policy beats the threshold as it was written.
+        best = _Optimum(Result(), self._bound.bound)
+
+        # 2. Optimise under the core. That is the easier question, and its limit holds under all requirements too.
+        core_is_all = len(core) == len(self._requirements)
+        best = self._optimised(core, best, budget if core_is_all else budget.share(2))
+        if best.result.verdict == "unsat":
+            return None
+
+        # 3. Optimise under all requirements. If no policy is found, the answer stays the one about the core.
+        if not core_is_all and not (best.suffices and best.attained):
+            under_all = self._optimised(self._requirements, best, budget)
+            if under_all.result.value is not None:
+                best = under_all
+
+        # 4. If the best policy is still far from the limit, a policy with more memory may come closer.
         with_memory = None
-        if freer and attained is None and is_loose(result.value, limit):
-            found = Result()
-            with suppress(LimitError):
-                found = freer.optimum(And((*besides, everything)), goal, allowed.steering_only(), _near(limit))
-            if found.value is not None and _beats(goal, found.value, result.value):
-                with_memory = _offered(bound, found.value, found.attained, questions.space.mdp)
-            if suffices or is_all:
-                limit, proof = (
-                    _limit(goal, limit, replace(found, attained=None))[0],
-                    proof & Proof(found.proof or Proof.EXACT),
-                )
-        repaired = None if result.value is None else _offered(bound, result.value, attained, questions.space.mdp)
-        whole = repaired and suffices and _whole(requirements, member, bound, repaired, result.policy)
-        yield Threshold(
-            requirement=str(bound),
-            value=result.value,
-            bound=limit,
-            attained=attained,
+        if any_memory and best.attained is None and is_loose(best.result.value, best.limit):
+            found = self._with_any_memory(any_memory, best.limit, budget)
+            if found.value is not None and _is_clearly_better(self._goal, found.value, best.result.value):
+                with_memory = repair_of(self._bound, found.value, self._mdp, is_optimal=bool(found.attained))
+            if best.suffices or core_is_all:
+                limit, _ = _tighter_limit(self._goal, best.limit, replace(found, attained=None))
+                best = replace(best, limit=limit, proof=best.proof & Proof(found.proof or Proof.EXACT))
+
+        # 5. Round the best value to a short decimal, and have the checker confirm the whole repaired formula.
+        value, repaired, formula = best.result.value, None, None
+        if value is not None:
+            repaired = repair_of(self._bound, value, self._mdp, is_optimal=bool(best.attained))
+        if repaired and best.suffices:
+            formula = conjunction_with(self._requirements, self._member, self._occurrence.reworded(repaired))
+        return Threshold(
+            requirement=str(self._bound),
+            value=value,
+            bound=best.limit,
+            attained=best.attained,
             repaired=str(repaired) if repaired else None,
-            suffices=suffices,
-            proof=proof,
-            scope=questions.options.scope,
-            is_lower_bound=goal.maximise,
-            formula=str(whole) if whole else None,
-            hopeless=not repaired and bool(attained),
+            suffices=best.suffices,
+            proof=best.proof,
+            scope=self._questions.options.scope,
+            is_lower_bound=self._goal.maximise,
+            formula=str(formula) if formula and _meets(best.result.policy, formula) else None,
+            hopeless=not repaired and bool(best.attained),
             with_memory=str(with_memory) if with_memory else None,
         )
 
+    def _optimised(self, kept: Sequence[Formula], known: _Optimum, budget: Budget) -> _Optimum:
+        """Optimises the bound's value among the policies that meet the rest of the `kept` requirements."""
+        bound = self._bound
+        if bound is self._member and is_barely_a_demand(bound):
+            # Only one value fails such a bound, so every policy for the other requirements has that value.
+            is_met = self._oracle(self._others(kept), budget) == "yes"
+            found = Result(value=bound.bound, bound=bound.bound, attained=True) if is_met else Result()
+        else:
+            found = _best(self._questions, self._without_the_bound(kept), self._goal, known.limit, budget)
+        limit, attained = _tighter_limit(self._goal, known.limit, found)
+        suffices = found.value is not None and (
+            len(kept) == len(self._requirements) or _meets(found.policy, And((TRUE, *self._others(self._requirements))))
+        )
+        return _Optimum(found, limit, attained, known.proof & Proof(found.proof or Proof.EXACT), suffices)
+
+    def _with_any_memory(self, questions: Questions, limit: Value, budget: Budget) -> Result:
+        with suppress(LimitError):
+            formula = self._without_the_bound(self._requirements)
+            return questions.optimum(formula, self._goal, budget.steering_only(), _invisible_gap(limit))
+        return Result()
+
+    def _others(self, kept: Sequence[Formula]) -> list[Formula]:
+        return [other for other in kept if other is not self._member]
+
+    def _without_the_bound(self, kept: Sequence[Formula]) -> Formula:
+        return And((self._occurrence.dropped(), *self._others(kept)))
+
 
 def _best(questions: Questions, formula: Formula, goal: Goal, limit: Value, budget: Budget) -> Result:
-    """As far as the time allows. Some is left over if the optimum is out of reach."""
+    """Finds a policy for the formula, optimises from there, and bisects if the optimum stays out of reach."""
     before = budget.remaining
     if not isinstance(first := questions.ask(formula, budget), Solution):
         return Result("unsat", first.value) if isinstance(first, Proof) else Result()
     seconds = max(budget.remaining / 2.5, _QUESTIONS_FOR_AN_OPTIMUM * (before - budget.remaining))
-    gap = _near(limit) if len(questions.space) > _MOST_STATES_FOR_AN_EXACT_LIMIT else None
-    result = questions.optimum(formula, goal, Budget.of(min(seconds, budget.remaining)), gap, [first.weights])
+    gap = _invisible_gap(limit) if len(questions.space) > _MOST_STATES_FOR_AN_EXACT_LIMIT else None
+    result = questions.optimum(formula, goal, budget.at_most(seconds), gap, [first.weights])
     if result.value is None:
-        result = _with_winner(Result(), questions.completed(first), goal)
+        result = _with_policy(Result(), questions.completed(first), goal)
     if result.attained is not None:
         return result
-    # An optimisation spends its time at the limit. Short questions half way there do more for a repair.
-    budget, aim = share(budget, 1.5), _limit(goal, limit, result)[0]
-    while budget.remaining > 0 and result.value is not None and is_loose(result.value, aim):
-        if (asked := _half_way(no_better(goal, result.value), aim)) is None:
+    return _bisected(questions, formula, goal, result, _tighter_limit(goal, limit, result)[0], budget.share(1.5))
+
+
+def _bisected(
+    questions: Questions, formula: Formula, goal: Goal, result: Result, limit: Value, budget: Budget
+) -> Result:
+    """An optimisation spends its work close to the limit. Quick questions half way there do more for a repair."""
+
+    def value_reached() -> End:
+        assert result.value is not None
+        return no_better(goal, result.value)
+
+    bisection = Bisection(value_reached(), limit.lower if isinstance(limit, Algebraic) else limit, _half_way)
+    for asked in bisection:
+        if budget.is_spent:
             break
-        wanted = And((formula, at_least_as_good(goal, asked)))
-        if isinstance(found := questions.ask(wanted, replace(share(budget, 2), exhaustive=False)), Solution):
-            result = _with_winner(result, questions.completed(found), goal)
-            continue
-        aim = asked
-        if found is Proof.EXACT:
+        found = questions.ask(And((formula, at_least_as_good(goal, asked))), budget.share(2).steering_only())
+        if isinstance(found, Solution):
+            result = _with_policy(result, questions.completed(found), goal)
+            bisection.met = value_reached()
+        elif found is Proof.EXACT:
             result = replace(result, bound=asked)
     return result
 
 
-def _with_winner(result: Result, policy: Policy, goal: Goal) -> Result:
+def _half_way(met: End, limit: End) -> Fraction | None:
+    if isinstance(limit, float) or not is_loose(met, limit):
+        return None
+    low, high = sorted((met, limit))
+    if low > 0 and high > _WIDE_RATIO * low:
+        high = _WIDE_RATIO * low if isinstance(high, float) else low * isqrt(int(_WIDE_RATIO * high / low))
+    return decimal_between(low, high, is_probability=False)
+
+
+def _with_policy(result: Result, policy: Policy, goal: Goal) -> Result:
     value = Checker(policy).value_or_enclosure(goal.query, least=goal.maximise)
     return replace(result, policies=[policy], value=value)
 
 
-def _half_way(met: Fraction | float, aim: Value) -> Fraction | None:
-    """By their ratio, where that is great."""
-    if isinstance(aim, float):
-        return None
-    low, high = sorted((met, aim.lower if isinstance(aim, Algebraic) else aim))
-    if low > 0 and high > _FAR * low:
-        high = _FAR * low if isinstance(high, float) else low * isqrt(int(_FAR * high / low))
-    if isinstance(low, float) or isinstance(high, float) or is_narrow(low, high, is_probability=False):
-        return None
-    return shortest_between(low, high)
+def _tighter_limit(goal: Goal, known: Value, result: Result) -> tuple[Value, bool | None]:
+    """Returns the tighter of the known limit and the result's own, and whether a policy attains it."""
+    if result.bound is not None and (result.attained or _is_better(goal, known, result.bound)):
+        return result.bound, result.attained
+    if result.value == known:
+        return known, True
+    return known, result.attained if result.bound == known else None
 
 
-def _near(limit: Value) -> Fraction:
-    """A gap that a repair's three digits do not show."""
+def _invisible_gap(limit: Value) -> Fraction:
+    """A distance from the limit that is too small to show in the three digits of a repair."""
     return Fraction(min(abs(nearest_float(limit)), 1e9) or 1).limit_denominator(10**9) / 2000
 
 
-def _beats(goal: Goal, value: Value | Enclosure, other: Value | Enclosure | None) -> bool:
-    return other is None or (is_loose(other, value) and (nearest_float(value) > nearest_float(other)) == goal.maximise)
+def _is_better(goal: Goal, value: Value | Enclosure, other: Value | Enclosure) -> bool:
+    sign = 1 if goal.maximise else -1
+    return sign * nearest_float(value) > sign * nearest_float(other)
 
 
-def is_vacuous(bound: Bound, mdp: Mdp) -> bool:
-    """Whether every value meets it."""
-    if isinstance(bound, Probability):
-        return bound.comparison.holds(0, bound.bound) and bound.comparison.holds(1, bound.bound)
-    is_met_by_0 = bound.comparison.is_lower_bound and bound.comparison.holds(0, bound.bound)
-    return is_met_by_0 and not mdp.costs.can_be_negative(bound.name, bound.goal)
+def _is_clearly_better(goal: Goal, value: Value | Enclosure, other: Value | Enclosure | None) -> bool:
+    return other is None or (is_loose(other, value) and _is_better(goal, value, other))
 
 
 def _meets(policy: Policy | None, formula: Formula) -> bool:
     return policy is not None and Checker(policy).holds(formula)
-
-
-def _limit(goal: Goal, known: Value, result: Result) -> tuple[Value, bool | None]:
-    """The tighter of two values that no policy beats, and whether the result attains it."""
-    sign = 1 if goal.maximise else -1
-    if result.bound is not None and (
-        result.attained or sign * nearest_float(result.bound) < sign * nearest_float(known)
-    ):
-        return result.bound, result.attained
-    return known, True if result.value == known else result.attained if result.bound == known else None
-
-
-def _offered(bound: Bound, value: Value | Enclosure, attained: bool | None, mdp: Mdp) -> Bound | None:
-    repaired = _repaired(bound, value, mdp)
-    return None if repaired and not attained and _is_negligible(repaired, bound) else repaired
-
-
-def _is_negligible(repaired: Bound, bound: Bound) -> bool:
-    """Whether a search that was cut short got no further than a millionth of the chance that was asked for."""
-    easiest = 0 if bound.comparison.is_lower_bound else 1
-    return isinstance(bound, Probability) and abs(repaired.bound - easiest) * 10**6 < abs(bound.bound - easiest)
-
-
-def _repaired(bound: Bound, value: Value | Enclosure, mdp: Mdp) -> Bound | None:
-    """The shortest decimal that the value meets and that adds at most a tenth to what has to be given up."""
-    goal = Goal(bound.query, bound.comparison.is_lower_bound)
-    if isinstance(safe := no_better(goal, value), float):
-        return None
-    exact = replace(bound, comparison=Comparison.GE if goal.maximise else Comparison.LE, bound=safe)
-    if is_vacuous(exact, mdp):
-        return None
-    allowed = max(abs(safe - bound.bound) / 10, _FINEST * abs(safe))
-    rounded = (replace(exact, bound=one) for one in roundings(safe, down=goal.maximise))
-    if safe == bound.bound:
-        return exact
-    return next(one for one in rounded if abs(one.bound - safe) <= allowed and not is_vacuous(one, mdp))
-
-
-def _whole(
-    requirements: Sequence[Formula], member: Formula, bound: Bound, repaired: Bound, winner: Policy | None
-) -> Formula | None:
-    """The formula with the repair in the bound's place, if the winner satisfies it."""
-    for one in occurrences(member):
-        if not one.is_nested and one.bound in (bound, turned(bound)):
-            changed = one.within(repaired if one.bound == bound else turned(repaired))
-            parts = [changed if requirement is member else requirement for requirement in requirements]
-            if _meets(winner, whole := And(tuple(parts)) if len(parts) > 1 else changed):
-                return whole
-    return None
-
-
-def _asks_for_a_mere_chance(bound: Probability | Reward) -> bool:
-    """Such a bound fails for one value only, so there is nothing to optimise."""
-    easiest = 0 if bound.comparison.is_lower_bound else 1
-    return isinstance(bound, Probability) and bound.comparison.strict and bound.bound == easiest
-
-
-def _demands(formula: Formula) -> Iterator[tuple[Probability | Reward, tuple[Formula, ...]]]:
-    """Each outermost bound, turned the way it is wanted, and what else it takes to make the formula true."""
-    match formula:
-        case Probability() | Reward():
-            yield formula, ()
-        case Not(Probability() | Reward() as bound):
-            yield turned(bound), ()
-        case And(operands):
-            for place, operand in enumerate(operands):
-                siblings = operands[:place] + operands[place + 1 :]
-                yield from ((bound, besides + siblings) for bound, besides in _demands(operand))
-        case Or(operands):
-            for operand in operands:
-                yield from _demands(operand)
-        case Implies(left, right):
-            yield from _demands(Or((Not(left), right)))
-        case Iff(left, right):
-            yield from _demands(Or((And((left, right)), And((Not(left), Not(right))))))
-        case Not(Not(operand)):
-            yield from _demands(operand)
-        case Not(And(operands)):
-            yield from _demands(Or(tuple(map(Not, operands))))
-        case Not(Or(operands)):
-            yield from _demands(And(tuple(map(Not, operands))))
-        case Not(Implies(left, right)):
-            yield from _demands(And((left, Not(right))))
-        case Not(Iff(left, right)):
-            yield from _demands(Iff(left, Not(right)))

@@ -1,9 +1,9 @@
-"""Why a policy acts as it does in one state: what each action is worth there, what is owed, and how a run fails."""
+"""Why a policy acts as it does in one state: the value of each action, the residual formulas, and a failing run."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from math import inf
+from math import exp, inf
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Mask
@@ -24,7 +24,7 @@ from pyglue.logic.formulas import (
     is_classical,
     is_co_safe,
 )
-from pyglue.questions.explanation.endings import endings, path_judged
+from pyglue.questions.explanation.decided import decided_nodes, path_judged
 from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Use, Why
 from pyglue.questions.explanation.polarity import all_bounds, occurrences
 from pyglue.questions.explanation.runs import Runs
@@ -36,14 +36,14 @@ _MOST_PLACES = 50
 
 
 def places_of(policy: Policy, mode: int | None, states: Sequence[int]) -> list[PolicyState]:
-    """Those that the policy comes to, nearest first; or else the first, in the mode that a run starts in."""
+    """Pairs the states with the modes in which the policy reaches them. If it reaches none, the first state is used."""
     wanted = set(states)
     reached = [(m, state) for m, state in Chain.reachable(policy).pairs() if state in wanted and mode in (None, m)]
     return reached or [(min(policy.first_modes) if mode is None else mode, states[0])]
 
 
 def visit_probability(policy: Policy, here: Mask, is_over: Mask) -> Value | Enclosure:
-    """Of coming to these states before the run is over. Of several initial states, the likeliest to do so counts."""
+    """The probability of reaching `here` before `is_over`. With several initial states, the greatest counts."""
     mdp, query = with_visit(policy.mdp, here, is_over)
     return Checker(replace(policy, mdp=mdp)).value_or_enclosure(query, least=False, if_cheap=True)
 
@@ -56,11 +56,11 @@ def why(
     action: str | None = None,
     seconds: float = inf,
 ) -> Iterator[Why]:
-    """Given an action, the failing runs begin with it. The search for them stops after so many seconds."""
+    """Given an action, the failing runs begin with it. The search for them gets so many seconds of work."""
     omitted, places = max(len(places) - _MOST_PLACES, 0), places[:_MOST_PLACES]
     inquiry = _Inquiry(policy, formula, goal, places, seconds)
     for place in places:
-        yield replace(inquiry.at(place, action), omitted=omitted * (place == places[-1]))
+        yield replace(inquiry.at(place, action), omitted=omitted if place == places[-1] else 0)
 
 
 class _Inquiry:
@@ -83,20 +83,23 @@ class _Inquiry:
         self._values: dict[Query, Mapping[PolicyState, Value | Enclosure]] = {}
         self._budget: Budget | None = None
         self._chain = Chain.reachable(policy)
-        self._is_over = endings(self._chain, [self._queries[name] for name in self._wants_more])
+        self._is_over = decided_nodes(self._chain, [self._queries[name] for name in self._wants_more])
 
     def at(self, place: PolicyState, focus: str | None) -> Why:
         policy, (mode, state), detours = self._policy, place, self._detours[place]
         way = self._runs.way(self._start, place)
-        past = (way or [])[policy.mdp.start != "state" :]
+        added_states = 0 if policy.mdp.start == "state" else 1
+        past = (way or [])[added_states:]
         rests = {
-            name: self._runs.owed(path, past) for name in self._wants_more if (path := path_judged(self._queries[name]))
+            name: self._runs.residual(path, past)
+            for name in self._wants_more
+            if (path := path_judged(self._queries[name]))
         }
         changed = {
             name: ProbabilityQuery(rest)
             for name, rest in rests.items()
             if isinstance(query := self._queries[name], ProbabilityQuery)
-            and rest not in (TRUE, FALSE, self._runs.owed(query.path, []))
+            and rest not in (TRUE, FALSE, self._runs.residual(query.path, []))
         }
         shares = policy.completed(*place)
         actions = [
@@ -108,8 +111,8 @@ class _Inquiry:
             )
             for number, (choice, detour) in enumerate(zip(policy.mdp.choices[state], detours, strict=True))
         ]
-        if hurry := self._hurry(rests, actions):
-            actions = [replace(one, steps=self._value(hurry, at)) for one, at in zip(actions, detours, strict=True)]
+        if to_goal := self._steps_to_goal(rests, actions):
+            actions = [replace(one, steps=self._value(to_goal, at)) for one, at in zip(actions, detours, strict=True)]
         focused = [detour for one, detour in zip(actions, detours, strict=True) if one.action == focus]
         runs = (self._failing(name, rest, place, focused) for name, rest in rests.items())
         return Why(
@@ -126,8 +129,8 @@ class _Inquiry:
             focus=focus,
         )
 
-    def _hurry(self, rests: Mapping[str, Formula], actions: Sequence[ActionValues]) -> RewardQuery | None:
-        """The steps to the first goal that several actions are sure to reach."""
+    def _steps_to_goal(self, rests: Mapping[str, Formula], actions: Sequence[ActionValues]) -> RewardQuery | None:
+        """If several actions reach a goal almost surely, the expected number of steps to it tells them apart."""
         for name, rest in rests.items():
             is_sure = [one.owed_values.get(name, one.values[name]) == 1 for one in actions]
             is_goal = isinstance(self._queries[name], ProbabilityQuery) and self._wants_more[name]
@@ -146,7 +149,10 @@ class _Inquiry:
         return self._values[query][detour]
 
     def _failing(self, name: str, rest: Formula, place: PolicyState, focused: list[PolicyState]) -> FailingRun | None:
-        """Under the policy or, if that cannot fail from here, after another action. A cost fails by never ending."""
+        """Finds a failing run of the policy or, if it has none from here, one that begins with another action.
+
+        A run fails an upper bound on a reward if it never reaches the goal.
+        """
         is_reward, wants_more = isinstance(self._queries[name], RewardQuery), self._wants_more[name]
         if rest in (TRUE, FALSE) or (is_reward and wants_more):
             return None
@@ -158,9 +164,10 @@ class _Inquiry:
                 continue
             if not (path := runs.failing(wanted, starts, self._budget, steps_first=place not in starts)):
                 return None
-            places = [place, *map(runs.place, path.nodes[1:])]
+            prefixes = path.prefixes()[1:]
+            places = [place, *(runs.place(prefix.end[0]) for prefix in prefixes)]
             names = [(self._policy.mdp.names[state], self._policy.mode_name(mode)) for mode, state in places]
-            steps = [Use(*at, runs.action(edge)) for at, edge in zip(names, path.edges, strict=False)]
+            steps = [Use(*at, runs.action(prefix.last_edge)) for at, prefix in zip(names, prefixes, strict=False)]
             deviation = None if place in starts else steps[0].action
-            return FailingRun(name, deviation, steps, names[-1][0], runs.probability(path.edges))
+            return FailingRun(name, deviation, steps, names[-1][0], exp(-path.length))
         return None

@@ -1,4 +1,4 @@
-"""Claims about all winning policies, and the winners that refute them."""
+"""Claims about all winners, which are the policies that satisfy the formula, and ways to find a counterexample."""
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from pyglue.checker.checker import Checker
 from pyglue.core.numbers import Number
-from pyglue.core.space import Move, PolicySpace
+from pyglue.core.space import Distributions, Move, PolicySpace
+from pyglue.runtime.work import Work, charge
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
-
-Distributions = Mapping[int, Mapping[int, Number]]
-"""A policy by policy states and moves. It may do anything in a state that it leaves out."""
 
 _TRACE = Fraction(1, 2**20)
 
@@ -40,7 +38,10 @@ class Variations:
         self._lost: set[frozenset[tuple[int, frozenset[tuple[int, Number]]]]] = set()
 
     def against(self, claims: Iterable[Claim], *, gently: bool) -> Distributions | None:
-        """The change that goes against the claims, if it wins. A gentle one adds just a trace of each move."""
+        """Changes the winner so that it contradicts the claims, and returns it if it still satisfies the formula.
+
+        A gentle change gives each move in question only a tiny probability.
+        """
         changes: dict[int, Mapping[int, Number]] = {}
         for (q, move), necessary in claims:
             before = changes.get(q, self._total[q])
@@ -48,9 +49,11 @@ class Variations:
                 changes[q] = {**{m: p * (1 - _TRACE) for m, p in rational.items()}, move: _TRACE}
             else:
                 changes[q] = {(move + necessary) % len(self._space.moves[q]): Fraction(1)}
+        charge(Work.POLICY_TABLE, len(changes))
         if (key := frozenset((q, frozenset(moves.items())) for q, moves in changes.items())) in self._lost:
             return None
         policy = self._total | changes
+        charge(Work.POLICY_TABLE, len(policy))
         with self._search.progress.phase("checking"):
             checker = Checker(self._space.policy(policy))
             if checker.holds(self._search.problem.formula):
@@ -71,7 +74,7 @@ class Avoidance:
                     self._entrances[successor].append((q, move))
 
     def of(self, states: Iterable[int]) -> Restriction | None:
-        """Bars the moves that make it possible to get there; None if every policy can."""
+        """Bars the moves after which these states cannot be avoided for sure. None if no policy avoids them."""
         doomed, risky = set(states), set[Move]()
         waiting = list(doomed)
         while waiting:
@@ -80,6 +83,7 @@ class Avoidance:
                 if q not in doomed and all((q, other) in risky for other in range(len(self._space.moves[q]))):
                     doomed.add(q)
                     waiting.append(q)
+        charge(Work.POLICY_TABLE, len(risky))
         if self._space.initial in doomed:
             return None
         return Restriction(barred=frozenset(move for move in risky if move[0] not in doomed))

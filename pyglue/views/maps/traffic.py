@@ -15,7 +15,7 @@ from pyglue.core.graphs import expected_visits
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
-from pyglue.questions.explanation.endings import endings
+from pyglue.questions.explanation.decided import decided_nodes
 from pyglue.views.maps.grid import Grid
 
 Floats = NDArray[np.float64]
@@ -30,7 +30,9 @@ class Traffic:
     def __init__(self, grid: Grid, policy: Policy, queries: Sequence[Query] = ()) -> None:
         self.grid, self.policy = grid, policy
         self.chain = chain = Chain.reachable(policy)
-        self.is_end: Mask = chain.left_out | grid.is_trap[chain.states] | endings(chain, queries or policy.purpose)
+        self.is_end: Mask = (
+            chain.left_out | grid.is_trap[chain.states] | decided_nodes(chain, queries or policy.purpose)
+        )
         self.shares = _floats(chain.shares)
         weights = _floats(chain.probabilities) * self.shares[chain.action] * ~self.is_end[chain.sources]
         self._steps = csr_matrix((weights, (chain.sources, chain.targets)), (chain.size, chain.size))

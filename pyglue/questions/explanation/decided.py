@@ -1,4 +1,4 @@
-"""Where a run is over as far as the formula goes, although the policy may say how to go on."""
+"""The nodes of a chain at which the formula is decided, so that the rest of a run no longer matters."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,14 +18,14 @@ _MOST_SPLITS, _MOST_PAIRS = 200_000, 200_000_000
 
 
 def path_judged(query: Query) -> Formula | None:
-    """What the query's runs are judged by, or what ends its reward."""
+    """The path formula of a probability, or the one that ends the accumulation of a reward."""
     if isinstance(query, ProbabilityQuery):
         return query.path
     return path_of(query.goal) if kind_of(query.goal).has_goal else None
 
 
-def endings(chain: Chain, queries: Sequence[Query]) -> Mask:
-    """The nodes at which every run from the first has won or lost all queries. None, if that is too hard to tell."""
+def decided_nodes(chain: Chain, queries: Sequence[Query]) -> Mask:
+    """Marks the nodes at which every run from node 0 has decided all queries. If that is too hard, it marks none."""
     paths = {path_judged(query) for query in queries}
     is_over = np.full(chain.size, bool(paths) and None not in paths)
     try:
@@ -38,7 +38,7 @@ def endings(chain: Chain, queries: Sequence[Query]) -> Mask:
 
 
 class _Walk:
-    """A nested bound may have either truth, so that this holds for every policy within the chain."""
+    """Follows the residuals along the chain. It tries both truths of a nested bound, as those depend on the policy."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self._closure, self._splits = chain, Closure(chain.policy.mdp.costs), 0
@@ -61,12 +61,12 @@ class _Walk:
                         is_open[own] = True
                         ahead[after].append(chain.successors(own))
                 if len(seen) * chain.size > _MOST_PAIRS:
-                    raise LimitError("too many formulas are owed")
+                    raise LimitError("too many residual formulas")
             level = ahead
         return is_open
 
     def _split(self, residual: Residual, nodes: Indices, known: frozenset[int]) -> Iterator[tuple[Residual, Indices]]:
-        """The nodes by what is owed after them."""
+        """Groups the nodes by the residual that is left after them."""
         self._splits += 1
         if self._splits > _MOST_SPLITS:
             raise LimitError("too many cases")
