@@ -163,9 +163,10 @@ class Later(Measure):
             sure = ~through & (value == stopped)
             return repeat(lambda later: through & whole.before(later) | sure, ends & (ahead.certain == value), steps)
 
-        can = {
-            value: meeting(value) for value in {*np.unique(ahead.certain[ends]).tolist(), *[stopped][stops is None :]}
-        }
+        outcomes = set(np.unique(ahead.certain[ends]).tolist())
+        if stops is not None:
+            outcomes.add(stopped)
+        can = {value: meeting(value) for value in outcomes}
         self.certain, seen = np.zeros(whole.size), np.zeros(whole.size, dtype=bool)
         for value in sorted(can, key=abs):
             self.certain[can[value]] = np.where(seen[can[value]] & math.isfinite(value), OPEN, value)

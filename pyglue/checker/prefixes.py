@@ -68,7 +68,7 @@ class Prefixes:
         return truth
 
 
-def owing(formula: Formula, holds: bool = True) -> Rest:
+def residual_of(formula: Formula, holds: bool = True) -> Rest:
     return frozenset([frozenset([(formula, holds)])])
 
 
@@ -92,7 +92,7 @@ def _step(formula: Formula, holds: bool, truth: Truth) -> Rest:
     def later(counted: _Counted, at_the_end: bool) -> Rest:
         if counted.steps == 0:
             return DONE if at_the_end == holds else LOST
-        return owing(replace(counted, steps=counted.steps and counted.steps - 1), holds)
+        return residual_of(replace(counted, steps=counted.steps and counted.steps - 1), holds)
 
     match formula:
         case f.Not(operand):
@@ -108,7 +108,9 @@ def _step(formula: Formula, holds: bool, truth: Truth) -> Rest:
         case f.Iff(left, right):
             return either(both([now(left, true), now(right, true)]) for true in (True, False))
         case f.Next(operand, steps):
-            return _all([owing(_STEP_TAKEN), owing(operand if steps == 1 else f.Next(operand, steps - 1), holds)])
+            return _all(
+                [residual_of(_STEP_TAKEN), residual_of(operand if steps == 1 else f.Next(operand, steps - 1), holds)]
+            )
         case f.Eventually(operand):
             return either([now(operand), later(formula, False)])
         case f.Always(operand):

@@ -18,7 +18,7 @@ import numpy as np
 
 from pyglue.checker.arithmetic import Arithmetic, Numbers, Results, Rows
 from pyglue.core.arrays import Indices, Mask, entries, marks, offsets, owners
-from pyglue.core.chain import Graph
+from pyglue.core.digraph import Digraph
 
 Values = Callable[[Indices, Arithmetic], Numbers]
 """A number for each node, computed only for those that are asked for."""
@@ -64,7 +64,7 @@ def renumbered(values: Values, originals: Indices) -> Values:
     return lambda nodes, arithmetic: values(originals[nodes], arithmetic)
 
 
-class Refinement(Graph):
+class Refinement(Digraph):
     """Each node is one of the chain together with the outcomes of some events, and each edge is one of the chain."""
 
     def __init__(self, first: Indices, targets: Indices, origins: Indices, edges: Indices, mass: Values) -> None:

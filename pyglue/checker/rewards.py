@@ -9,7 +9,7 @@ import numpy as np
 
 from pyglue.checker.arithmetic import Arithmetic, Numbers
 from pyglue.checker.measures import OPEN, Measure, Needs
-from pyglue.checker.prefixes import DONE, LOST, Prefixes, conditions, owing
+from pyglue.checker.prefixes import DONE, LOST, Prefixes, conditions, residual_of
 from pyglue.checker.refinement import Memo, Refinement, UntilEvent, Values, cases, ones, renumbered, repeat
 from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, marks, partition
 from pyglue.core.chain import Chain
@@ -18,7 +18,7 @@ from pyglue.logic.formulas import Cumulative, Divergence, Formula, Instantaneous
 
 
 class ExpectedReward(Measure):
-    """A reward is collected in the nodes of a graph: the chain, or its product with what the goal still owes."""
+    """A reward is collected in the nodes of a graph: the chain, or its product with the residuals of the goal."""
 
     def __init__(self, whole: Refinement, chain: Chain, query: RewardQuery, roots: Indices) -> None:
         mdp, goal = chain.policy.mdp, query.goal
@@ -83,11 +83,11 @@ class ExpectedReward(Measure):
 
 
 def _monitored(whole: Refinement, chain: Chain, goal: Formula, roots: Indices) -> tuple[Refinement, Indices, Mask]:
-    """The product with what a co-safe formula still owes, the roots in it, and the nodes that end a good prefix."""
+    """The product with the residuals of a co-safe formula, the roots in it, and the nodes that end a good prefix."""
     mdp, size = chain.policy.mdp, whole.size
     prefixes = Prefixes(mdp.costs.fingerprint)
     examples, letter = partition((mdp.atoms.where(one)[chain.states] for one in conditions(goal)), size)
-    rests = [DONE, LOST, start := owing(goal)]
+    rests = [DONE, LOST, start := residual_of(goal)]
     numbers = {rest: number for number, rest in enumerate(rests)}
 
     @cache
@@ -99,8 +99,8 @@ def _monitored(whole: Refinement, chain: Chain, goal: Formula, roots: Indices) -
             rests.append(rest)
         return numbers[rest]
 
-    def entering(owed: Indices, nodes: Indices) -> Indices:
-        cells, places = np.unique(owed * len(examples) + letter[nodes], return_inverse=True)
+    def entering(residuals: Indices, nodes: Indices) -> Indices:
+        cells, places = np.unique(residuals * len(examples) + letter[nodes], return_inverse=True)
         return indices(map(after, cells.tolist()))[places] * size + nodes
 
     def successors(keys: Indices) -> Indices:

@@ -102,7 +102,7 @@ class ArrayView(Sequence[T]):
         return self is other or (isinstance(other, Sequence) and list(self) == list(other))
 
     def __repr__(self) -> str:
-        return repr(self[:20]) + "..." * (len(self) > 20)
+        return repr(self[:20]) + ("..." if len(self) > 20 else "")
 
 
 class Column(ArrayView[T]):

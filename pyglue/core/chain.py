@@ -1,80 +1,20 @@
-"""The Markov chain that a policy induces, as arrays, and searches in its graph."""
+"""The Markov chain that a policy induces, as arrays."""
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, chain
 from operator import itemgetter
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, marks, offsets, owners
+from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, offsets, owners
+from pyglue.core.digraph import Digraph
 from pyglue.core.numbers import Number
 from pyglue.core.policy_data import PolicyData, PolicyState
 
-_NARROW = 48
-"""A level of up to this many nodes is quicker to search by a loop than by array operations."""
 
-
-class Graph:
-    """Nodes are the numbers from 0. Several edges may join the same two."""
-
-    def __init__(self, first: Indices, targets: Indices) -> None:
-        self.first, self.targets, self.size = first, targets, len(first) - 1
-
-    @cached_property
-    def sources(self) -> Indices:
-        return owners(self.first)
-
-    @cached_property
-    def backwards(self) -> Graph:
-        return Graph(offsets(np.bincount(self.targets, minlength=self.size)), self.sources[self.targets.argsort()])
-
-    def successors(self, nodes: Indices) -> Indices:
-        return self.targets[entries(self.first, nodes)[0]]
-
-    def before(self, goal: Mask) -> Mask:
-        """The nodes with an edge into the goal."""
-        return marks(self.sources[goal[self.targets]], self.size)
-
-    def search(self, starts: Indices, through: Mask | None = None, steps: float = math.inf) -> tuple[Indices, Indices]:
-        """Breadth first from distinct nodes, leaving only those in `through`, for at most so many steps.
-
-        Returns the nodes in the order found, and for each distance how many of them are within it.
-        """
-        seen, through = marks(starts, self.size), np.ones(self.size, dtype=bool) if through is None else through
-        first, targets, is_seen, is_open = self.first.data, self.targets.data, seen.data, through.data
-        levels: list[list[int]] = [starts.tolist()]
-        while levels[-1] and len(levels) <= steps:
-            if len(levels[-1]) > _NARROW:
-                ahead = self.successors((level := np.array(levels[-1]))[through[level]])
-                new, places = np.unique(ahead[~seen[ahead]], return_index=True)
-                seen[new] = True
-                levels.append(new[places.argsort()].tolist())
-                continue
-            levels.append(found := [])
-            for node in filter(is_open.__getitem__, levels[-2]):
-                for target in targets[first[node] : first[node + 1]]:
-                    if not is_seen[target]:
-                        is_seen[target] = True
-                        found.append(target)
-        return indices(chain.from_iterable(levels)), indices(accumulate(map(len, levels)))
-
-    def reaching(self, goal: Mask, through: Mask) -> Mask:
-        """The nodes with a path to the goal that stays in `through` until then."""
-        inside = self.before(goal) & through & ~goal
-        return goal | marks(self.backwards.search(inside.nonzero()[0], through)[0], self.size) & through
-
-    def numbering(self, nodes: Indices) -> Indices:
-        """The place of each node among some, or -1."""
-        numbers = np.full(self.size, -1)
-        numbers[nodes] = np.arange(len(nodes))
-        return numbers
-
-
-class Chain(Graph):
+class Chain(Digraph):
     """A node is a mode and a state. It has the actions that the policy uses there, and they have the model's edges.
 
     Where the policy leaves a state out, all its actions are equally likely.

@@ -30,7 +30,8 @@ class NumberedMdp(Mdp):
         if getattr(observation, "ndim", None) == 0:
             observation = observation.item()
         if not isinstance(observation, int | str):
-            advice = "; env.reset() and env.step() give it as their first part" * isinstance(observation, tuple)
+            is_whole_answer = isinstance(observation, tuple)
+            advice = "; env.reset() and env.step() give it as their first part" if is_whole_answer else ""
             raise InputError(f"an observation must be an integer, not {described(observation)}{advice}")
         return self.state_number(observation)
 
@@ -121,11 +122,12 @@ class Controller:
             self._is_decided = True
         elif any(target != state for choice in choices for target, _ in choice.successors):
             self._has_warned = True
+            in_mode = f" in mode {self.mode}" if self.mode else ""
             message = (
-                f"the policy does not list the state {mdp.names[state]}{f' in mode {self.mode}' * bool(self.mode)}, "
+                f"the policy does not list the state {mdp.names[state]}{in_mode}, "
                 "so its action is drawn at random; the run did not start or move as the model says"
             )
-            advice = " (call reset() before each new run)" * bool(self._policy.memory)
+            advice = " (call reset() before each new run)" if self._policy.memory else ""
             warnings.warn(message + advice, InputWarning, stacklevel=3)
 
     def _leave(self, state: int) -> Choice:

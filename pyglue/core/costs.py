@@ -6,7 +6,8 @@ import numpy as np
 
 from pyglue.core.arrays import Column, Indices, Mask
 from pyglue.core.atoms import Atoms
-from pyglue.core.graphs import Graph, reached
+from pyglue.core.digraph import reached
+from pyglue.core.graphs import Graph
 from pyglue.core.mdp_data import MdpData
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Eventually, Formula, Next, RewardQuery, is_classical, path_of

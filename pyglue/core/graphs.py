@@ -3,7 +3,6 @@
 Small graphs do without scipy, which takes longer to import, and to check its arguments, than they take to solve.
 """
 
-from collections import defaultdict
 from functools import cached_property
 from graphlib import TopologicalSorter
 from itertools import pairwise
@@ -12,46 +11,18 @@ from typing import Any
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, marks, offsets, owners
+from pyglue.core.digraph import FEW_EDGES, adjacency, distances, reached
 from pyglue.runtime.work import Work, charge
 
 Layer = tuple[Indices, Indices, "Graph"]
 """States, their choices, and those choices as a graph whose targets keep their numbers."""
-_FEW_EDGES = 1500
 _FEW_VERTICES = 100
 _SMALL_COMPONENT = 32
-_LARGE = 20_000
+_MOST_STATES_WITHOUT_RISK = 20_000
+"""Up to this size `Graph.attractor` only counts steps, and does not weigh the risk of losing the goal."""
 _ROUNDS_BEFORE_PEELING = 3
 VISIT_DISCOUNT = 1 - 1e-9
 """Keeps the visits to recurrent states finite, and hardly changes those to transient states."""
-
-
-def search(sources: Indices, targets: Indices, starts: Mask) -> tuple[Indices, Indices]:
-    """The vertices that breadth-first search reaches, in its order, and for each vertex the one it came from."""
-    size, first = len(starts), np.flatnonzero(starts)
-    charge(Work.GRAPH_SEARCH, len(sources))
-    if len(sources) >= _FEW_EDGES:
-        from scipy.sparse.csgraph import breadth_first_order
-
-        # One more vertex leads to all starts.
-        graph = _adjacency(np.append(sources, np.full(len(first), size)), np.append(targets, first), size + 1)
-        found, came_from = breadth_first_order(graph, size)
-        return found[1:], came_from[:size]
-    order = first.tolist()
-    following, parents = defaultdict(list), dict.fromkeys(order, size)
-    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-        following[source].append(target)
-    for source in order:
-        for target in following[source]:
-            if target not in parents:
-                parents[target] = source
-                order.append(target)
-    came_from = np.full(size, NONE)
-    came_from[order] = list(parents.values())
-    return np.array(order, dtype=np.int64), came_from
-
-
-def reached(sources: Indices, targets: Indices, starts: Mask) -> Mask:
-    return marks(search(sources, targets, starts)[0], len(starts))
 
 
 def components(sources: Indices, targets: Indices, size: int) -> Indices:
@@ -60,7 +31,7 @@ def components(sources: Indices, targets: Indices, size: int) -> Indices:
     if size > _FEW_VERTICES:
         from scipy.sparse.csgraph import connected_components
 
-        labels: Indices = connected_components(_adjacency(sources, targets, size), connection="strong")[1]
+        labels: Indices = connected_components(adjacency(sources, targets, size), connection="strong")[1]
         return labels
     closure = np.eye(size, dtype=np.float32)
     closure[sources, targets] = 1
@@ -88,23 +59,6 @@ def ordered_groups(sources: Indices, targets: Indices, size: int) -> list[list[i
     labels = ordered_components(sources, targets, size)
     order = labels.argsort(kind="stable").tolist()
     return [order[start:end] for start, end in pairwise(offsets(np.bincount(labels)).tolist())]
-
-
-def distinct_edges(sources: Indices, targets: Indices) -> tuple[Indices, Indices]:
-    """In order, and without repeats."""
-    cells = sources.astype(np.int64) << 32 | targets
-    cells.sort()
-    cells = cells[np.diff(cells, prepend=-1) > 0]
-    return cells >> 32, cells.astype(np.int32)
-
-
-def _adjacency(sources: Indices, targets: Indices, size: int) -> Any:
-    from scipy.sparse import csr_array
-
-    # Building the canonical form here is three times quicker than letting scipy convert a list of pairs.
-    sources, targets = distinct_edges(sources, targets)
-    first = offsets(np.bincount(sources, minlength=size)).astype(np.int32)
-    return csr_array((np.ones(len(targets)), targets, first), shape=(size, size))
 
 
 class LinearSystem:
@@ -189,12 +143,8 @@ class Graph:
     """An MDP in floats. Choices are sorted by their owner, and edges by their choice."""
 
     def __init__(self, first_choice: Indices, first_edge: Indices, target: Indices, probability: Floats) -> None:
-        self.first_choice, self.first_edge, self.target, self.probability = (
-            first_choice,
-            first_edge,
-            target,
-            probability,
-        )
+        self.first_choice, self.first_edge = first_choice, first_edge
+        self.target, self.probability = target, probability
         self.size = len(first_choice) - 1
         self.owner = owners(first_choice)
 
@@ -209,7 +159,7 @@ class Graph:
     def expected(self, values: Floats) -> Floats:
         """For each choice the mean of the values of its successors."""
         charge(Work.MATRIX_PRODUCT, len(self.target))
-        if len(self.target) < _FEW_EDGES or len(values) != self.size:
+        if len(self.target) < FEW_EDGES or len(values) != self.size:
             return np.bincount(self.edge_choice, self.probability * values[self.target], len(self.owner)).astype(float)
         return np.asarray(self.matrix @ values)
 
@@ -248,13 +198,7 @@ class Graph:
     def distances(self, choices: Mask, goal: Mask) -> Floats:
         """The fewest steps in which each state can reach the goal."""
         edges = choices[self.edge_choice]
-        order, parents = search(self.target[edges], self.source[edges], goal)
-        steps, ahead = np.where(marks(order, self.size), ~goal, np.inf), np.arange(self.size)
-        ahead[steps == 1] = parents[steps == 1]
-        while (further := steps[ahead][order]).any():  # Each round doubles the length of the jumps.
-            steps[order] += further
-            ahead = ahead[ahead]
-        return steps
+        return distances(self.target[edges], self.source[edges], goal)
 
     def attractor(self, choices: Mask, goal: Mask) -> Indices:
         """For each other state that can reach the goal a choice that may come closer, and does so most on average.
@@ -264,7 +208,10 @@ class Graph:
         if not choices.any():
             return np.full(self.size, NONE)
         steps, length = self.distances(choices, goal), np.ones(len(self.owner))
-        if self.size > _LARGE and (risk := self.expected(np.isinf(steps).astype(float)))[choices].any():
+        if (
+            self.size > _MOST_STATES_WITHOUT_RISK
+            and (risk := self.expected(np.isinf(steps).astype(float)))[choices].any()
+        ):
             steps = self._lengths(choices, goal, length := 1 + risk / max(np.median(risk[choices]), 1 / self.size))
         closer = choices & marks(self.edge_choice[steps[self.target] < steps[self.source]], len(self.owner))
         ahead = self.expected(np.where(np.isinf(steps), steps.max(where=np.isfinite(steps), initial=0) + 1, steps))
@@ -275,6 +222,7 @@ class Graph:
         """Of the shortest ways to the goal, if each edge takes as many tries of its choice as it needs on average."""
         from scipy.sparse.csgraph import dijkstra
 
+        charge(Work.GRAPH_SEARCH, len(self.target))
         backwards = self.matrix[np.flatnonzero(choices)].tocsc()
         used = np.flatnonzero(choices)[backwards.indices]
         backwards.data, backwards.indices = (
@@ -314,6 +262,7 @@ class Graph:
         while len(states):
             choices, first_choice = entries(self.first_choice, states)
             edges, first_edge = entries(self.first_edge, choices)
+            charge(Work.EXPLORATION, len(edges))
             found.append(
                 (states, choices, Graph(first_choice, first_edge, self.target[edges], self.probability[edges]))
             )
@@ -330,6 +279,7 @@ class Graph:
             first, incoming = self._incoming
             lost = incoming[entries(first, emptied)[0]]
             lost = np.unique(lost[choices[lost]])
+            charge(Work.EXPLORATION, len(lost))
             choices[lost] = False
             np.subtract.at(left, states := self.owner[lost], 1)
             emptied = states[left[states] == 0]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, explore, indices, marks, offsets, owners
-from pyglue.core.graphs import search
+from pyglue.core.digraph import search
 from pyglue.core.mdp import Mdp, Transitions
 from pyglue.core.memory import Memory
 from pyglue.core.numbers import Number
@@ -150,7 +150,7 @@ class PolicySpace:
 
     def reached(self, used: Mask, starts: Mask | None = None) -> Indices:
         """The policy states that these moves lead to, by default from the initial one, nearest first."""
-        return search(*self.edges(used), marks(indices([self.initial]), len(self)) if starts is None else starts)[0]
+        return search(*self.edges(used), marks(indices([self.initial]), len(self)) if starts is None else starts)
 
     def used(self, support: Support | Distributions) -> Mask:
         return marks(indices(self.number(q, move) for q in support for move in support[q]), len(self.choices))

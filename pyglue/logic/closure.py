@@ -13,6 +13,7 @@ from typing import Protocol
 from pyglue.logic import formulas as syntax
 from pyglue.logic.formulas import Comparison, Formula
 from pyglue.logic.reward_kinds import kind_of
+from pyglue.logic.traversal import reachable
 
 TRUE, FALSE = 1, -1
 TICK = syntax.Cumulative(0)
@@ -188,37 +189,27 @@ class Closure:
 
     def below(self, formulas: Iterable[int], *, into_tests: bool = True) -> list[int]:
         """The formulas and all that their expansion can meet, unsigned and in order."""
-        seen, waiting = set(), [abs(formula) for formula in formulas]
-        while waiting:
-            if (formula := waiting.pop()) in seen:
-                continue
-            seen.add(formula)
-            match self[formula]:
-                case And(left, right):
-                    waiting += abs(left), abs(right)
-                case Next(operand):
-                    waiting.append(abs(operand))
-                case Until(left, right):
-                    waiting += abs(left), abs(right), abs(self.later(formula))
-                case Test(path=path) if into_tests:
-                    waiting.append(abs(path))
-        return sorted(seen)
+
+        def expanded(formula: int) -> Iterable[int]:
+            later = [self.later(formula)] if isinstance(self[formula], Until) else []
+            return map(abs, [*self._subformulas(formula, into_tests), *later])
+
+        return sorted(reachable(map(abs, formulas), expanded))
 
     def parts(self, formulas: Iterable[int], *, into_tests: bool = False) -> set[int]:
         """The formulas and their subformulas in negation normal form, signed."""
-        seen, waiting = set(), list(formulas)
-        while waiting:
-            if (formula := waiting.pop()) not in seen:
-                seen.add(formula)
-                sign = 1 if formula > 0 else -1
-                match self[formula]:
-                    case And(left, right) | Until(left, right):
-                        waiting += sign * left, sign * right
-                    case Next(operand):
-                        waiting.append(sign * operand)
-                    case Test(path=path) if into_tests:
-                        waiting.append(sign * path)
-        return seen
+        return set(reachable(formulas, lambda formula: self._subformulas(formula, into_tests)))
+
+    def _subformulas(self, formula: int, into_tests: bool) -> tuple[int, ...]:
+        sign = 1 if formula > 0 else -1
+        match self[formula]:
+            case And(left, right) | Until(left, right):
+                return sign * left, sign * right
+            case Next(operand):
+                return (sign * operand,)
+            case Test(path=path) if into_tests:
+                return (sign * path,)
+        return ()
 
     def formula(self, number: int) -> Formula:
         """A formula of the closure as a syntax tree."""

@@ -93,20 +93,6 @@ def parse_query(
         return Interpreter(constants, limits, direction, model).query(node)
 
 
-def parse_property(
-    text: str,
-    constants: Constants = NO_CONSTANTS,
-    *,
-    limits: Limits = DEFAULT_LIMITS,
-    source: str = "formula",
-    direction: str | None = None,
-) -> Formula | Query:
-    """A state formula or a query, whichever the text is."""
-    node = read(Source(text, source))
-    with bounded_recursion(source):
-        return Interpreter(constants, limits, direction).formula_or_query(node)
-
-
 @dataclass(frozen=True)
 class Interpreter:
     """Gives nodes their meaning, and refuses those that stand where they have none."""
@@ -115,9 +101,6 @@ class Interpreter:
     limits: Limits
     direction: str | None = None
     model: Model = None
-
-    def formula_or_query(self, node: Node) -> Formula | Query:
-        return self.query(node) if is_query(node) else self.state_formula(node)
 
     def state_formula(self, node: Node) -> Formula:
         self.limit_nesting(node)

@@ -1,4 +1,4 @@
-"""Formula progression: a deterministic automaton whose state is what the rest of the run still owes.
+"""Formula progression: a deterministic automaton whose state is the residual, which the rest of the run must meet.
 
 The tableau guesses the future, so optimising its nodes one by one would let a policy see ahead. Progression
 only looks back, and so gives tight bounds.
@@ -62,25 +62,27 @@ class Progression:
             case And(left, right):
                 return both(self._step(sign * f, literals) for f in (left, right))
             case Next(operand):
-                return self.owing(sign * operand)
+                return self.residual_of(sign * operand)
             case Until(left, right):
 
                 def ways() -> Iterable[Residual]:
                     yield self._step(sign * right, literals)
-                    yield both([self._step(sign * left, literals), self.owing(sign * self._closure.later(formula))])
+                    yield both(
+                        [self._step(sign * left, literals), self.residual_of(sign * self._closure.later(formula))]
+                    )
 
                 return either(ways())
             case _ if formula not in literals and -formula not in literals:
                 raise UnansweredError(abs(formula))
         return MET if formula in literals else FAILED
 
-    def owing(self, formula: int) -> Residual:
+    def residual_of(self, formula: int) -> Residual:
         match self._closure[formula]:
             case And(left, right):
                 return (
-                    self.all(map(self.owing, (left, right)))
+                    self.all(map(self.residual_of, (left, right)))
                     if formula > 0
-                    else self.any(map(self.owing, (-left, -right)))
+                    else self.any(map(self.residual_of, (-left, -right)))
                 )
         term = self._subsumption.conjoin(frozenset(), [formula])
         return FAILED if term is None else frozenset([term])

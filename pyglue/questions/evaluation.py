@@ -14,7 +14,7 @@ import numpy as np
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import indices, marks
 from pyglue.core.derived import carried_over, restarted, with_labels
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy

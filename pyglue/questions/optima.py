@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from pyglue.core.arrays import NONE, Mask, indices
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.core.mdp import Mdp
 from pyglue.core.space import PolicySpace
 from pyglue.limits import Limits

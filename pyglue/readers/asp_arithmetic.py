@@ -16,6 +16,7 @@ from clingo import Control, ast
 from clingo.ast import AST, ASTType, BinaryOperator
 
 from pyglue.errors import InputError
+from pyglue.logic.traversal import reachable
 from pyglue.readers.asp_source import LARGEST_INTEGER, AspSource
 
 Argument = tuple[str, int, int]
@@ -321,19 +322,14 @@ def _divisions_reaching(
                             origins[span, name].append((atom.name, len(atom.arguments), place))
             elif _is_positive(literal, ASTType.Comparison):
                 for left, right in pairwise([literal.atom, *literal.atom.guards]):
-                    for one, other in [(left, right), (right, left)] * (right.comparison == _EQUAL):
+                    for one, other in [(left, right), (right, left)] if right.comparison == _EQUAL else []:
                         for name in _plain_variables(one.term):
                             origins[span, name] += inputs(other.term, span)
             elif _is_positive(literal, ASTType.BodyAggregate) and literal.atom.function != ast.AggregateFunction.Count:
                 weights = [element.terms[0] for element in literal.atom.elements if element.terms]
                 for name in _assigned(literal.atom):
                     origins[span, name] += (origin for weight in weights for origin in inputs(weight, span))
-    reached: set[Hashable] = set(amounts)
-    pending = list(reached)
-    while pending:
-        pending += (new := set(origins[pending.pop()]) - reached)
-        reached |= new
-    return divisions & reached
+    return divisions.intersection(reachable(amounts, origins.__getitem__))
 
 
 def _children(node: AST) -> Iterator[AST]:

@@ -44,7 +44,8 @@ class Table:
 def index(text: str, count: int = 10**18, kind: str = "state") -> int:
     if text.isdigit() and text.isascii() and len(text) < 19 and (number := int(text)) < count:
         return number
-    raise InputError(f"{text[:40]!r} is no {kind}; expected a number from 0" + f" to {count - 1}" * (count < 10**18))
+    upper_end = f" to {count - 1}" if count < 10**18 else ""
+    raise InputError(f"{text[:40]!r} is no {kind}; expected a number from 0{upper_end}")
 
 
 def reward_names(names: Sequence[str]) -> list[str]:

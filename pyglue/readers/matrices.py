@@ -12,7 +12,7 @@ import numpy as np
 from pyglue.core.arguments import checked, checked_with, described
 from pyglue.core.arrays import NONE, Column, Indices, Mask, indices, marks, offsets, partition
 from pyglue.core.controller import NumberedMdp
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.core.mdp import Labels, Mdp, Rewards, Transitions
 from pyglue.core.spelling import name_of, read_number
 from pyglue.core.starts import Initial, joined, starting_in
@@ -46,7 +46,7 @@ def mdp_from_arrays(
     states, targets, numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
     actions = np.arange(len(parts)).repeat([len(part[0]) for part in parts])
     if len(stuck := np.flatnonzero(~marks(states, size))):
-        others = f" and {len(stuck) - 1} more" * (len(stuck) > 1)
+        others = f" and {len(stuck) - 1} more" if len(stuck) > 1 else ""
         warnings.warn(f"P: no action is enabled in state {stuck[0]}{others}; added a self-loop", InputWarning, 3)
     with collector_paused():
         model = _Model(size, _Outcomes(states, actions, targets, numbers), "P")
@@ -206,7 +206,7 @@ def _matrices(given: Any, name: str) -> list[Any]:
     shapes = list(dict.fromkeys(matrix.shape for matrix in matrices))
     if len(shapes) > 1 or len(shape := shapes[0]) != 2 or not shape[0] == shape[1] > 0:
         is_by_state = len(shapes[0]) == 2 and shapes[0][1] == len(matrices)
-        advice = f"; for {name}[state, action, successor] give {name}.transpose(1, 0, 2)" * is_by_state
+        advice = f"; for {name}[state, action, successor] give {name}.transpose(1, 0, 2)" if is_by_state else ""
         found = " and ".join(map(str, shapes[:2]))
         raise InputError(f"{name}: expected a square matrix of one size for each action, not the shape {found}{advice}")
     return matrices

@@ -25,6 +25,8 @@ class Work(Enum):
 
     MATRIX_PRODUCT = "entries of a sparse matrix that multiplies a vector", 30_000, 5
     GRAPH_SEARCH = "edges searched", 200_000, 60
+    LOCAL_SEARCH = "nodes that a search without scipy finds", 20_000, 400
+    TRAVERSAL = "formulas or other objects that a search finds", 0, 1500
     FACTORISATION = "entries of a matrix and of its factors", 300_000, 80
     SUBSTITUTION = "entries of the factors that a solution passes", 50_000, 5
     EXPLORATION = "edges of a level of a product or a chain", 150_000, 150

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from pyglue.logic.traversal import reachable
 from pyglue.tableau.encoding import numbers_of
 from pyglue.tableau.expansion import CROSSED, Expansion
 from pyglue.tableau.problem import Problem
@@ -70,17 +71,11 @@ class AnswerSet:
     def cone(self, guesses: Iterable[Guess]) -> Cone:
         """What decides whether these guesses are right, with the guesses themselves."""
         cone = Cone(set(), set(guesses))
-        waiting = [self.opened_by(guess) for guess in cone.guesses]
-        seen = set(waiting)
-        while waiting:
-            q, _ = node = waiting.pop()
-            key = self.expansion.key(*node)
+        for q, formulas in reachable(map(self.opened_by, cone.guesses), self.children):
+            key = self.expansion.key(q, formulas)
             if key in self.expansion.poised:
                 cone.states.add(q)
             elif key in self.expansion.tests:
                 test = self.expansion.tests[key][0]
                 cone.guesses.add((q, test if (q, test) in self.guesses else -test))
-            new = set(self.children(node)) - seen
-            seen |= new
-            waiting += new
         return cone

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyglue.core.arrays import Indices, Mask, entries, indices, marks, owners, partition
 from pyglue.core.costs import signs
-from pyglue.core.graphs import components, distinct_edges, reached
+from pyglue.core.digraph import distinct_edges, reached
+from pyglue.core.graphs import components
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
 from pyglue.logic.closure import Next, RewardTest, Until

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pyglue.core.arrays import Column, Floats, Mask, marks
 from pyglue.core.costs import signs
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.core.numbers import Number
 from pyglue.core.program import Constraint, Program, Term
 from pyglue.core.space import Move
@@ -22,10 +22,10 @@ ONE = Fraction(1)
 
 
 class _Collecting(NamedTuple):
-    """The reward that a test still collects while its goal owes so much."""
+    """The reward that a test still collects when this residual is left of its goal."""
 
     test: int
-    owed: Residual
+    residual: Residual
     sign: int
     """1 for the positive amounts, -1 for minus the negative ones, and 0 for the slack of the bound plus 1."""
 
@@ -148,13 +148,13 @@ class Gamma:
     def _reward_constraint(self, q: int, number: int, comparison: Comparison, bound: Fraction) -> Constraint:
         """No node is negative, so a reward that can be is split in two, and the constraint is on its slack plus 1."""
         test = self._reward_test(number)
-        owed = self._progression.owing(-test.path)
-        gains = self._reward_node(q, _Collecting(number, owed, 1))
+        residual = self._progression.residual_of(-test.path)
+        gains = self._reward_node(q, _Collecting(number, residual, 1))
         if not self._space.mdp.costs.can_be_negative(test.name, test.goal):
             return Constraint(gains, comparison, bound)
         sign = ONE if comparison.is_lower_bound else -ONE
-        losses = self._reward_node(q, _Collecting(number, owed, -1))
-        slack = self._reward_node(q, _Collecting(number, owed, 0))
+        losses = self._reward_node(q, _Collecting(number, residual, -1))
+        slack = self._reward_node(q, _Collecting(number, residual, 0))
         self._slacks[slack] = Term(sign, None, gains), Term(-sign, None, losses), Term(1 - sign * bound, None, None)
         self.presupposed.append(self.guesses[-1])
         return Constraint(slack, comparison if sign > 0 else comparison.mirrored, ONE)
@@ -171,14 +171,14 @@ class Gamma:
             return self._slacks[self.nodes[node]]
         test, progression = self._reward_test(collecting.test), self._progression
         letter, kind = problem.letters[problem.letter(q, abs(test.path))], kind_of(test.goal)
-        owed = progression.advance(collecting.owed, letter.literals, letter.steady)
-        if owed == MET or kind.ignores_finite_sums or (kind.has_goal and progression.settled(owed) == MET):
+        residual = progression.advance(collecting.residual, letter.literals, letter.steady)
+        if residual == MET or kind.ignores_finite_sums or (kind.has_goal and progression.settled(residual) == MET):
             return ()
         if kind.is_total and not self._totals(collecting.test)[0][q]:
             return ()
-        counts = not kind.is_instantaneous or progression.is_last_tick(owed)
-        is_skipped = kind.skips_first_step and collecting.owed == progression.owing(-test.path)
-        discount, ahead, terms = ONE if is_skipped else kind.discount, collecting._replace(owed=owed), []
+        counts = not kind.is_instantaneous or progression.is_last_tick(residual)
+        is_skipped = kind.skips_first_step and collecting.residual == progression.residual_of(-test.path)
+        discount, ahead, terms = ONE if is_skipped else kind.discount, collecting._replace(residual=residual), []
         for move in self.answer.support[q]:
             action, successors = self.variables.get((q, move)), self._space.moves[q][move].successors
             if counts and (reward := collecting.sign * self._rewards(collecting.test)[self._space.number(q, move)]) > 0:
@@ -207,8 +207,8 @@ class Gamma:
         if formulas < 0:
             collecting, closure = self._collecting[-1 - formulas], self.answer.problem.closure
             name, text = ("loss", "slack", "r")[collecting.sign + 1], str(closure.formula(collecting.test))
-            if collecting.owed != self._progression.owing(-self._reward_test(collecting.test).path):
-                text += f", owing {self._progression.formula(collecting.owed)}"
+            if collecting.residual != self._progression.residual_of(-self._reward_test(collecting.test).path):
+                text += f", residual {self._progression.formula(collecting.residual)}"
             return f"{name}({self._space.name(q)}: {text})"
         return f"x({self._space.name(q)}: {self.answer.expansion.sets.show(formulas)})"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyglue.core.arrays import Indices, Mask, marks, partition
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.core.space import PolicySpace
 from pyglue.logic.closure import TICK, TRUE, Closure, Proposition, RewardTest, Test
 from pyglue.logic.formulas import Constant, Formula, is_classical

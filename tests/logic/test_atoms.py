@@ -4,11 +4,12 @@ import re
 from fractions import Fraction
 
 import pytest
+from support import parse_property
 
 from pyglue.core.mdp import Choice, Mdp
 from pyglue.core.validation import validate
 from pyglue.errors import InputError
-from pyglue.logic.parser import parse_formula, parse_property
+from pyglue.logic.parser import parse_formula
 
 
 @pytest.fixture

@@ -5,10 +5,9 @@ import re
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import state_formulas
-from support import select_property
+from support import parse_property, select_property
 
 from pyglue.errors import PctlsynthError
-from pyglue.logic.parser import parse_property
 from pyglue.logic.queries import parts
 
 WORDS = """

@@ -3,9 +3,10 @@
 from fractions import Fraction
 
 import pytest
+from support import parse_property
 
 from pyglue.logic import formulas as f
-from pyglue.logic.parser import parse_formula, parse_property, parse_query
+from pyglue.logic.parser import parse_formula, parse_query
 
 A, B = f.Atom("a"), f.Atom("b")
 

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import state_formulas
+from support import parse_property
 
 from pyglue.logic.formulas import Atom
-from pyglue.logic.parser import parse_formula, parse_property
+from pyglue.logic.parser import parse_formula
 
 OPERATORS = "+ - * / ^ % = != < >= & | => <=>"
 expressions = st.recursive(

@@ -50,7 +50,7 @@ class _Walk:
         if abs(literal := self._closure.add(path)) == TRUE:
             return is_open
         seen: dict[Residual, Mask] = defaultdict(lambda: np.zeros(chain.size, dtype=bool))
-        level = {self._progression.owing(literal): [chain.successors(first) if is_open[0] else first]}
+        level = {self._progression.residual_of(literal): [chain.successors(first) if is_open[0] else first]}
         while level:
             ahead: dict[Residual, list[Indices]] = defaultdict(list)
             for residual, parts in level.items():

@@ -82,7 +82,7 @@ class Runs:
 
     def _initial(self, path: Formula) -> Residual:
         literal = self._closure.add(path)
-        return MET if literal == TRUE else FAILED if literal == -TRUE else self._progression.owing(literal)
+        return MET if literal == TRUE else FAILED if literal == -TRUE else self._progression.residual_of(literal)
 
     def _after(self, residual: Residual, node: int) -> Residual:
         literals = frozenset([TRUE])

@@ -153,8 +153,8 @@ class Exploration:
             return offers
         # All guards come first, since the update of a command that is blocked need not have a value.
         for place, party in enumerate(parties):
-            indent = " " * bool(place)
-            lines += ["if on:"] * bool(place) + [f"{indent}g{c} = {commands[c].guard.code}" for c in party]
+            opening, indent = (["if on:"], " ") if place else ([], "")
+            lines += opening + [f"{indent}g{c} = {commands[c].guard.code}" for c in party]
             lines.append(f"{indent}on = {' or '.join(f'g{c}' for c in party)}")
         lines.append("if on:")
         for place, party in enumerate(parties):

@@ -15,7 +15,7 @@ from pyglue.logic.expressions import COMPARISONS, Compiler, Expression, NoValueE
 from pyglue.logic.numerals import show_numeral
 from pyglue.logic.roots import Irrational
 
-_LARGEST = 2**63 - 1
+_MAX_INTEGER = 2**63 - 1
 _MOST_BOXES = 200_000
 
 Interval = tuple[int, int]
@@ -147,8 +147,8 @@ class System:
         self, name: str, kind: type, low: Expression | None, high: Expression | None, initial: Expression | None
     ) -> None:
         """An integer without bounds has 64 bits."""
-        least = int(self.constant(f"the lower bound of {name}", int, low)) if low else -_LARGEST
-        most = int(self.constant(f"the upper bound of {name}", int, high)) if high else _LARGEST
+        least = int(self.constant(f"the lower bound of {name}", int, low)) if low else -_MAX_INTEGER
+        most = int(self.constant(f"the upper bound of {name}", int, high)) if high else _MAX_INTEGER
         if high and least > most:
             raise high.place.error(f"the range {least}..{most} of {name} is empty")
         start = int(self.constant(name, kind, initial)) if initial else None

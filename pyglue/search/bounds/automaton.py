@@ -31,7 +31,7 @@ class Automaton:
         self._timed = [path in closure.goals for path in paths]
         self.yes, self.no = len(letters), len(letters) + 1
         self._monitors = [Monitors(closure, self.progression, path) for path in paths] if exact else []
-        owed = tuple(map(self.progression.owing, paths))
+        owed = tuple(map(self.progression.residual_of, paths))
         monitors = tuple(map(Monitors.start, self._monitors, owed))
         self.states = [AutomatonState(frozenset(), owed, 0, monitors, (frozenset(),) * len(monitors))]
         self.asks: Indices = np.zeros(1, dtype=np.int64)

@@ -49,7 +49,7 @@ class Monitors:
                 cease = {-self._safety(release, recurring) for release in persisting} - {FALSE}
                 if FALSE not in recur and TRUE not in cease:
                     self._guesses.append(({place, *map(self._monitor, cease)}, set(map(self._monitor, recur))))
-        self._fresh = [progression.owing(closure.until(TRUE, formula, None)) for formula in self._watched]
+        self._fresh = [progression.residual_of(closure.until(TRUE, formula, None)) for formula in self._watched]
 
     @property
     def is_needed(self) -> bool:
@@ -104,7 +104,7 @@ class Monitors:
     def _weaken(self, owed: Residual, recurring: Guessed) -> Residual:
         progression = self._progression
         return progression.any(
-            progression.all(progression.owing(self._safety(f, recurring)) for f in sorted(term)) for term in owed
+            progression.all(progression.residual_of(self._safety(f, recurring)) for f in sorted(term)) for term in owed
         )
 
     def _as_safety(self, formula: int, recurring: Guessed) -> int:

@@ -11,7 +11,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.programs.linear import to_fmpq, to_fraction
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.iteration import Earning, ExactQuotient, certify, first_policy, improve

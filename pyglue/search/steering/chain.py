@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
-from pyglue.core.graphs import LinearSystem, components, reached
+from pyglue.core.digraph import reached
+from pyglue.core.graphs import LinearSystem, components
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.quotient import visiting

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyglue.core.arrays import NONE, Indices, marks, partition
-from pyglue.core.graphs import distinct_edges, reached
+from pyglue.core.digraph import distinct_edges, reached
 from pyglue.search.steering.controller import Controller
 
 _WORK = 40_000_000

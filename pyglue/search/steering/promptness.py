@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pyglue.core.arrays import Floats, Indices, Mask, marks, partition
-from pyglue.core.graphs import reached
+from pyglue.core.digraph import reached
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.columns import ColumnGeneration, best_mixture
 from pyglue.search.bounds.iteration import RELATIVE_GAIN, first_policy, improve
