@@ -42,5 +42,9 @@ class Program:
     action_name: Callable[[int], str] = "p{}".format
 
     @property
+    def term_count(self) -> int:
+        return sum(map(len, self.equations))
+
+    @property
     def action_count(self) -> int:
         return sum(map(len, self.distributions))

@@ -15,12 +15,11 @@ from pyglue.programs.points import Candidates, Hint, Point, fits_floats, is_usab
 from pyglue.programs.presolving import open_part, presolve, rescaled
 from pyglue.programs.solvers.answer import Answer, Failure, is_linear
 from pyglue.programs.solvers.registry import (
-    HIGHS,
     LONGEST_SECONDS,
-    SCIP,
     Asked,
     Backend,
     InProcess,
+    built_in,
     find_backend,
     find_couenne,
     run_in,
@@ -39,13 +38,13 @@ class Decider:
     """Use it as a context manager, and from one thread at a time."""
 
     def __init__(self, solver: str | SolverChoice = "auto", seconds: float = 10) -> None:
-        """`seconds` limits each call of a solver."""
+        """`seconds` limits each step: in counted work, or on the clock for a solver that the user named."""
         self.choice = choice = SolverChoice.of(solver)
         self.seconds = seconds
         self.calls: Counter[str] = Counter()
         """How often each back end was used."""
         self.worker = Worker()
-        self._couenne = find_couenne() if solver == "auto" else None
+        self._couenne = find_couenne(timed=False) if solver == "auto" else None
         self._named: Asked | None = None
         try:
             if choice.instance is not None:
@@ -135,7 +134,10 @@ class Attempt:
         if decision := self._guess() or (None if couenne else self._shortcut()):
             return decision
         sought = False
-        for backend in [HIGHS] if is_linear(self._program) else [couenne, SCIP] if couenne else [SCIP]:
+        backends = [built_in("highs" if is_linear(self._program) else "scip", timed=False)]
+        if couenne and not is_linear(self._program):
+            backends.insert(0, couenne)
+        for backend in backends:
             if isinstance(answer := self._ask(backend), Feasible):
                 return answer
             if answer.verdict == "borderline":

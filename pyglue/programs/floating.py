@@ -1,7 +1,5 @@
 """A program in floating point. It only guides the search: nothing here is a proof."""
 
-import time
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, eye_array
@@ -9,6 +7,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from pyglue.core.program import Program
 from pyglue.programs.points import Hint, uniform
+from pyglue.runtime.work import Budget, Work, charge
 
 Vector = NDArray[np.float64]
 _WANTED_SLACK = 0.003
@@ -60,6 +59,7 @@ class FloatProgram:
             factors = splu(eye_array(self._size, format="csc") - matrix)
         except RuntimeError as error:
             raise FloatingPointError(str(error)) from error
+        charge(Work.FACTORISATION, matrix.nnz + factors.nnz)
         values = factors.solve(np.bincount(self._rows[~inner], weights[~inner], self._size).astype(float))
         if not np.isfinite(values).all():
             raise FloatingPointError("the node values overflow")
@@ -68,7 +68,7 @@ class FloatProgram:
 
 def ascend(program: Program, start: Hint, seconds: float) -> list[float]:
     """The point with the largest least slack that exponentiated gradient steps reach from the start."""
-    deadline = time.monotonic() + seconds
+    budget = Budget.of(seconds)
     floats = FloatProgram(program)
     sizes = [len(group) for group in program.distributions]
     firsts = [group[0] for group in program.distributions]
@@ -88,7 +88,7 @@ def ascend(program: Program, start: Hint, seconds: float) -> list[float]:
     try:
         best_slack = (slacks := floats.slacks(point)).min()
         for _ in range(_STEPS):
-            if slacks.min() >= wanted or length < 1e-9 or time.monotonic() > deadline:
+            if slacks.min() >= wanted or length < 1e-9 or budget.is_spent:
                 break
             gradient = floats.gradient(point, shortfalls(slacks))
             advantage = gradient - totals(gradient * point)

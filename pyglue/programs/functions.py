@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from pyglue.core.program import Program
 from pyglue.programs.linear import ONE, Elimination, Row, to_fmpq
+from pyglue.runtime.work import Work, charge
 
 _MOST_NODES, _MOST_ACTIONS, _MOST_TERMS = 40, 24, 60
 """Within these sizes, elimination takes milliseconds and needs no worker."""
@@ -27,6 +28,7 @@ class _Quotient:
     most_terms: int
 
     def _reduced(self, numerator: fmpq_mpoly, denominator: fmpq_mpoly) -> _Quotient:
+        charge(Work.POLYNOMIAL, len(numerator) + len(denominator))
         if len(numerator) + len(denominator) > 20 * self.most_terms:
             raise _TooLargeError
         if not denominator.is_one():

@@ -12,6 +12,7 @@ from flint import fmpq
 from pyglue.core.program import Program, Term
 from pyglue.programs.functions import settled_constraints
 from pyglue.programs.linear import ONE, Elimination, Row, eliminate_all, solve_exactly, to_fmpq, to_fraction
+from pyglue.runtime.work import Work, charge
 
 _FEW_NODES = 48
 """With no more nodes to keep, the result is small even if every equation mentions all of them."""
@@ -47,6 +48,7 @@ def presolve(program: Program, fixed: Mapping[int, Fraction] | None = None) -> P
 
     `fixed` gives values to whole distributions.
     """
+    charge(Work.EQUATION, program.term_count)
     equations = [_fix(equation, fixed) for equation in program.equations] if fixed else program.equations
     constrained = {constraint.node for constraint in program.constraints}
     varying, constants = _split(equations, constrained)

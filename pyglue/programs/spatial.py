@@ -4,7 +4,6 @@ HiGHS only proposes multipliers. What they prove is computed here, less a bound 
 (Neumaier and Shcherbina, 2004), so a refutation is exact.
 """
 
-import time
 from contextlib import suppress
 from math import inf
 
@@ -16,6 +15,7 @@ from pyglue.core.proof import Open, Proof
 from pyglue.programs.decision import Infeasible
 from pyglue.programs.floating import Vector
 from pyglue.programs.solvers.highs import LinearProgram, LinearRow, isolated
+from pyglue.runtime.work import Budget
 
 _ROUNDING = 2.0**-51
 _UNDERFLOW = 1e-150
@@ -28,11 +28,11 @@ _WIDE = 1e3
 
 
 def refute(program: Program, seconds: float) -> Infeasible | Open:
-    deadline = time.monotonic() + seconds
-    relaxation = _Relaxation(program, deadline)
+    budget = Budget.of(seconds)
+    relaxation = _Relaxation(program, budget)
     boxes = [relaxation.whole]
     with suppress(FloatingPointError):
-        while boxes and time.monotonic() < deadline:
+        while boxes and not budget.is_spent:
             boxes[-1:] = relaxation.parts(*boxes[-1])
     if boxes:
         return Open("it found no refutation")
@@ -42,8 +42,8 @@ def refute(program: Program, seconds: float) -> Infeasible | Open:
 class _Relaxation:
     """The columns are the probabilities, the node values, the constant 1, and the products of the first two."""
 
-    def __init__(self, program: Program, deadline: float) -> None:
-        self._deadline = deadline
+    def __init__(self, program: Program, budget: Budget) -> None:
+        self._budget = budget
         first, one = program.action_count, program.action_count + len(program.equations)
         group_of = {action: group for group in program.distributions for action in group}
         terms = (term for equation in program.equations for term in equation)
@@ -79,11 +79,11 @@ class _Relaxation:
             return []
         if (unbounded := np.isinf(upper)).any():
             # Multipliers prove little over an unbounded box. Without the rewards' lower ends there is an optimum.
-            greatest = _greatest_reward(self._over(np.where(unbounded, 0, lower), upper))
+            greatest = _greatest_reward(self._over(np.where(unbounded, 0, lower), upper), self._budget)
             if greatest < inf:
                 return [(lower, np.where(unbounded, greatest, upper))]
         linear = self._over(lower, upper)
-        if _least(linear, np.zeros(len(linear.lower))) == inf:
+        if _least(linear, np.zeros(len(linear.lower)), self._budget) == inf:
             return []
         point, (p, x) = np.array(linear.highs.getSolution().col_value), self._products.T
         errors = np.abs(point[len(lower) :] - point[p] * point[x])
@@ -109,9 +109,7 @@ class _Relaxation:
             for a, b, sign in ((a, b, s * t) for a, s in ends[p] for b, t in ends[x] if b < inf):
                 rows.append(([(product, sign), (p, -sign * b), (x, -sign * a)], -sign * a * b, inf))
         factors = self._products[:, 1]
-        return LinearProgram(
-            rows, [*lower, *np.zeros(len(factors))], [*upper, *upper[factors]], self._deadline - time.monotonic()
-        )
+        return LinearProgram(rows, [*lower, *np.zeros(len(factors))], [*upper, *upper[factors]])
 
     def _tightened(self, linear: LinearProgram, size: int) -> tuple[Vector, Vector]:
         """Minimises and maximises each factor, unless a point on the way has shown that to be useless."""
@@ -121,15 +119,15 @@ class _Relaxation:
             for side, sign in enumerate((1.0, -1.0)):
                 if not reached[side, column]:
                     costs = sign * (np.arange(len(linear.lower)) == column)
-                    ends[side, column] = max(ends[side, column], _least(linear, costs))
+                    ends[side, column] = max(ends[side, column], _least(linear, costs, self._budget))
                     point = np.array(linear.highs.getSolution().col_value[:size])
                     reached |= np.array([point, -point]) <= ends + _MET
         return ends[0], -ends[1]
 
 
-def _least(linear: LinearProgram, costs: Vector) -> float:
+def _least(linear: LinearProgram, costs: Vector, budget: Budget) -> float:
     """A number that the costs of no feasible point are below: infinity if there is proved to be no such point."""
-    status = linear.minimise(costs)
+    status = linear.minimise(costs, budget)
     if status == HighsModelStatus.kInfeasible:
         outcome, exists, ray = isolated(linear.highs.getDualRay)
         is_proved = outcome == HighsStatus.kOk and exists and _proved(linear, 0 * costs, np.array(ray)) > 0
@@ -139,10 +137,10 @@ def _least(linear: LinearProgram, costs: Vector) -> float:
     return _proved(linear, costs, np.array(linear.highs.getSolution().row_dual))
 
 
-def _greatest_reward(linear: LinearProgram) -> float:
+def _greatest_reward(linear: LinearProgram, budget: Budget) -> float:
     """A number above the sum of the unbounded columns. Doubled costs keep their reduced costs clear of 0."""
     costs = -1.0 * np.isinf(linear.upper)
-    if linear.minimise(2 * costs) != HighsModelStatus.kOptimal:
+    if linear.minimise(2 * costs, budget) != HighsModelStatus.kOptimal:
         return inf
     return -_proved(linear, costs, np.array(linear.highs.getSolution().row_dual))
 

@@ -1,6 +1,5 @@
 """Decides a program without assuming that its equations have one solution. It runs in a solver worker."""
 
-import time
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -13,23 +12,24 @@ from pyglue.programs.decision import Decision, Feasible, Infeasible
 from pyglue.programs.exact.models import point_of
 from pyglue.programs.exact.system import System, check
 from pyglue.programs.points import uniform
+from pyglue.runtime.work import Budget
 
 
 def decide_raw(program: Program, seconds: float) -> Decision:
-    deadline = time.monotonic() + seconds
+    budget = Budget.of(seconds)
     centre = uniform(program)
     # With the probabilities fixed the program is linear, and the uniform policy is the plainest.
-    result = check(list(z3.parse_smt2_string(formats.to_smtlib(_at(program, centre)))), deadline, "qflra")
+    result = check(list(z3.parse_smt2_string(formats.to_smtlib(_at(program, centre)))), budget, "qflra")
     if isinstance(result, z3.ModelRef):
         return Feasible(centre)
     if program.distributions:
         formulas = list(z3.parse_smt2_string(formats.to_smtlib(program)))
-        result = check(formulas, deadline)
+        result = check(formulas, budget)
         if isinstance(result, z3.ModelRef):
             return Feasible(point_of(System([], _probabilities(program), formulas, [], [], [], []), result))
     if result is False:
         return Infeasible(Proof.EXACT, tuple(range(len(program.constraints))))
-    return Open(f"it found no answer in {seconds:g} s")
+    return Open(f"it found no answer in {seconds:g} s of work")
 
 
 def _at(program: Program, point: Sequence[Fraction]) -> Program:

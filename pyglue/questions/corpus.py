@@ -1,6 +1,5 @@
 """The programs of a problem that are worth giving to a solver."""
 
-import time
 from collections.abc import Generator
 from contextlib import closing
 from hashlib import sha256
@@ -12,6 +11,7 @@ from pyglue.programs.formats import to_smtlib
 from pyglue.programs.triviality import nontrivial_part
 from pyglue.questions.stages import candidates, space_of
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import seconds_since, work_done
 from pyglue.search.request import Request
 from pyglue.tableau.problem import Problem
 
@@ -23,7 +23,7 @@ class Corpus:
     """The first nontrivial programs in clingo's order, no two alike after presolve."""
 
     def __init__(self, mdp: Mdp, request: Request, wanted: int, patience: float, progress: Progress) -> None:
-        """The scan stops when `patience` seconds have brought no new program."""
+        """The scan stops when `patience` seconds of work have brought no new program."""
         if request.calculus == "published":
             raise InputError(
                 "programs are chosen by presolve, which needs equations with one solution; "
@@ -56,7 +56,7 @@ class Corpus:
         progress, seen, since = self._progress, set[bytes](), None
         with closing(candidates(self._mdp, self._request, progress)) as found, progress.phase("search"):
             for index, candidate in enumerate(found, 1):
-                since = since or time.monotonic()
+                since = work_done() if since is None else since
                 progress.count("answer sets")
                 if (presolved := nontrivial_part(candidate.program)) is None:
                     self.trivial += 1
@@ -68,8 +68,8 @@ class Corpus:
                     progress.advise("")
                     with progress.phase("programs"):
                         yield index, candidate.program, presolved
-                    since = time.monotonic()
-                if self.is_complete or (waited := time.monotonic() - since) > self.patience:
+                    since = work_done()
+                if self.is_complete or (waited := seconds_since(since)) > self.patience:
                     progress.advise("")
                     return
                 if waited > _SECONDS_BEFORE_ADVICE and not progress.statistics.advice:

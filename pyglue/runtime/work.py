@@ -42,6 +42,13 @@ class Work(Enum):
     POLICY_TABLE = "states or moves of a policy that are handled one by one", 200_000, 3000
     QUESTION = "policy states of a search that an explanation sets up", 1_000_000, 500
     EQUATION = "terms of a program", 200_000, 10_000
+    POLYNOMIAL = "terms of a rational function that is reduced", 20_000, 2000
+    SIMPLEX = "entries of a matrix in each simplex iteration of HiGHS", 1_000_000, 10
+    SCIP_ITERATION = "simplex iterations and nodes of SCIP", 0, 120_000
+    COUENNE_NODE = "terms of a program in each node of Couenne", 50_000_000, 20_000
+    Z3_LINEAR = "units of z3's rlimit in its simplex method", 500_000, 300
+    Z3_NONLINEAR = "units of z3's rlimit in nlsat", 500_000, 1000
+    START = "starts of a worker process, and imports of a solver there", 0, 200_000_000
 
     def __init__(self, _: str, per_call: int, per_item: int) -> None:
         self.per_call, self.per_item = per_call, per_item
@@ -67,6 +74,11 @@ def charge_exact(operations: int, bits: int) -> None:
     """For operations on fractions of about this length."""
     charge(Work.EXACT_OPERATION, operations)
     charge(Work.EXACT_WORD, operations * (bits // 64))
+
+
+def charge_seconds(seconds: float) -> None:
+    """For work that was done in another process."""
+    _METER.get().nanoseconds += round(seconds * 1e9)
 
 
 def work_done() -> int:
@@ -134,6 +146,10 @@ class Budget:
     @property
     def is_spent(self) -> bool:
         return self.remaining <= 0
+
+    def affords(self, kind: Work, size: int = 1) -> int:
+        """How many steps are left if each counts `size` items. It fits the 32 bits of a library's iteration limit."""
+        return int(min(max(self.remaining, 0) * 1e9 / (kind.per_item * size), 2**31 - 1))
 
     def check(self) -> None:
         if self.is_spent:

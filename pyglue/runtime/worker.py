@@ -12,9 +12,10 @@ from types import ModuleType
 from typing import Any
 
 from pyglue.runtime.child import Channel, Child
+from pyglue.runtime.work import Work, charge, charge_seconds, seconds_since, work_done
 
 _STARTUP_SECONDS = 60
-"""For starting Python and importing a solver, which is not the solver's time."""
+"""The time allowed for starting Python and importing a solver. It does not count against the limit of a call."""
 
 
 class WorkerError(Exception):
@@ -26,18 +27,21 @@ class OutOfTimeError(WorkerError):
 
 
 class Worker:
-    """Starts its process at the first call, and a new one after a failure.
+    """The process starts at the first call, and again after a failure. The caller's meter is charged for its work.
 
-    What that process starts, and what it leaves in the temporary folder, ends with it.
+    When the process ends, so do the processes that it started, and its temporary files are removed.
     """
 
     def __init__(self) -> None:
         self.last_seconds = 0.0
-        """How long the last call took, without starting and importing."""
+        """How long the last call took by the clock, without starting and importing."""
         self._child: Child | None = None
 
     def call(self, function: str, *arguments: object, seconds: float, imports: tuple[str, ...] = ()) -> Any:
-        """Run "module:function", once it and the like-named `imports` are loaded, for at most `seconds`."""
+        """Calls "module:function", and kills the process after `seconds` on the clock.
+
+        `imports` are further names of that form, which are loaded before the time begins to run.
+        """
         if self._child and self._child.status is not None:
             self.close()
         start = time.perf_counter()
@@ -71,26 +75,39 @@ class Worker:
         return self._child.channel
 
 
-def _reply(channel: Channel, seconds: float) -> Any:
+def _reply(channel: Channel, seconds: float) -> tuple[bool, Any]:
     if not channel.has_news(seconds):
         raise OutOfTimeError("it ran out of time and was stopped")
     try:
-        return channel.receive()
+        succeeded, result, work = channel.receive()
     except Exception:
         raise WorkerError("it crashed") from None
+    charge_seconds(work)
+    return succeeded, result
 
 
 def _serve(parent: Channel) -> None:
     for descriptor in (0, 2):
         os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    charge(Work.START)
+    reported = 0
+
+    def reply(succeeded: bool, result: object) -> None:
+        nonlocal reported
+        parent.send((succeeded, result, seconds_since(reported)))
+        reported = work_done()
+
     while True:
         name, imports, arguments = parent.receive()
         try:
+            modules = len(sys.modules)
             function, *_ = map(resolve, (name, *imports))
-            parent.send((True, None))
-            parent.send((True, function(*arguments)))
+            if len(sys.modules) > modules:
+                charge(Work.START)
+            reply(True, None)
+            reply(True, function(*arguments))
         except (Exception, SystemExit) as error:
-            parent.send((False, described(error)))
+            reply(False, described(error))
 
 
 def resolve(name: str) -> Any:
@@ -101,7 +118,7 @@ def resolve(name: str) -> Any:
 
 @cache
 def _module_in(file: Path) -> ModuleType:
-    """As a script does, it finds the modules beside it."""
+    """Loads the file as a module. Like a script, it can import the modules in its own folder."""
     sys.path.append(str(file.parent))
     spec = spec_from_file_location(f"{file.stem}_" if file.stem in sys.modules else file.stem, file)
     assert spec and spec.loader
@@ -111,7 +128,7 @@ def _module_in(file: Path) -> ModuleType:
 
 
 def described(error: BaseException) -> str:
-    """Its type and message, and its last place in the first folder of foreign code that the call entered."""
+    """The error's type and message, and the line of the user's solver that raised it or called the library that did."""
     text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
     ours, standard = Path(__file__).parents[1], Path(traceback.__file__).parent
     frames = [

@@ -21,7 +21,7 @@ NEAR_PEAK = bounded(COIN, "2 > 1/5", "0 > 3/5")
 
 SOLVING = """
 import sys, pyscipopt
-assert sys.argv[1:] == ["model.nl", "-AMPL"] and open("couenne.opt").read().startswith("time_limit ")
+assert sys.argv[1:] == ["model.nl", "-AMPL"] and open("couenne.opt").read().startswith(("time_limit ", "node_limit "))
 model = pyscipopt.Model()
 model.readProblem("model.nl")
 model.optimize()

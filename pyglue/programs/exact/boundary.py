@@ -1,6 +1,5 @@
 """Finds a point on the boundary of a large program: keep a few distributions free and round the rest."""
 
-import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from pyglue.programs.exact.solving import decide_exactly
 from pyglue.programs.floating import FloatProgram
 from pyglue.programs.points import Hint, rounded
 from pyglue.programs.presolving import presolve
+from pyglue.runtime.work import Budget
 
 _DENOMINATORS = (10, 600, 6 * 10**6)
 _TIGHT_SLACK = 1e-3
@@ -19,7 +19,7 @@ _TIGHT_SLACK = 1e-3
 
 def solve_near(program: Program, hints: Sequence[Hint], from_afar: bool, seconds: float) -> Decision:
     """Feasible or unknown, since the rounded values may be what fails. `from_afar` tries even a poor hint."""
-    deadline = time.monotonic() + seconds
+    budget = Budget.of(seconds)
     floats = FloatProgram(program)
     inside = [rounded(program, hint, _DENOMINATORS[-1]) for hint in hints]
     hint = max(inside, key=lambda point: floats.slacks(point).min())
@@ -27,11 +27,11 @@ def solve_near(program: Program, hints: Sequence[Hint], from_afar: bool, seconds
         return Open("no point near a solution is known")
     for free in _free_distributions(program, floats, hint):
         for point in dict.fromkeys(rounded(program, hint, denominator) for denominator in _DENOMINATORS):
-            if time.monotonic() > deadline:
+            if budget.is_spent:
                 break
             fixed = {action: point[action] for group in program.distributions if group not in free for action in group}
             smaller = presolve(program, fixed)
-            decision = decide_exactly(smaller.program, (deadline - time.monotonic()) / 4)
+            decision = decide_exactly(smaller.program, budget.remaining / 4)
             if isinstance(decision, Feasible):
                 return Feasible(smaller.lift(decision.point, point))
     return Open("it found no solution near the best point")

@@ -1,6 +1,5 @@
 """Reads points off z3's models, and trades irrational ones for rational ones where it can."""
 
-import time
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -10,6 +9,7 @@ from flint import fmpz_poly
 from pyglue.core.numbers import Algebraic, Number
 from pyglue.programs.exact.system import System, check
 from pyglue.programs.linear import to_fmpq
+from pyglue.runtime.work import Budget
 
 _DIGITS = 30
 _OTHER_ROOTS = 4
@@ -19,10 +19,10 @@ def point_of(system: System, model: z3.ModelRef) -> tuple[Number, ...]:
     return tuple(_number(model.eval(probability, model_completion=True)) for probability in system.probabilities)
 
 
-def plainest_point(system: System, model: z3.ModelRef, deadline: float) -> tuple[Number, ...]:
-    """A rational solution if one turns up by the deadline, else the one with the fewest irrational entries."""
+def plainest_point(system: System, model: z3.ModelRef, budget: Budget) -> tuple[Number, ...]:
+    """A rational solution if one turns up within the budget, else the one with the fewest irrational entries."""
     best = point_of(system, model)
-    others = _other_models(system, model, deadline)
+    others = _other_models(system, model, budget)
     while _irrationals(best) and (other := next(others, None)) is not None:
         best = min(best, point_of(system, other), key=_irrationals)
     return best
@@ -32,10 +32,9 @@ def _irrationals(point: tuple[Number, ...]) -> int:
     return sum(isinstance(value, Algebraic) for value in point)
 
 
-def _other_models(system: System, model: z3.ModelRef, deadline: float) -> Iterator[z3.ModelRef]:
+def _other_models(system: System, model: z3.ModelRef, budget: Budget) -> Iterator[z3.ModelRef]:
     def attempt(formulas: list[z3.BoolRef]) -> z3.ModelRef | None:
-        now = time.monotonic()
-        found = check(system.domain + formulas, now + (deadline - now) / 3)
+        found = check(system.domain + formulas, budget.share(3))
         return found if isinstance(found, z3.ModelRef) else None
 
     # An open set of solutions has rational points, and z3 prefers them.
@@ -55,7 +54,7 @@ def _other_models(system: System, model: z3.ModelRef, deadline: float) -> Iterat
                     fixed.append(equation)
                     break
         yield current
-        if time.monotonic() > deadline:
+        if budget.is_spent:
             return
     # Among isolated solutions, another one may be rational.
     for _ in range(_OTHER_ROOTS):

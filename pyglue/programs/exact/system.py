@@ -1,6 +1,5 @@
 """A program as z3 formulas, over the action variables alone where elimination allows."""
 
-import time
 from dataclasses import dataclass
 
 import z3
@@ -10,11 +9,14 @@ from pyglue.core.program import Program
 from pyglue.logic.formulas import Comparison
 from pyglue.programs import formats
 from pyglue.programs.functions import margins
+from pyglue.runtime.work import Budget, Work, charge
 
 _MOST_TERMS = 1500
 _MOST_VARIABLES = 200
 _SHORT_BITS = 48
-_LONGEST_TIMEOUT = 2**31 - 1
+_STEADY_UNITS = 10**6
+"""For about so many units of z3's `rlimit`, nlsat keeps a steady pace. Then its polynomials grow, and the time with
+about the cube of the units, because z3 counts an operation on polynomials the same whatever their size."""
 
 z3.set_param("ctrl_c", False)
 
@@ -40,6 +42,7 @@ class System:
 
 
 def to_system(program: Program) -> System:
+    charge(Work.EQUATION, program.term_count)
     commands = formats.probabilities(program)
     names = [f"p{action}" for group in program.distributions for action in group[:-1]]
     loosened = []
@@ -73,16 +76,29 @@ def to_system(program: Program) -> System:
     )
 
 
-def check(formulas: list[z3.BoolRef], deadline: float, tactic: str = "qfnra-nlsat") -> z3.ModelRef | bool | None:
-    """A model, False if there is none, or None if z3 has not found out by the deadline."""
-    milliseconds = 1000 * (deadline - time.monotonic())
-    if milliseconds < 1:
-        return None
-    solver = z3.Tactic(tactic).solver()
-    solver.set("timeout", int(min(milliseconds, _LONGEST_TIMEOUT)))
+def check(
+    formulas: list[z3.BoolRef], budget: Budget, tactic: str = "qfnra-nlsat", *, shuffled: bool = False
+) -> z3.ModelRef | bool | None:
+    """A model, False if there is none, or None if z3 has not found out within the budget.
+
+    The tactic must not be one that switches methods by the clock, as `qfnra` and z3's default do.
+    """
+    kind, power = (Work.Z3_LINEAR, 1) if tactic == "qflra" else (Work.Z3_NONLINEAR, 3)
+    if not (units := budget.affords(kind)):
+        return None  # To z3, a limit of 0 means no limit.
+    solver = (z3.With(tactic, shuffle_vars=True, seed=1) if shuffled else z3.Tactic(tactic)).solver()
+    solver.set("rlimit", min(units, round(_STEADY_UNITS * (units / _STEADY_UNITS) ** (1 / power))))
     solver.append(z3.And(formulas))
+    before = _units_used(solver)
     result = solver.check()
+    used = (_units_used(solver) - before) % 2**32
+    charge(kind, max(used, used**power // _STEADY_UNITS ** (power - 1)))
     return solver.model() if result == z3.sat else False if result == z3.unsat else None
+
+
+def _units_used(solver: z3.Solver) -> int:
+    """The count is shared by all solvers of the process, and z3 leaves it out while it is 0."""
+    return int(getattr(solver.statistics(), "rlimit_count", 0))
 
 
 def _compare(numerator: z3.ArithRef, comparison: Comparison, *, strict: bool) -> z3.BoolRef:

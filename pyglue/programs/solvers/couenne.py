@@ -1,5 +1,6 @@
 """Couenne, run as a program on an AMPL .nl file."""
 
+import re
 import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from pyglue.core.program import Program
 from pyglue.programs.solvers.answer import Answer
 from pyglue.programs.solvers.pyomo_form import to_pyomo
+from pyglue.runtime.work import Budget, Work, charge
 
 _SOLVED, _DOUBTFUL, _INFEASIBLE, _LIMIT = range(100), range(100, 200), range(200, 300), range(400, 500)
 
@@ -21,18 +23,21 @@ _SOLVED, _DOUBTFUL, _INFEASIBLE, _LIMIT = range(100), range(100, 200), range(200
 class Couenne:
     """It works in the current directory, where Couenne reads its options."""
 
-    def __init__(self, executable: str, stretch: float, grace: float) -> None:
-        self._executable, self._stretch, self._grace = executable, stretch, grace
+    def __init__(self, executable: str, timed: bool, stretch: float, grace: float) -> None:
+        self._executable, self._timed, self._stretch, self._grace = executable, timed, stretch, grace
 
     def solve(self, program: Program, seconds: float) -> Answer:
         # Node values stay variables in this model, so it has no constant constraint for Couenne to crash on.
         model = to_pyomo(program)
         with Path("model.nl").open("w", newline="\n") as stream:
             columns = write_nl(model, stream)
-        Path("couenne.opt").write_text(f"time_limit {seconds:g}\n")
-        with suppress(subprocess.TimeoutExpired):
-            command = [self._executable, "model.nl", "-AMPL"]
-            subprocess.run(command, check=False, timeout=self._stretch * seconds + self._grace)
+        nodes = max(1, Budget.of(seconds).affords(Work.COUENNE_NODE, max(program.term_count, 1)))
+        Path("couenne.opt").write_text(f"time_limit {seconds:g}\n" if self._timed else f"node_limit {nodes}\n")
+        timeout = self._stretch * seconds + self._grace if self._timed else None
+        with suppress(subprocess.TimeoutExpired), Path("log").open("wb") as log:
+            subprocess.run([self._executable, "model.nl", "-AMPL"], stdout=log, check=False, timeout=timeout)
+        reported = re.search(rb"Branch-and-bound nodes:\s*(\d+)", Path("log").read_bytes())
+        charge(Work.COUENNE_NODE, program.term_count * (int(reported[1]) if reported else 1))
         return read_answer(Path("model.sol"), columns, [variable.name for variable in model.p.values()])
 
 

@@ -12,15 +12,21 @@ from scipy.sparse import csr_array
 
 from pyglue.core.program import Program
 from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK, Answer, is_linear
+from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
 
 Outcome = TypeVar("Outcome")
 LinearRow = tuple[Sequence[tuple[int, float]], float, float]
 """Columns with their coefficients, and the least and greatest value of the sum."""
+_MOST_ENTRIES_IN_AN_ITERATION = 10_000
+"""In a large sparse matrix, a simplex iteration touches only a part of the entries."""
 
 
 class Highs:
+    def __init__(self, timed: bool = True) -> None:
+        self._timed = timed
+
     def solve(self, program: Program, seconds: float) -> Answer:
-        """The model of `to_pyomo`, over the probabilities, the node values and the least slack."""
+        """Solves the model of `to_pyomo`. The columns are the probabilities, the node values and the least slack."""
         if not is_linear(program):
             return Answer("gave up", reason="the program is not linear")
         first, slack = program.action_count, program.action_count + len(program.equations)
@@ -37,8 +43,10 @@ class Highs:
             sign, value = 1 if comparison.is_lower_bound else -1, float(threshold)
             rows.append(([(first + node, sign), (slack, -max(1, abs(value)))], sign * value, inf))
         upper = [inf if column - first in program.rewards else 1 for column in range(slack)]
-        linear = LinearProgram(rows, [0] * slack + [REFUTING_SLACK], [*upper, ENOUGH_SLACK], seconds)
-        status = linear.minimise([0] * slack + [-1])
+        linear = LinearProgram(rows, [0] * slack + [REFUTING_SLACK], [*upper, ENOUGH_SLACK])
+        if self._timed:
+            _accepted(linear.highs.setOptionValue("time_limit", float(seconds)))
+        status = linear.minimise([0] * slack + [-1], UNLIMITED if self._timed else Budget.of(seconds))
         if status == highspy.HighsModelStatus.kInfeasible:
             return Answer("infeasible")
         if status != highspy.HighsModelStatus.kOptimal:
@@ -50,17 +58,18 @@ class Highs:
 class LinearProgram:
     """Raises FloatingPointError if HiGHS refuses it."""
 
-    def __init__(self, rows: Sequence[LinearRow], lower: ArrayLike, upper: ArrayLike, seconds: float) -> None:
+    def __init__(self, rows: Sequence[LinearRow], lower: ArrayLike, upper: ArrayLike) -> None:
+        charge(Work.EQUATION, len(rows))
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
         self.least = np.array([least for _, least, _ in rows], dtype=float)
         self.greatest = np.array([greatest for _, _, greatest in rows], dtype=float)
         columns, entries = zip(*(term for terms, _, _ in rows for term in terms), strict=True)
         starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
         self.matrix = csr_array((entries, columns, starts), shape=(len(rows), len(self.lower)), dtype=float)
-        """As given: a column that a row names twice has two entries."""
+        """If a row names a column twice, the two entries are kept apart here, so that no sum is rounded."""
         (summed := self.matrix.copy()).sum_duplicates()
         # Presolving would lose the certificate of infeasibility, and the basis for the next objective.
-        self.highs = highs = new_highs(presolve="off", time_limit=max(float(seconds), 0.0))
+        self.highs = highs = new_highs(presolve="off")
         _accepted(highs.addVars(len(self.lower), self.lower, self.upper))
         _accepted(
             highs.addRows(
@@ -68,10 +77,13 @@ class LinearProgram:
             )
         )
 
-    def minimise(self, costs: ArrayLike) -> highspy.HighsModelStatus:
+    def minimise(self, costs: ArrayLike, budget: Budget) -> highspy.HighsModelStatus:
         columns = np.arange(len(self.lower), dtype=np.int32)
         _accepted(self.highs.changeColsCost(len(columns), columns, np.asarray(costs, dtype=float)))
+        entries = min(self.matrix.nnz, _MOST_ENTRIES_IN_AN_ITERATION)
+        _accepted(self.highs.setOptionValue("simplex_iteration_limit", budget.affords(Work.SIMPLEX, entries)))
         failed = isolated(self.highs.run) == highspy.HighsStatus.kError
+        charge(Work.SIMPLEX, entries * max(self.highs.getInfo().simplex_iteration_count, 0))
         return highspy.HighsModelStatus.kSolveError if failed else self.highs.getModelStatus()
 
 
@@ -93,6 +105,6 @@ def isolated(solve: Callable[[], Outcome]) -> Outcome:
 
 
 def _accepted(status: highspy.HighsStatus) -> None:
-    """It only warns of entries so small that it drops them."""
+    """A warning is accepted: it only says that HiGHS has dropped tiny entries."""
     if status == highspy.HighsStatus.kError:
         raise FloatingPointError("HiGHS refuses the program's numbers")

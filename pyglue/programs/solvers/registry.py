@@ -1,8 +1,14 @@
-"""Finds numeric solvers by name and asks them in a worker, or asks the user's own object where it is."""
+"""Finds numeric solvers by name, and calls them in a worker process. A user's solver object is called directly.
+
+A solver that the user named has a limit on the clock. Every other call has a limit on counted work, and the clock only
+serves to kill it if it hangs.
+"""
 
 import os
 import shutil
-from contextlib import chdir, suppress
+import time
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from tempfile import TemporaryDirectory
 from typing import Any, get_args
@@ -11,25 +17,47 @@ from pyglue.core.program import Program
 from pyglue.core.proof import Open
 from pyglue.errors import InputError
 from pyglue.programs.solvers.answer import SOLVER_RANGE, Answer, Failure, Solver, Verdict, largest_number
+from pyglue.runtime.work import Work, charge, charge_seconds, seconds_since, work_done
 from pyglue.runtime.worker import OutOfTimeError, Worker, WorkerError, described, resolve
 
 ENTRY_POINT_GROUP = "pctlsynth.solvers"
-GRACE_SECONDS = 1.0
-"""How long after its own time limit a solver may still hand in its answer."""
 LONGEST_SECONDS = 1e6
-"""Stands in for an infinite limit, which not every solver accepts."""
-_LOOKUP_SECONDS = 15
+"""Longer limits are cut to this one, which every solver accepts."""
+_GRACE_SECONDS = 1.0
+"""How long after its time limit a named solver may still hand in its answer."""
+_LOOKUP_SECONDS = 60
 _WALL_SECONDS_IN_A_CPU_SECOND = 5
 """Couenne's limit is on CPU time, and on a busy machine it has only a share of a core."""
 
 
 def run_in(worker: Worker, function: str, *arguments: object, seconds: float) -> Any:
-    """The result of "module:function", which takes its time limit last, or else `Open`."""
+    """Calls "module:function" with the seconds of work as its last argument. The result is `Open` if that fails."""
     seconds = min(max(seconds, 0), LONGEST_SECONDS)
     try:
-        return worker.call(function, *arguments, seconds, seconds=seconds + GRACE_SECONDS)
+        return _call_counted(worker, function, *arguments, seconds=seconds)
     except WorkerError as error:
         return Open(str(error))
+
+
+def _call_counted(
+    worker: Worker, function: str, *arguments: object, seconds: float, imports: tuple[str, ...] = ()
+) -> Any:
+    """A call counts as hung only when a machine ten times slower than an ordinary one would have finished it."""
+    try:
+        return worker.call(function, *arguments, seconds, seconds=10 * (seconds + 1), imports=imports)
+    except OutOfTimeError:
+        charge_seconds(seconds)
+        raise
+
+
+@contextmanager
+def _charged_by_the_clock() -> Iterator[None]:
+    """A named solver need not count its work. Only whole seconds are charged, so that quick calls stay reproducible."""
+    start, reading = time.monotonic(), work_done()
+    try:
+        yield
+    finally:
+        charge_seconds(max(0, int(time.monotonic() - start) - seconds_since(reading)))
 
 
 @dataclass(frozen=True)
@@ -40,21 +68,29 @@ class Backend:
     factory: str
     arguments: tuple[object, ...] = ()
     is_plug_in: bool = False
+    timed: bool = True
+    """Whether its limit is on the clock, and not on counted work."""
     stretch: float = 1
-    """How many times its time limit the solver may take by the clock on the wall."""
+    """How many times its time limit a timed solver may take before it is killed."""
 
     def ask(self, worker: Worker, program: Program, seconds: float) -> Answer:
         if not self.is_plug_in and largest_number(program) >= SOLVER_RANGE:
             return Answer("gave up", reason="the program's numbers are too large for it")
-        allowed = self.stretch * seconds + GRACE_SECONDS
+        call = self._call_timed if self.timed else _call_counted
         try:
-            answer: Answer = worker.call(
-                f"{__name__}:_solve", self, program, seconds, seconds=allowed + GRACE_SECONDS, imports=(self.factory,)
-            )
+            answer: Answer = call(worker, f"{__name__}:_solve", self, program, seconds=seconds, imports=(self.factory,))
         except WorkerError as error:
             return (Answer if isinstance(error, OutOfTimeError) else Failure)("gave up", reason=str(error))
+        return answer
+
+    def _call_timed(
+        self, worker: Worker, function: str, *arguments: object, seconds: float, imports: tuple[str, ...]
+    ) -> Any:
+        allowed = self.stretch * seconds + _GRACE_SECONDS
+        with _charged_by_the_clock():
+            answer = worker.call(function, *arguments, seconds, seconds=allowed + _GRACE_SECONDS, imports=imports)
         if worker.last_seconds > allowed:
-            worker.close()  # With it go the processes that the solver has left running.
+            worker.close()  # This also ends any process that the solver has left running.
         return answer
 
 
@@ -70,30 +106,34 @@ class InProcess:
         distributions, equations = tuple(program.distributions), tuple(program.equations)
         sealed = Program(distributions, equations, tuple(program.constraints), program.rewards)
         try:
-            return _validated(self.solver.solve(sealed, seconds), program)
+            with _charged_by_the_clock():
+                return _answer_of(self.solver, sealed, seconds)
         except Exception as error:
             return Failure("gave up", reason=described(error))
 
 
 Asked = Backend | InProcess
-SCIP = Backend("scip", "pyglue.programs.solvers.scip:Scip")
-HIGHS = Backend("highs", "pyglue.programs.solvers.highs:Highs")
 
 
-def find_couenne() -> Backend | None:
-    if path := shutil.which("couenne"):
-        stretch = _WALL_SECONDS_IN_A_CPU_SECOND
-        arguments = os.path.abspath(path), stretch, GRACE_SECONDS
-        return Backend("couenne", "pyglue.programs.solvers.couenne:Couenne", arguments, stretch=stretch)
-    return None
+def built_in(name: str, *, timed: bool) -> Backend:
+    """The back end for "scip" or "highs"."""
+    return Backend(name, f"pyglue.programs.solvers.{name}:{name.title()}", (timed,), timed=timed)
+
+
+def find_couenne(*, timed: bool) -> Backend | None:
+    if not (path := shutil.which("couenne")):
+        return None
+    stretch = _WALL_SECONDS_IN_A_CPU_SECOND
+    arguments = os.path.abspath(path), timed, stretch, _GRACE_SECONDS
+    return Backend("couenne", "pyglue.programs.solvers.couenne:Couenne", arguments, timed=timed, stretch=stretch)
 
 
 def find_backend(name: str, worker: Worker) -> Backend:
-    for backend in (SCIP, HIGHS):
-        if name == backend.name:
-            return backend
+    """The solver that the user named."""
+    if name in ("scip", "highs"):
+        return built_in(name, timed=True)
     if name == "couenne":
-        if couenne := find_couenne():
+        if couenne := find_couenne(timed=True):
             return couenne
         raise InputError("the solver couenne is not on PATH; it comes with the solver bundles of AMPL and IDAES")
     if name.endswith(".py"):
@@ -136,12 +176,13 @@ def _is_solver_class(factory: str) -> bool:
 def _solve(backend: Backend, program: Program, seconds: float) -> Answer:
     # Solvers write files where they are. This runs in a worker, so it may change the directory.
     with TemporaryDirectory(ignore_cleanup_errors=True) as directory, chdir(directory):
-        solver: Solver = resolve(backend.factory)(*backend.arguments)
-        return _validated(solver.solve(program, seconds), program)
+        return _answer_of(resolve(backend.factory)(*backend.arguments), program, seconds)
 
 
-def _validated(answer: object, program: Program) -> Answer:
-    """In plain types, so that reading it needs none of the solver's modules."""
+def _answer_of(solver: Solver, program: Program, seconds: float) -> Answer:
+    """The answer is checked and copied into plain types, so that reading it needs none of the solver's modules."""
+    charge(Work.EQUATION, program.term_count)
+    answer: object = solver.solve(program, seconds)
     if not isinstance(answer, Answer):
         raise TypeError(f"solve returned {answer!r:.80}, which is not an Answer")
     if answer.verdict not in get_args(Verdict):

@@ -1,12 +1,15 @@
 """SCIP, the embedded global solver."""
 
-import pyscipopt  # noqa: F401  Pyomo would load it in the time of the first program.
+from typing import Any
+
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
+from pyscipopt import SCIP_EVENTTYPE
 
 from pyglue.core.program import Program
 from pyglue.programs.solvers.answer import CLEAR_SLACK, ENOUGH_SLACK, Answer
 from pyglue.programs.solvers.pyomo_form import to_pyomo
+from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
 
 _OPTIONS = {
     "limits/primal": ENOUGH_SLACK / 10,
@@ -20,12 +23,35 @@ _INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infea
 _FINISHED = (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.objectiveLimit)
 
 
+class _MeteredScip(ScipDirect):  # type: ignore[misc]
+    """SCIP has no limit on its total of simplex iterations, so a callback counts them and interrupts it."""
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__()
+        self._budget, self._charged = budget, 0
+
+    def _create_solver_model(self, *arguments: object) -> Any:
+        scip, *others = super()._create_solver_model(*arguments)
+        scip.attachEventHandlerCallback(self._count, [SCIP_EVENTTYPE.LPEVENT, SCIP_EVENTTYPE.NODESOLVED])
+        return scip, *others
+
+    def _count(self, scip: Any, _: object) -> None:
+        steps = scip.getNLPIterations() + scip.getNTotalNodes()
+        charge(Work.SCIP_ITERATION, steps - self._charged)
+        self._charged = steps
+        if self._budget.is_spent:
+            scip.interruptSolve()
+
+
 class Scip:
+    def __init__(self, timed: bool = True) -> None:
+        self._timed = timed
+
     def solve(self, program: Program, seconds: float) -> Answer:
         model = to_pyomo(program)
-        results = ScipDirect().solve(
+        results = _MeteredScip(UNLIMITED if self._timed else Budget.of(seconds)).solve(
             model,
-            time_limit=seconds,
+            time_limit=seconds if self._timed else None,
             solver_options=_OPTIONS,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
