@@ -60,15 +60,15 @@ def engine(name):
     """Small problems rarely get as far as the numeric code, or past steering, unless they are made to."""
     with ExitStack() as stack:
         if name in ("numeric", "propagator", "large", "branching"):
-            stack.enter_context(patch.multiple("pyglue.search.run", TINY=0, _MANY=inf))
+            stack.enter_context(patch.multiple("pyglue.search.run", TINY=0, _MANY_BOUNDS=inf))
         if name == "large":
-            stack.enter_context(patch("pyglue.search.loop.LARGE", 0))
+            stack.enter_context(patch("pyglue.search.loop.MOST_EXACT_STATES", 0))
         if name == "branching":
             stack.enter_context(patch("pyglue.questions.optimisation.TINY", 0))
             stack.enter_context(patch("pyglue.search.loop._MOST_FOR_Z3", 0))
-            stack.enter_context(patch("pyglue.search.accelerator._SHORTEST_TURN", 0.02))
+            stack.enter_context(patch("pyglue.search.run._LEAST_SECONDS_IN_A_ROW", 0.02))
         if name in ("propagator", "branching"):
-            stack.enter_context(patch("pyglue.search.accelerator.Accelerator.rounds", lambda *_, **__: iter(())))
+            stack.enter_context(patch("pyglue.search.steering.rounds.Steering.rounds", lambda *_, **__: iter(())))
         yield
 
 

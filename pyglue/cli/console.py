@@ -133,9 +133,14 @@ class Console:
         if self._with_statistics:
             seconds = {phase: round(spent, 3) for phase, spent in self._statistics.seconds.items()}
             seconds["total"] = round(time.monotonic() - self._started, 3)
-            self._result["stats"] = {"counts": dict(self._statistics.counts), "seconds": seconds}
-            lines = [f"{name:32} {count:10}" for name, count in self._statistics.counts.items()]
-            self._say("\n".join(["", *lines, *(f"{phase:32} {spent:10.3f} s" for phase, spent in seconds.items())]))
+            counts, found_by = dict(self._statistics.counts), self._statistics.found_by
+            work = {phase: round(amount / 1e9, 3) for phase, amount in self._statistics.work.items()}
+            work["total"] = round(self._statistics.work.total() / 1e9, 3)
+            self._result["stats"] = {"counts": counts, "seconds": seconds, "work": work, "found_by": found_by or None}
+            lines = [f"{'policy found by':32} {found_by}"] if found_by else []
+            lines += (f"{name:32} {count:10}" for name, count in counts.items())
+            lines += (f"{name:32} {took:10.3f} s {work.get(name, 0):10.3f} s of work" for name, took in seconds.items())
+            self._say("\n".join(["", *lines]))
         if self._as_json:
             write_standard_output(_json_line(self._result))
         return self._status

@@ -1,7 +1,10 @@
-"""Telling the user that `--memory auto` does what the given memory does not, without making them wait for the end."""
+"""Tells the user when `--memory auto` does what the given memory does not.
 
-import time
-from collections.abc import Iterator
+That takes a short synthesis of its own, which is started at one of three points: when the search reports that it is
+undecided, when a slow optimisation reports a bound, and at the end.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -13,17 +16,23 @@ from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import outermost_bounds
 from pyglue.questions.memory import AutoMemory
-from pyglue.questions.optimisation import Optimisation, no_better
+from pyglue.questions.optimisation import Optimisation
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import Budget
-from pyglue.search.request import Goal, Request
-from pyglue.search.results import Bounded, Event, Finished, Found, Result
+from pyglue.runtime.work import Budget, seconds_since, work_done
+from pyglue.search.request import Goal, Request, no_better
+from pyglue.search.results import Bounded, Event, Finished, Found, Result, Undecided
 from pyglue.search.search import Solution
 
-_SECONDS_OF_PATIENCE = 2
+_SECONDS_UNTIL_SLOW = 2
 _SECONDS_FOR_A_TRY = 4
 _MOST_BOUNDS = 64
-"""The relaxation takes no more together."""
+"""The relaxation cannot take more bounds together."""
+
+
+def is_slow(progress: Progress) -> Callable[[], bool]:
+    """A test of whether the work from now on has become much more than the size of the problem explains."""
+    start = work_done()
+    return lambda: seconds_since(start) > _SECONDS_UNTIL_SLOW + 2 * progress.seconds_of_setup
 
 
 def _beats(goal: Goal, one: Value | Enclosure, other: Value | Enclosure) -> bool:
@@ -34,44 +43,33 @@ def _beats(goal: Goal, one: Value | Enclosure, other: Value | Enclosure) -> bool
 class Adviser:
     def __init__(self, mdp: Mdp, request: Request, progress: Progress) -> None:
         self._mdp, self._request, self._progress = mdp, request, progress
-        self._result, self._started = Result(), time.monotonic()
+        self._result, self._is_slow, self._dawdles = Result(), is_slow(progress), False
 
     def watching(self, events: Iterator[Event]) -> Iterator[Event]:
         """The events of a search with the given memory. The last also says what holds for other memories."""
-        progress, result = self._progress, self._result
-        # An alarm would use up the time of an optimisation's short questions, so that is advised between its events.
-        progress.when_slow(_SECONDS_OF_PATIENCE * (10 if self._request.goal else 1), self._advise)
-        dawdles = False
-        try:
-            for event in events:
-                if isinstance(event, Found):
-                    progress.when_slow(0, None)
-                    dawdles |= event.dawdles
-                if not (isinstance(event, Found) and result.policies):
-                    result.record(event)
-                if isinstance(event, Bounded) and self._falls_behind(event):
-                    yield event
-                    self._advise()
-                    continue
-                if isinstance(event, Finished):
-                    progress.when_slow(0, None)
-                    is_settled = result.scope is Scope.ANY_MEMORY and not result.reason
-                    if is_settled or (result.policies and not self._request.goal):
-                        progress.advise(self._quicker_way() if dawdles else "")
-                    else:
-                        self._advise()
-                        yield from self._widened_bound()
-                        is_hopeless = result.verdict == "unsat" and self._with_any_memory.verdict == "unsat"
-                        scope = Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY
-                        event = replace(event, scope=scope, advice=progress.statistics.advice)
-                yield event
-        finally:
-            progress.when_slow(0, None)
+        for event in events:
+            if not (isinstance(event, Found) and self._result.policies):
+                self._result.record(event)
+            if isinstance(event, Finished):
+                yield from self._concluded(event)
+                continue
+            yield event
+            self._dawdles |= isinstance(event, Found) and event.dawdles
+            may_be_beaten = isinstance(event, Bounded) and event.attained is None and event.scope is Scope.GIVEN_MEMORY
+            if isinstance(event, Undecided) or (may_be_beaten and self._is_slow()):
+                self._advise()
 
-    def _falls_behind(self, event: Bounded) -> bool:
-        """Whether a slow search has a bound that another memory may beat."""
-        is_slow = time.monotonic() - self._started > _SECONDS_OF_PATIENCE + self._progress.seconds_of_setup
-        return is_slow and event.attained is None and event.scope is Scope.GIVEN_MEMORY
+    def _concluded(self, end: Finished) -> Iterator[Event]:
+        result, progress = self._result, self._progress
+        is_settled = result.scope is Scope.ANY_MEMORY and not result.reason
+        if is_settled or (result.policies and not self._request.goal):
+            progress.advise(self._quicker_way() if self._dawdles else "")
+            yield end
+            return
+        self._advise()
+        yield from self._widened_bound()
+        is_hopeless = result.verdict == "unsat" and self._with_any_memory.verdict == "unsat"
+        yield Finished(end.end, Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY, progress.statistics.advice)
 
     def _advise(self) -> None:
         goal, own, other = self._request.goal, self._result, self._with_any_memory
@@ -105,7 +103,7 @@ class Adviser:
         budget = Budget.of(_SECONDS_FOR_A_TRY + 3 * self._progress.seconds_of_setup, exhaustive=False)
         if len(outermost_bounds(request.formula)) > _MOST_BOUNDS:
             return result
-        with suppress(LimitError):
+        with self._progress.phase("trying other memories"), suppress(LimitError):
             if request.goal:
                 space = PolicySpace.with_memory(self._mdp, None, options.limits)
                 for event in Optimisation(space, replace(request, options=options), Progress(), budget).events():

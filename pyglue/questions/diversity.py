@@ -11,16 +11,16 @@ import numpy as np
 from pyglue.core.arrays import Floats
 from pyglue.core.space import Move
 from pyglue.runtime.work import UNLIMITED, Budget
-from pyglue.search.accelerator import Accelerator, root_bounds
 from pyglue.search.bounds.root import Disjunct
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.restriction import UNRESTRICTED, Restriction
+from pyglue.search.restriction import Restriction
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.estimate import Estimator
 from pyglue.search.steering.occupancy import visits
 from pyglue.search.steering.pace import steps_of
 from pyglue.search.steering.proposals import Proposal
+from pyglue.search.steering.rounds import Steering
 
 _TOLLS = (1, 4, 16, 64, 256)
 """In steps, for a step where earlier policies surely go."""
@@ -65,7 +65,7 @@ class Diversity:
                 if (found := run.confirmed([proposal])) and is_new(found):
                     best, worth = found, rating
                     break
-            run.retire()
+            run.close()
             for restriction in self._roadblocks():
                 if worth >= _FAR:
                     break
@@ -79,9 +79,9 @@ class Diversity:
         """Prompt policies, if steps cost a toll where the earlier policies go."""
         crowd = np.sum([one.time * one.use.sum() for one in self._chosen], axis=0)
         crowd = np.minimum(crowd, len(self._chosen))[self._space.states][self._parameters.owner]
-        accelerator = Accelerator(self._search, UNRESTRICTED, lambda: UNLIMITED)
+        steering = Steering(self._search, self._search.root_bounds(), UNLIMITED)
         for toll in _TOLLS:
-            yield from accelerator.detours(toll * crowd)
+            yield from steering.detours(toll * crowd)
 
     def _roadblocks(self) -> Iterator[Restriction]:
         """Tolls need a formula that takes time, and enough memory. Barring the busiest moves always applies."""
@@ -126,5 +126,5 @@ class Diversity:
 
     @cached_property
     def _estimators(self) -> list[tuple[Estimator, Disjunct]]:
-        root = root_bounds(self._search, UNRESTRICTED, UNLIMITED)
+        root = self._search.root_bounds()
         return [(Estimator(root.products, disjunct.objectives), disjunct) for disjunct in root.disjuncts]

@@ -4,7 +4,6 @@ The relaxation's controllers have modes of their own. They are merged, and hande
 proposal. Without a nested P one of them wins if any policy does. Where none wins, memories are searched in turn.
 """
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,23 +19,23 @@ from pyglue.logic.formulas import And, Formula, Iff, Implies, Not, Or, Reward
 from pyglue.logic.reward_kinds import infinite, kind_of
 from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
 from pyglue.search import loop
-from pyglue.search.accelerator import Accelerator, root_bounds
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
-from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.controller import Controller
 from pyglue.search.steering.merging import merged
 from pyglue.search.steering.promptness import SLOWEST
 from pyglue.search.steering.proposals import Proposal
+from pyglue.search.steering.rounds import Steering
 from pyglue.search.timing import steps_taken
 from pyglue.tableau.facts import Truths
 from pyglue.tableau.options import Options
 
+NO_MEMORY_FOUND = "no memory that was tried gave a policy, but another might"
 _SECONDS_FOR_A_MEMORY = 3
 _GUESSED_MODES = (2, 3)
 _MOST_MOVES_GROUNDED = 50_000
@@ -56,13 +55,13 @@ class AutoMemory:
     ) -> None:
         self._mdp, self._formula, self._progress, self._budget = mdp, _split_rewards(formula), progress, budget
         self._options, self._decider = replace(options, any_memory=True), decider
-        self._space, self._started = PolicySpace.with_memory(mdp, None, options.limits), time.monotonic()
+        self._space, self._started = PolicySpace.with_memory(mdp, None, options.limits), work_done()
         self._failed: list[Controller] = []
         self._limit = 0.0
         """The most steps that count as prompt."""
 
     def first(self) -> Solution | End:
-        """Unless the budget is complete, only the relaxation's controllers are tried."""
+        """Unless the budget allows an exhaustive search, only the relaxation's controllers are tried."""
         try:
             with self._search_in(self._space) as search:
                 if self._is_refuted(search):
@@ -84,21 +83,24 @@ class AutoMemory:
     def _is_refuted(self, search: Search) -> bool:
         """What the user's rules exclude for one memory, they may allow for another."""
         if not search.rules:
-            return not root_bounds(search, UNRESTRICTED, self._budget).disjuncts
+            return not search.root_bounds(budget=self._budget).disjuncts
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
             return self._is_refuted(unruled)
 
     def _by_controllers(self, search: Search) -> Solution | None:
-        for steering in Accelerator(search, UNRESTRICTED, lambda: self._budget).steerings():
+        for task in Steering(search, search.root_bounds(budget=self._budget), self._budget).tasks:
             with self._progress.phase("steering"), suppress(TooLargeError):
-                for controller in map(merged, steering.controllers()):
-                    if solution := self._confirmed(controller, steering.objectives):
-                        self._limit = steering.limit
+                named = {"compositions": task.composed_schedulers(), "prompt schedulers": task.prompt_schedulers()}
+                for name, controller in ((name, merged(one)) for name, own in named.items() for one in own):
+                    if solution := self._confirmed(controller, name, task.disjunct.objectives):
+                        self._limit = task.most_prompt_steps
                         return solution
                     self._failed.append(controller)
         return None
 
-    def _confirmed(self, controller: Controller, objectives: Sequence[Objective] = ()) -> Solution | None:
+    def _confirmed(
+        self, controller: Controller, proposer: str, objectives: Sequence[Objective] = ()
+    ) -> Solution | None:
         """The controller as a policy. Its coin, if it has one, may be a little off; the `objectives` are then met."""
         self._budget.check()
         space, weights = controller.as_policy(self._options.limits, alone=not self._options.rules)
@@ -107,7 +109,7 @@ class AutoMemory:
             return None
         near = rounded(space, weights > 0, weights, 10**10)
         with self._progress.phase("checking"):
-            if is_deterministic and len(space) <= loop.LARGE and not near.checker.holds(self._formula):
+            if is_deterministic and len(space) <= loop.MOST_EXACT_STATES and not near.checker.holds(self._formula):
                 return None
         options, limits = self._options, self._options.limits
         if controller.countdown:
@@ -122,7 +124,7 @@ class AutoMemory:
                 return found
 
             run = Run(search, budget=self._budget, wants_one=True)
-            if solution := run.confirmed([Proposal(weights, truths)]):
+            if solution := run.confirmed([Proposal(weights, truths, proposer=proposer)]):
                 solution.steps = controller.steps if controller.countdown else steps_taken(search, solution)
             return solution
 
@@ -131,7 +133,7 @@ class AutoMemory:
         size = len(self._space.choices)
         if not solution.space.memory or size * len(solution.space.memory.modes) > _MOST_MOVES_FOR_FEWER_MODES:
             return None
-        budget = Budget.of(min(self._budget.remaining, 1 + (time.monotonic() - self._started) / 4))
+        budget = self._budget.at_most(1 + seconds_since(self._started) / 4)
         other = Run(search, budget=replace(budget, exhaustive=size <= _FEW_MOVES), prompt=True, rounds=1).first()
         if not isinstance(other, Solution):
             return None
@@ -141,13 +143,11 @@ class AutoMemory:
         return other
 
     def _by_searches(self, search: Search) -> Solution | End:
-        seconds = max(_SECONDS_FOR_A_MEMORY, 2 * (time.monotonic() - self._started))
+        seconds = max(_SECONDS_FOR_A_MEMORY, 2 * seconds_since(self._started))
         tried: dict[str, End] = {}
         for name, space, known in self._ladder():
-            budget = Budget.of(
-                min(seconds, self._budget.remaining),
-                exhaustive=len(space.choices) <= (_MOST_MOVES_GROUNDED if self._budget.exhaustive else 0),
-            )
+            budget = self._budget.at_most(seconds)
+            budget = budget if len(space.choices) <= _MOST_MOVES_GROUNDED else budget.steering_only()
             with suppress(LimitError), search if space is self._space else self._search_in(space) as own:
                 tried[name] = Open()
                 if isinstance(found := Run(own, budget=budget, known=known, prompt=True).first(), Solution):
@@ -164,7 +164,7 @@ class AutoMemory:
         ]
         parts = {"ruled out": ruled_out, "undecided": [name for name, end in tried.items() if isinstance(end, Open)]}
         summary = "; ".join(f"{title}: {', '.join(names)}" for title, names in parts.items() if names)
-        return Open(f"no memory that was tried gave a policy, but another might; {summary}")
+        return Open(f"{NO_MEMORY_FOUND}; {summary}")
 
     def _ladder(self) -> Iterator[tuple[str, PolicySpace, list[Floats]]]:
         limits, seen = self._options.limits, set[tuple[str, ...]]()
@@ -196,7 +196,9 @@ class AutoMemory:
             solution.shares.floats,
         )
         fewer = merged(table.taking(table.keys.argsort(kind="stable")))
-        return (self._confirmed(fewer) if len(fewer.names) < len(space.memory.modes) else None) or solution
+        return (
+            self._confirmed(fewer, solution.found_by) if len(fewer.names) < len(space.memory.modes) else None
+        ) or solution
 
 
 def _split_rewards(formula: Formula, signs: frozenset[bool] = frozenset([True])) -> Formula:

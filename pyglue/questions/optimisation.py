@@ -1,94 +1,56 @@
-"""The best policy for a query: a sequence of ordinary problems with ever tighter thresholds."""
+"""The schedule of an optimisation. `Optimisation._stages` is the table in docs/internals/search.md#optimising.
 
-import time
-from collections.abc import Generator, Iterator, Sequence
+Values are signed as in `Interval`, so that more is always better.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
-from math import ceil, floor, inf, log10
-from typing import NamedTuple
+from math import inf
 
 import numpy as np
 
-from pyglue.core.arrays import Floats, nearest_float
-from pyglue.core.numbers import Algebraic, Enclosure, Value
-from pyglue.core.proof import End, Open, Proof, Scope
+from pyglue.core.arrays import Floats
+from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, RewardQuery
+from pyglue.logic.formulas import TRUE, And, Comparison, RewardQuery
 from pyglue.logic.reward_kinds import infinite
-from pyglue.programs.deciding import Decider, approaches
-from pyglue.questions.memory import AutoMemory
+from pyglue.questions.demands import Demands
+from pyglue.questions.interval import Interval
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
-from pyglue.search.accelerator import root_bounds
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
+from pyglue.search.bisection import Bisection, End, simplest_between
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.request import Goal, Request
+from pyglue.search.request import Request
 from pyglue.search.restriction import UNRESTRICTED, Restriction
-from pyglue.search.results import Bounded, Event, Finished, Improved, achieved
-from pyglue.search.run import TINY, Run
+from pyglue.search.results import Event, Finished, Undecided, achieved
+from pyglue.search.run import TINY
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.climbing import Climb
-from pyglue.search.timing import steps_taken
-from pyglue.tableau.gamma import Gamma
 
-DEFAULT_GAP = Fraction(1, 10**6)
-_FIRST_SECONDS = 4
-_SECONDS_FOR_A_TREND = 1
+Stage = Iterator[None]
+"""A stage yields whenever the interval may have changed, so that the user hears of it at once."""
+
+_SECONDS_FOR_A_QUESTION = 4
+"""The least work that a question gets. Later ones get more, in proportion to the work done so far."""
 _SECONDS_FOR_EXACTNESS = 3
+_SECONDS_FOR_A_TREND = 2
+"""Branch and bound first gets so much work to show how quickly it closes the gap."""
 _OPEN_QUESTIONS_IN_A_ROUND = 4
+_MOST_STATES_FOR_EXACTNESS = 2000
+_MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
+"""By whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough to compute."""
+_MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
+"""By whether policies are deterministic. With more policy states, clingo and the solvers seldom close a gap."""
 _ENORMOUS = 10**12
-_LARGE = 2000
-_MOST_FOR_SOLVERS = 30
-_MOST_FOR_CLINGO = 200
-"""Policy states, beyond which the exhaustive search is unlikely to close a gap."""
-_LARGE_PRODUCT = 6000
+_UNBOUNDED = f"the value passes {_ENORMOUS:.0e} times the largest reward, and may have no finite supremum"
 _STOPPED_SHORT = "the gap closes too slowly, so the search stopped; with --gap it goes on until that is met"
-_WIDTH = Fraction(1, 10**9)
-Answering = Generator[Event, None, Solution | End]
-"""Events, and then the answer to a question."""
-
-
-class _Effort(NamedTuple):
-    """For one question."""
-
-    seconds: float
-    complete: bool = False
-    """Whether it may use the exhaustive search."""
-    rounds: int | None = None
-    """Of steering."""
-
-
-def no_better(goal: Goal, value: Value | Enclosure) -> Fraction | float:
-    """The value itself or, if it is irrational or enclosed, the worse end of its interval."""
-    return (value.lower if goal.maximise else value.upper) if isinstance(value, Algebraic | Enclosure) else value
-
-
-def at_least_as_good(goal: Goal, value: Value | Enclosure) -> Formula:
-    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
-    value = no_better(goal, value)
-    if isinstance(value, float):
-        assert isinstance(goal.query, RewardQuery)
-        return infinite(goal.query, 1 if value > 0 else -1) if goal.maximise == (value > 0) else TRUE
-    return goal.query.bounded(Comparison.GE if goal.maximise else Comparison.LE, value)
-
-
-def _size(value: Fraction | float) -> Fraction:
-    return max(Fraction(1), abs(value)) if isinstance(value, Fraction) else Fraction(1)
-
-
-def simplest_between(low: Fraction, high: Fraction) -> Fraction:
-    """The fraction with the smallest denominator from `low` to `high`."""
-    if ceil(low) <= high:
-        return Fraction(ceil(low))
-    whole = floor(low)
-    return whole + 1 / simplest_between(1 / (high - whole), 1 / (low - whole))
 
 
 class Optimisation:
-    """Values are signed here, so that more is always better."""
-
     def __init__(
         self,
         space: PolicySpace,
@@ -102,423 +64,332 @@ class Optimisation:
         roughly: bool = False,
     ) -> None:
         """`known` and `prompt` are as for a `Run`. `roughly` does without the exact optimum from the start."""
-        self._known = () if request.options.any_memory else known
-        self._prompt, self._is_prompt = prompt and request.options.prune, False
         assert request.goal
-        self._space, self._goal, self._progress, self._budget = space, request.goal, progress, budget
-        self._restriction, self._is_tiny = restriction, len(space.choices) <= TINY
-        self._asked = self._formula = request.formula
-        # The value has to hold for the policy as printed, so it must leave no reachable state out.
-        self._options = replace(request.options, whole=True)
-        self._decider = Decider(request.options.solver, request.options.solver_seconds)
-        self._asked_gap = request.gap
-        self._sign = 1 if self._goal.maximise else -1
-        query = self._goal.query
-        self.best: Solution | None = None
-        self._value: Value | Enclosure = -inf
-        self._low: Fraction | float = -inf
-        self._high: Fraction | float = Fraction(self._goal.maximise)
-        if isinstance(query, RewardQuery) and (
-            self._goal.maximise or space.mdp.costs.can_be_negative(query.name, query.goal)
-        ):
-            self._high = inf
-        self._bounds: GoalBounds | None = None
-        self._high_is_missed, self._gave_up_exactness = False, roughly
-        self._bounds_any_memory = False
-        self._high_for_any_memory = self._high
-        self._exact_high = self._high
-        """What is left if a policy beats a numerical `_high`."""
-        self._proof, self._reason, self._impatient = Proof.EXACT, "", False
-        self._started = time.monotonic()
-        self._effort = _Effort(_FIRST_SECONDS)
+        self._space, self._request, self._goal, self._progress = space, request, request.goal, progress
+        self._budget, self._restriction, self._started = budget, restriction, work_done()
+        self._known, self._prompt = () if request.options.any_memory else known, prompt and request.options.prune
+        self.interval = Interval(space.mdp, request.goal, request, progress, roughly=roughly)
+        self._demands = Demands(space, request, restriction, self.interval, progress)
+        self._relaxed: GoalBounds | None = None
+        self._scope_of_relaxation = Scope.GIVEN_MEMORY
+        self._has_stopped = False
+        """Whether a stage has found that narrowing the interval any further is not worth it."""
 
     def events(self) -> Iterator[Event]:
-        with self._decider:
-            yield from self._events()
+        interval, demands = self.interval, self._demands
+        with demands.decider:
+            is_plain = self._request.options.any_memory or not self._request.options.prune
+            found = Open() if is_plain else demands.ask(TRUE, self._budget.steering_only(), self._known, rounds=1)
+            if isinstance(found, Open):
+                yield Undecided()
+                found = demands.ask(TRUE, self._budget, self._known)
+            if not isinstance(found, Solution):
+                yield Finished(found, demands.options.scope)
+                return
+            yield from (*interval.news(), interval.bounded())
+            try:
+                for _ in self._stages():
+                    yield from interval.news()
+                    self._budget.check()
+            except OutOfBudgetError:
+                demands.reason = OUT_OF_BUDGET
+            yield from (*interval.news(), interval.bounded(self._is_attained()))
+        assert interval.best
+        yield achieved(interval.best.checker, self._request.formula, self._progress, interval.best.steps)
+        yield Finished(Open("" if interval.is_closed else demands.reason))
 
-    def _search_for(self, demand: Formula) -> Search:
-        return Search(self._space, And((self._formula, demand)), self._options, self._progress, (), self._decider)
+    def _stages(self) -> Stage:
+        interval = self.interval
+        yield from self._settle_infinite_values()
+        if interval.width and interval.low != -inf:
+            yield from self._relax()
+            yield from self._climb()
+            yield from self._branch_while_it_pays()
+            yield from self._bisect_in_rounds()
+        yield from self._make_prompt()
 
-    def _events(self) -> Iterator[Event]:
-        found = yield from self._ask(TRUE, self._budget)
-        if not isinstance(found, Solution):
-            yield Finished(found, self._options.scope)
-            return
-        yield self._bounded()
-        try:
-            if isinstance(self._goal.query, RewardQuery):
-                yield from self._settle_infinity(self._goal.query)
-            if self._low < self._high and self._low != -inf:
-                yield from self._bound_by_relaxation()
-                yield from self._narrow()
-            can_dawdle = not self._bounds or (self._bounds.takes_time and not self._is_handicapped)
-            if self._prompt and not self._is_prompt and can_dawdle and isinstance(self._low, Fraction):
-                reason, self._effort = self._reason, _Effort(max(_FIRST_SECONDS, self._elapsed))
-                yield from self._ask_for(self._low, prompt=True)
-                self._reason = reason
-        except OutOfBudgetError:
-            self._reason = OUT_OF_BUDGET
-        optimal = self._low == self._high
-        yield self._bounded(True if optimal else False if self._is_supremum() else None)
-        assert self.best
-        yield achieved(self.best.checker, self._asked, self._progress, self.best.steps)
-        yield Finished(Open("" if optimal or self._high - self._low <= self._gap else self._reason))
-
-    def _settle_infinity(self, query: RewardQuery) -> Iterator[Event]:
+    def _settle_infinite_values(self) -> Stage:
         """A policy that may miss the goal, or earn for ever, has an infinite value: the best there is, or the worst."""
-        if not (sign := self._space.mdp.costs.infinity(query.name, query.goal)):
+        query, interval, demands = self._goal.query, self.interval, self._demands
+        if not isinstance(query, RewardQuery) or not (sign := self._space.mdp.costs.infinity(query.name, query.goal)):
             return
-        missing = infinite(query, sign)
-        reaching = replace(missing, comparison=missing.comparison.complement)
-        if sign == self._sign and self._low != inf:
-            if isinstance((yield from self._ask(missing, self._budget)), Open):
+        is_infinite = infinite(query, sign)
+        is_finite = replace(is_infinite, comparison=is_infinite.comparison.complement)
+        if sign == interval.sign and interval.low != inf:
+            if isinstance(demands.ask(is_infinite, self._budget), Open):
                 raise OutOfBudgetError
             if self._space.mdp.start != "each":
-                self._formula = And((self._formula, reaching))
-        elif self._low == -inf and isinstance((yield from self._ask(reaching, self._budget)), Proof):
-            self._high = -inf
+                demands.formula = And((demands.formula, is_finite))
+        elif interval.low == -inf and isinstance(proof := demands.ask(is_finite, self._budget), Proof):
+            interval.add_bound(-inf, proof, Scope.GIVEN_MEMORY)
+        yield
 
-    def _bound_by_relaxation(self) -> Iterator[Event]:
-        """Floats go first, since the exact optimum may have thousands of digits."""
-        if not self._options.prune:
+    def _relax(self) -> Stage:
+        """Takes the optimum of the relaxation as the bound, and asks whether its own scheduler attains that."""
+        if not (relaxed := self._new_relaxation()):
             return
+        self._relaxed, interval = relaxed, self.interval
+        # Floats go first, since the exact optimum may have thousands of digits.
+        is_tiny = self._is_tiny and relaxed.size <= _MOST_STATES_FOR_EXACTNESS
+        with self._progress.phase("bounds"):
+            near = None if is_tiny else relaxed.upper(self._budget, exactly=False)
+        if near is None:
+            yield from self._bound_exactly(inf)
+        else:
+            interval.add_bound(interval.rounded_up(near), Proof.EXACT, self._scope_of_relaxation)
+            yield
+        if is_tiny or self._relaxation_is_loose or interval.high == inf:
+            return
+        nearly = interval.high - interval.tolerance(interval.high) / 2
+        if self._is_large:
+            yield from self._try_the_relaxed_optimum(nearly)
+        if near is not None:
+            yield from self._bound_exactly_if_cheap()
+        if not self._is_large:
+            yield from self._try_the_relaxed_optimum(nearly if interval.is_rough else interval.high)
+
+    def _new_relaxation(self) -> GoalBounds | None:
+        demands, options = self._demands, self._demands.options
+        if not options.prune:
+            return None
         watched = self._goal.query.bounded(Comparison.GE if self._goal.maximise else Comparison.LE, Fraction(1, 2))
         # What the user's rules exclude for one memory, they may allow for another.
-        options = replace(self._options, rules=None) if self._options.any_memory else self._options
-        with Search(self._space, self._formula, options, self._progress, [watched], self._decider) as search:
-            root = root_bounds(search, self._restriction, self._budget)
-            self._bounds_any_memory = not search.impossible_moves and self._formula is self._asked
-        with self._progress.phase("bounds"):
-            try:
-                self._bounds = bounds = GoalBounds(root, watched, Fraction(self._low), self._budget)
-            except TooLargeError:
-                return
-            is_tiny = self._is_tiny and bounds.size <= _LARGE
-            near = None if is_tiny else bounds.upper(self._budget, exactly=False)
-        if near is None:
-            yield from self._bound_exactly(bounds, inf)
-            if not is_tiny and not self._is_handicapped and self._high < inf:
-                yield from self._ask_at_a_glance(self._high - self._is_rough * self._tolerance(self._high) / 2)
-            return
-        yield self._relaxed_high(self._rounded_up(near))
-        if self._is_handicapped:
-            return
-        nearly = self._high - self._tolerance(self._high) / 2
-        if self._is_large:
-            yield from self._ask_at_a_glance(nearly)
-        yield from self._bound_exactly_if_cheap()
-        if not self._is_large:
-            yield from self._ask_at_a_glance(nearly if self._is_rough else self._high)
+        options = replace(options, rules=None) if options.any_memory else options
+        with Search(self._space, demands.formula, options, self._progress, [watched], demands.decider) as search:
+            root = search.root_bounds(self._restriction, self._budget)
+            if not search.impossible_moves and demands.formula is self._request.formula:
+                self._scope_of_relaxation = Scope.ANY_MEMORY
+        with self._progress.phase("bounds"), suppress(TooLargeError):
+            return GoalBounds(root, watched, Fraction(self.interval.low), self._budget)
+        return None
 
-    def _bound_exactly_if_cheap(self) -> Iterator[Event]:
-        if self._bounds and not self._is_rough:
-            seconds = _SECONDS_FOR_EXACTNESS / (4 if self._is_large else 1) if self._gap else inf
-            yield from self._bound_exactly(self._bounds, seconds)
+    def _bound_exactly_if_cheap(self) -> Stage:
+        if not self.interval.is_rough:
+            seconds = _SECONDS_FOR_EXACTNESS / 4 if self._is_large else _SECONDS_FOR_EXACTNESS
+            yield from self._bound_exactly(seconds if self.interval.gap else inf)
 
-    def _bound_exactly(self, bounds: GoalBounds, seconds: float) -> Iterator[Event]:
+    def _bound_exactly(self, seconds: float) -> Stage:
+        assert self._relaxed
         try:
             with self._progress.phase("bounds"):
-                bound = bounds.upper(self._at_most(seconds), exactly=True)
+                if (high := self._relaxed.upper(self._budget.at_most(seconds), exactly=True)) is not None:
+                    self.interval.add_bound(high, Proof.EXACT, self._scope_of_relaxation)
         except OutOfBudgetError:
-            self._budget.check()
-            self._gave_up_exactness = True
-        else:
-            yield from [] if bound is None else [self._relaxed_high(bound)]
+            self.interval.does_without_exactness = True
+        yield
 
-    def _relaxed_high(self, high: Fraction) -> Bounded:
-        if self._bounds_any_memory:
-            self._high_for_any_memory = min(high, self._high_for_any_memory)
-        return self._lower_high(high, Proof.EXACT, missed=False)
+    def _try_the_relaxed_optimum(self, threshold: Fraction | float) -> Stage:
+        if threshold > self.interval.low:
+            budget = self._budget.at_most(max(2 * _SECONDS_FOR_A_QUESTION, 5 * self._seconds_so_far))
+            self._demands.ask_for(threshold, budget.steering_only(), prompt=self._prompt, rounds=1)
+            yield
 
-    def _ask_at_a_glance(self, threshold: Fraction | float) -> Iterator[Event]:
-        """Only what the relaxation suggests is tried."""
-        if threshold > self._low:
-            self._effort = _Effort(max(2 * _FIRST_SECONDS, 5 * self._elapsed), rounds=1)
-            yield from self._ask_for(threshold, prompt=self._prompt)
+    def _climb(self) -> Stage:
+        """Seeks a good policy in floats alone, whether or not the bound can be met."""
+        relaxed, interval, options = self._relaxed, self.interval, self._demands.options
+        if not relaxed or not interval.best or interval.is_closed or interval.high == inf or self._is_tiny:
+            return
+        if options.rules or self._restriction or self._space.mdp.start == "each":
+            return
+        if options.any_memory and not relaxed.products.problem.nested:
+            return  # The relaxation's own schedulers do better.
+        start = interval.best.weights if interval.best.space is self._space else np.zeros(len(self._space.choices))
+        budget = self._budget.at_most(2 + self._seconds_for_a_question / 3)
+        with suppress(TooLargeError):
+            climb = Climb(relaxed, Fraction(interval.low), interval.positive_gap, deterministic=options.deterministic)
+            with self._progress.phase("steering"), suppress(OutOfBudgetError, TooLargeError):
+                climb.towards(Fraction(interval.high), start, budget)
+            yield from self._confirm(climb, "climbing")
 
-    def _new_climb(self, bounds: GoalBounds) -> Climb:
-        return Climb(bounds, Fraction(self._low), self._step / 100, deterministic=self._options.deterministic)
-
-    def _confirm(self, climb: Climb, seconds: float) -> Iterator[Event]:
+    def _confirm(self, climb: Climb, name: str) -> Stage:
+        """Asks for the value that the best policy of a climb has in floats, with that policy as the first try."""
+        interval = self.interval
         if climb.best is not None:
-            effort, self._known, self._effort = self._effort, [climb.best], _Effort(max(_FIRST_SECONDS, seconds))
             # Slack saves exact arithmetic, but a randomised policy spends it on plainer probabilities.
             is_deterministic = set(climb.best.tolist()) <= {0, 1}
-            slack = self._tolerance(self._low) / 4 if is_deterministic else self._step / 200
-            yield from self._ask_for(max(self._low, -self._rounded_up(slack - climb.reached)))
-            self._effort = effort
+            slack = interval.tolerance(interval.low) / 4 if is_deterministic else interval.positive_gap / 200
+            threshold = max(interval.low, -interval.rounded_up(slack - climb.reached))
+            budget = self._budget.at_most(_SECONDS_FOR_A_QUESTION).steering_only()
+            self._demands.ask_for(threshold, budget, [climb.best], found_by=name)
+            yield
 
-    def _climb(self, seconds: float) -> Iterator[Event]:
-        """A good policy in the given space, whether or not the bound can be met."""
-        bounds, is_free = self._bounds, not (self._options.rules or self._restriction)
-        if not bounds or not self.best or not is_free or self._space.mdp.start == "each" or self._high == inf:
+    def _branch_while_it_pays(self) -> Stage:
+        """Branch and bound, with twice the work in each round. It is left to `_bisect_in_rounds` on small problems."""
+        interval, deterministic = self.interval, bool(self._demands.options.deterministic)
+        is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[deterministic] and not self._relaxation_is_loose
+        if not self._can_branch or is_small:
             return
-        if self._options.any_memory and not bounds.products.problem.nested:
-            return  # The relaxation's own controllers do better.
-        start = self.best.weights if self.best.space is self._space else np.zeros(len(self._space.choices))
-        try:
-            climb = self._new_climb(bounds)
-        except TooLargeError:
-            return
-        with self._progress.phase("steering"), suppress(OutOfBudgetError, TooLargeError):
-            climb.towards(Fraction(self._high), self._step, start, self._at_most(seconds))
-        yield from self._confirm(climb, seconds)
+        relaxed_high, seconds = interval.high, _SECONDS_FOR_A_TREND * (1 if self._relaxation_is_loose else 3)
+        while (width := interval.width) > interval.positive_gap:
+            yield from self._branch(seconds)
+            if self._closes_too_slowly(width):
+                break
+            seconds *= 2
+        if interval.is_closed and interval.high < relaxed_high:
+            if not self._relaxation_is_loose:
+                yield from self._try_a_simple_fraction(self._steering_budget())
+            self._has_stopped = True
+        elif interval.width > interval.positive_gap and interval.asked_gap is None:
+            if interval.high == relaxed_high and not self._relaxation_is_loose:
+                # No box has lowered the bound, so a policy may well attain it.
+                self._demands.ask_for(interval.high - interval.gap / 2, self._steering_budget(), prompt=self._prompt)
+                yield
+            if not interval.is_closed:
+                self._stop(_STOPPED_SHORT)
 
-    def _branch(self, seconds: float) -> Iterator[Event]:
-        """One branch and bound for the whole optimisation. Its policies are confirmed in batches."""
-        bounds, left = self._bounds, seconds
-        if not bounds or not self._can_branch:
-            return
-        parameters, deterministic, goes_on = bounds.products.parameters, self._options.deterministic, True
-        while goes_on and left > 0 and self._high - self._low > (gap := self._step):
-            high, climb = self._high, self._new_climb(bounds)
-            start, turn, goes_on = time.monotonic(), min(left, max(0.5, self._elapsed / 10)), False
+    def _branch(self, seconds: float) -> Stage:
+        """One tree of boxes serves the whole optimisation. Its policies are confirmed in batches."""
+        relaxed, interval, deterministic = self._relaxed, self.interval, self._demands.options.deterministic
+        goes_on = self._can_branch
+        while relaxed and goes_on and seconds > 0 and interval.width > interval.positive_gap:
+            climb = Climb(relaxed, Fraction(interval.low), interval.positive_gap, deterministic=deterministic)
+            start, batch = work_done(), self._budget.at_most(min(seconds, max(0.5, self._seconds_so_far / 10)))
             with self._progress.phase("branching"):
-                for high, policy in bounds.branch(climb.reached + gap * 9 / 10, deterministic=deterministic):
-                    self._budget.check()
+                high, margin = interval.high, interval.positive_gap * 9 / 10
+                for high, policy in relaxed.branch(climb.reached + margin, deterministic=deterministic):
                     self._progress.count("boxes")
-                    for one in [] if policy is None else [parameters.greatest(policy), *[policy][deterministic:]]:
-                        climb.consider(one)
-                    is_closed = high - climb.reached <= gap * 9 / 10 and climb.best is not None
-                    if goes_on := is_closed or time.monotonic() > start + turn:
+                    climb.consider_box(policy)
+                    if batch.is_spent or (climb.best is not None and high - climb.reached <= margin):
                         break
-            left -= time.monotonic() - start
-            yield from self._confirm(climb, seconds / 4)
-            goes_on |= climb.best is not None
-            if high < self._high:
-                yield self._lower_high(self._rounded_up(Fraction(high)), Proof.EXACT, missed=False)
+            seconds, goes_on = seconds - seconds_since(start), batch.is_spent or climb.best is not None
+            yield from self._confirm(climb, "branch and bound")
+            if high < interval.high:
+                interval.add_bound(interval.rounded_up(Fraction(high)), Proof.EXACT, Scope.GIVEN_MEMORY)
+            yield
 
-    def _at_most(self, seconds: float) -> Budget:
-        return Budget.of(min(seconds, self._budget.remaining))
+    def _bisect_in_rounds(self) -> Stage:
+        """Each round gives its questions more work, so that a hard one does not hold up the easy improvements."""
+        if self._has_stopped:
+            return
+        interval, demands, relaxed = self.interval, self._demands, self._relaxed
+        if self._relaxation_is_loose:
+            yield from self._bound_exactly_if_cheap()
+        is_out_of_reach = bool(relaxed and relaxed.mixes_discounts and demands.options.any_memory)
+        is_hard = is_out_of_reach or len(self._space) > max(_MOST_STATES_FOR_BISECTION.values())
+        may_stop, first_seconds = is_hard and interval.asked_gap is None, self._seconds_for_a_question
+        for number in count():
+            width, seconds, demands.needs_more_work = interval.width, first_seconds * 4 ** max(number - 1, 0), False
+
+            def budget(seconds: float = seconds, exhaustive: bool = number > 0) -> Budget:
+                return replace(self._budget.at_most(seconds), exhaustive=exhaustive)
+
+            if interval.low < interval.high < inf and not interval.high_is_missed and not interval.is_rough:
+                demands.ask_for(interval.high, budget(), prompt=self._prompt)
+                yield
+            if number > 0 or not self._is_tiny:
+                yield from self._branch(4 * seconds)
+            yield from self._bisect(budget, Budget.of(2 * seconds) if may_stop else UNLIMITED)
+            if interval.is_closed:
+                yield from self._try_a_simple_fraction(budget())
+            elif self._may_be_unbounded:
+                self._stop(_UNBOUNDED)
+            elif may_stop and self._closes_too_slowly(width) and self._seconds_so_far > 2 * _SECONDS_FOR_A_QUESTION:
+                self._stop(_STOPPED_SHORT)
+            elif demands.needs_more_work and self._budget.exhaustive:
+                continue
+            return
+
+    def _bisect(self, budget: Callable[[], Budget], whole_round: Budget) -> Stage:
+        """`budget` makes that of one question. A threshold that stays open limits this round, but is no bound."""
+        interval, demands = self.interval, self._demands
+
+        def between(low: End, limit: End) -> Fraction | None:
+            if (limit != inf and limit - low <= interval.gap) or self._may_be_unbounded:
+                return None
+            low = Fraction(low)
+            width = 2 * (low * low + 1) if limit == inf else Fraction(limit) - low
+            return simplest_between(low + width / 3, low + 2 * width / 3)
+
+        bisection, open_questions = Bisection(interval.low, interval.high, between), 0
+        for threshold in bisection:
+            if whole_round.is_spent:
+                demands.reason, demands.needs_more_work = OUT_OF_BUDGET, True
+                return
+            # The best policy may be optimal already, and then one question ends the search.
+            if isinstance(interval.value, Fraction) and not interval.is_rough:
+                is_open = isinstance(demands.ask_for(interval.low, budget(), strict=True), Open)
+                yield
+                if is_open or interval.is_closed:
+                    return
+            if interval.low < threshold:
+                open_questions += isinstance(demands.ask_for(threshold, budget()), Open)
+                yield
+            if open_questions == _OPEN_QUESTIONS_IN_A_ROUND:
+                return
+            bisection.met = interval.low
+
+    def _try_a_simple_fraction(self, budget: Budget) -> Stage:
+        """Within the gap there may be an exact optimum with a small denominator, which is worth two more questions."""
+        interval, demands = self.interval, self._demands
+        if interval.width and isinstance(interval.value, Fraction) and not interval.is_rough:
+            simplest = simplest_between(Fraction(interval.low), Fraction(interval.high))
+            if interval.low < simplest < interval.high:
+                demands.ask_for(simplest, budget)
+            if interval.low >= simplest:
+                demands.ask_for(interval.low, budget, strict=True)
+            yield
+
+    def _make_prompt(self) -> Stage:
+        """Asks once more for the best value, and this time for a policy that takes few steps."""
+        demands, relaxed, low = self._demands, self._relaxed, self.interval.low
+        can_dawdle = not relaxed or (relaxed.takes_time and not self._relaxation_is_loose)
+        if self._prompt and not demands.best_is_prompt and can_dawdle and isinstance(low, Fraction):
+            reason = demands.reason
+            demands.ask_for(low, self._steering_budget(), prompt=True)
+            demands.reason = reason
+            yield
+
+    def _is_attained(self) -> bool | None:
+        if not self.interval.width:
+            return True
+        is_supremum = self.interval.high_is_missed and self._demands.approach_the_bound(_SECONDS_FOR_A_QUESTION)
+        return False if is_supremum else None
+
+    def _stop(self, reason: str) -> None:
+        self._demands.reason, self._has_stopped, self._prompt = reason, True, False
+
+    def _closes_too_slowly(self, width_before: Fraction | float) -> bool:
+        """Whether a round, which has had more work than all before it, has left over a third of the gap."""
+        return self.interval.width > max(width_before / 3, self.interval.positive_gap)
+
+    def _steering_budget(self) -> Budget:
+        return self._budget.at_most(max(_SECONDS_FOR_A_QUESTION, self._seconds_so_far)).steering_only()
 
     @property
-    def _elapsed(self) -> float:
-        return time.monotonic() - self._started
+    def _seconds_so_far(self) -> float:
+        return seconds_since(self._started)
 
     @property
-    def _can_branch(self) -> bool:
-        return bool(
-            self._bounds and not self._options.any_memory and self._budget.exhaustive and self._bounds.can_branch
-        )
+    def _seconds_for_a_question(self) -> float:
+        return max(_SECONDS_FOR_A_QUESTION, 3 * self._seconds_so_far)
+
+    @property
+    def _is_tiny(self) -> bool:
+        return len(self._space.choices) <= TINY
 
     @property
     def _is_large(self) -> bool:
-        bounds = self._bounds
-        has_large_product = bool(bounds and bounds.size > _LARGE_PRODUCT * (5 if bounds.is_acyclic else 1))
-        return (len(self._space) > _LARGE or has_large_product) and self._asked_gap != 0
+        """Whether a policy within the gap should be sought before the exact optimum."""
+        assert self._relaxed
+        is_product_large = self._relaxed.size > _MOST_PRODUCT_STATES_FOR_EXACTNESS[self._relaxed.is_acyclic]
+        return (is_product_large or len(self._space) > _MOST_STATES_FOR_EXACTNESS) and self.interval.asked_gap != 0
 
     @property
-    def _is_rough(self) -> bool:
-        """Whether exact numbers are too long to aim for."""
-        return self._gave_up_exactness or isinstance(self._value, Enclosure)
+    def _can_branch(self) -> bool:
+        is_allowed = self._budget.exhaustive and not self._demands.options.any_memory
+        return is_allowed and bool(self._relaxed and self._relaxed.can_branch)
 
     @property
-    def _is_handicapped(self) -> bool:
-        """Whether the relaxation counts steps or sees a coin, and the policies asked about cannot."""
-        if not self._bounds or self._is_tiny or self._options.any_memory:
+    def _relaxation_is_loose(self) -> bool:
+        """Whether its schedulers count steps, or know when a discounted reward ends, and the policies cannot."""
+        if not self._relaxed or self._is_tiny or self._demands.options.any_memory:
             return False
-        return self._bounds.is_countdown or self._bounds.mixes_discounts
-
-    @property
-    def _step(self) -> Fraction:
-        """The gap, or something smaller than any that matters if that is 0."""
-        return self._gap or self._tolerance(self._low) / 100
-
-    def _rounded_up(self, value: Fraction) -> Fraction:
-        """To a decimal with a few more places than the gap has."""
-        tolerance = self._tolerance(value)
-        step = Fraction(10) ** (floor(log10(tolerance.numerator) - log10(tolerance.denominator)) - 4)
-        return ceil(value / step) * step
-
-    def _tolerance(self, value: Fraction | float) -> Fraction:
-        """The gap that is allowed where values are only enclosed."""
-        return self._asked_gap or DEFAULT_GAP * _size(value)
-
-    @property
-    def _gap(self) -> Fraction:
-        if self._is_rough:
-            return self._tolerance(self._low)
-        if self._asked_gap is not None:
-            return self._asked_gap
-        return Fraction(0) if self._options.deterministic else DEFAULT_GAP
+        return self._relaxed.is_countdown or self._relaxed.mixes_discounts
 
     @property
     def _may_be_unbounded(self) -> bool:
-        """Randomised policies can circle ever longer. Deterministic ones are finitely many."""
-        if not isinstance(query := self._goal.query, RewardQuery) or self._options.deterministic or self._high < inf:
+        """A randomised policy can stay in a rewarding cycle ever longer. Deterministic policies are finitely many."""
+        query, interval = self._goal.query, self.interval
+        if not isinstance(query, RewardQuery) or self._demands.options.deterministic or interval.high < inf:
             return False
-        return self._low > _ENORMOUS * max(map(abs, self._space.mdp.reward(query.name).amounts.table))
-
-    def _narrow(self) -> Iterator[Event]:
-        """A good policy comes first. Unless a gap was asked for, a search that is hopelessly slow is stopped."""
-        seconds = max(_FIRST_SECONDS, 3 * self._elapsed)
-        if not self._is_tiny and self._high - self._low > self._gap:
-            yield from self._climb(seconds / 3 + 2)
-        most = _MOST_FOR_CLINGO if self._options.deterministic else _MOST_FOR_SOLVERS
-        if self._can_branch and (self._is_handicapped or len(self._space) > most):
-            relaxed = self._high
-            if not (yield from self._closes_in()) and self._asked_gap is None:
-                if self._high == relaxed and not self._is_handicapped:
-                    self._effort = _Effort(seconds)
-                    yield from self._ask_for(self._high - self._gap / 2, prompt=self._prompt)
-                if self._high - self._low > self._gap:
-                    self._reason, self._prompt = _STOPPED_SHORT, False
-                    return
-            if self._high < relaxed and self._high - self._low <= self._gap:
-                yield from () if self._is_handicapped else self._try_plain_optimum()
-                return
-        if self._is_handicapped:
-            yield from self._bound_exactly_if_cheap()
-        yield from self._in_rounds(seconds)
-
-    def _in_rounds(self, seconds: float) -> Iterator[Event]:
-        """Of growing effort, so that a hard question does not hold up the easy improvements."""
-        is_loose = bool(self._bounds and self._bounds.mixes_discounts and self._options.any_memory)
-        may_stop = self._asked_gap is None and (is_loose or len(self._space) > _MOST_FOR_CLINGO)
-        for number in count():
-            before = self._high - self._low
-            self._impatient, self._effort = False, _Effort(seconds * 4 ** max(number - 1, 0), number > 0)
-            if self._low < self._high < inf and not self._high_is_missed and not self._is_rough:
-                yield from self._ask_for(self._high, prompt=self._prompt)
-            if number > 0 or not self._is_tiny:
-                yield from self._branch(4 * self._effort.seconds)
-            yield from self._bisect(Budget.of(2 * self._effort.seconds) if may_stop else UNLIMITED)
-            if self._high - self._low <= self._gap:
-                yield from self._try_plain_optimum()
-                return
-            if self._may_be_unbounded:
-                self._reason = (
-                    f"the value passes {_ENORMOUS:.0e} times the largest reward, and may have no finite supremum"
-                )
-                return
-            if may_stop and self._high - self._low > before / 3 and self._elapsed > 2 * _FIRST_SECONDS:
-                self._reason, self._prompt = _STOPPED_SHORT, False
-                return
-            if not self._impatient or not self._budget.exhaustive:
-                return
-
-    def _closes_in(self) -> Generator[Event, None, bool]:
-        """Branch and bound, for as long as twice the time leaves a third of the gap. Whether it closes that."""
-        seconds = _SECONDS_FOR_A_TREND * (1 if self._is_handicapped else 3)
-        while (before := self._high - self._low) > self._step:
-            yield from self._branch(seconds := 2 * seconds)
-            if self._high - self._low > max(before / 3, self._step):
-                return False
-        return True
-
-    def _bisect(self, turn: Budget) -> Iterator[Event]:
-        """A threshold that stays open bounds this round's questions, but not the optimum."""
-        open_thresholds: list[Fraction | float] = []
-        while len(open_thresholds) < _OPEN_QUESTIONS_IN_A_ROUND:
-            if min([self._high, *open_thresholds]) - self._low <= self._gap:
-                return
-            if turn.remaining <= 0:
-                self._reason, self._impatient = OUT_OF_BUDGET, True
-                return
-            is_rational = isinstance(self._value, Fraction) and not self._is_rough
-            if is_rational and isinstance((yield from self._ask_for(self._low, strict=True)), Open):
-                return
-            low, top = Fraction(self._low), min([self._high, *open_thresholds])
-            if top - low <= self._gap or self._may_be_unbounded:
-                return
-            width = 2 * (low * low + 1) if top == inf else Fraction(top) - low
-            middle = simplest_between(low + width / 3, low + 2 * width / 3)
-            if isinstance((yield from self._ask_for(middle)), Open):
-                open_thresholds.append(middle)
-
-    def _try_plain_optimum(self) -> Iterator[Event]:
-        """An optimum with a small denominator is worth two more questions."""
-        if self._low < self._high and isinstance(self._value, Fraction) and not self._is_rough:
-            plain = simplest_between(Fraction(self._low), Fraction(self._high))
-            if plain == self._low or (plain < self._high and isinstance((yield from self._ask_for(plain)), Solution)):
-                yield from self._ask_for(self._low, strict=True)
-
-    def _ask_for(self, threshold: Fraction | float, *, strict: bool = False, prompt: bool = False) -> Answering:
-        self._budget.check()
-        (seconds, complete, _), threshold = self._effort, Fraction(threshold)
-        comparison = Comparison.GT if strict else Comparison.GE
-        bound = self._goal.query.bounded(
-            comparison if self._goal.maximise else comparison.mirrored, self._sign * threshold
-        )
-        found = yield from self._ask(bound, replace(self._at_most(seconds), exhaustive=complete), prompt)
-        if isinstance(found, Proof):
-            yield self._lower_high(threshold, found, missed=not strict)
-        return found
-
-    def _ask(self, demand: Formula, budget: Budget, prompt: bool = False) -> Answering:
-        solution = self._first(demand, budget, prompt)
-        if isinstance(solution, Proof):
-            self._proof &= solution
-            return solution
-        if isinstance(solution, Open):
-            self._reason, self._impatient = solution.reason, self._impatient or solution.out_of_budget
-            return solution
-        with self._progress.phase("checking"):
-            checker, query, least = solution.checker, self._goal.query, self._goal.maximise
-            width = min(_WIDTH, self._tolerance(self._low) / _size(self._low) / 8)
-            value = (
-                checker.value(query, least=least)
-                if self._asked_gap == 0
-                else checker.value_or_enclosure(query, width, least=least, if_cheap=self._gave_up_exactness)
-            )
-        if self.best and self._sign * no_better(self._goal, value) < self._low:
-            return solution
-        self.best, self._value, self._is_prompt = solution, value, prompt
-        self._low = self._sign * no_better(self._goal, self._value)
-        if self._low > self._high or (self._low == self._high and self._high_is_missed):
-            self._high, self._high_is_missed = self._exact_high, False
-            yield self._bounded()
-        self._show()
-        yield Improved(solution.policy, self._value)
-        return solution
-
-    def _first(self, demand: Formula, budget: Budget, prompt: bool) -> Solution | End:
-        if self._options.any_memory and not self._known:
-            formula = And((self._formula, demand))
-            return AutoMemory(self._space.mdp, formula, self._options, self._progress, budget, self._decider).first()
-        with self._search_for(demand) as search:
-            known, self._known = self._known or ([self.best.weights] if self.best and not prompt else []), ()
-            found = Run(search, self._restriction, budget, known, prompt=prompt, rounds=self._effort.rounds).first()
-            if prompt and isinstance(found, Solution):
-                steps_taken(search, found)
-            # What holds without memory is no proof for all.
-            return Open() if self._options.any_memory and isinstance(found, Proof) else found
-
-    def _lower_high(self, high: Fraction, proof: Proof, *, missed: bool) -> Bounded:
-        if proof is Proof.EXACT:
-            self._exact_high = min(self._exact_high, high)
-        if high <= self._high:
-            self._high, self._high_is_missed = high, missed
-        self._show()
-        return self._bounded()
-
-    def _bounded(self, attained: bool | None = None) -> Bounded:
-        # That no policy attains the bound is only ever shown for the given memory.
-        holds_for_any = self._high == self._high_for_any_memory and attained is not False
-        scope = Scope.ANY_MEMORY if holds_for_any else self._options.scope
-        return Bounded(self._sign * self._high, self._proof, scope, attained)
-
-    def _is_supremum(self) -> bool:
-        """Whether policies with the best one's support come arbitrarily close to a bound that none reaches."""
-        assert self.best
-        if not self._high_is_missed or self.best.policy.is_deterministic or self._options.any_memory:
-            return False
-        goal = self._goal
-        bound = self._sign * Fraction(self._high)
-        near = at_least_as_good(goal, self._sign * Fraction(self._low))
-        with self._search_for(near) as search:
-            solution = Run(search, self._restriction, Budget.of(_FIRST_SECONDS), known=[self.best.weights]).first()
-        if not isinstance(solution, Solution) or not solution.answer:
-            return False
-        literal, gamma = search.problem.add(near), Gamma(solution.answer)
-        if (guess := (self._space.initial, literal)) not in gamma.guesses or guess in gamma.presupposed:
-            return False
-        place, constraints = gamma.guesses.index(guess), list(gamma.program.constraints)
-        # Rule P¬ may have turned the query into its complement.
-        turned = constraints[place].comparison.is_lower_bound != goal.maximise
-        constraints.append(constraints[place]._replace(bound=1 - bound if turned else bound))
-        return approaches(replace(gamma.program, constraints=constraints), len(constraints) - 1, _FIRST_SECONDS)
-
-    def _show(self) -> None:
-        ends = sorted(nearest_float(self._sign * end) for end in (self._low, self._high))
-        self._progress.statistics.bounds = {str(self._goal): f"{ends[0]:.6g} to {ends[1]:.6g}"}
+        return interval.low > _ENORMOUS * max(map(abs, self._space.mdp.reward(query.name).amounts.table))

@@ -4,6 +4,7 @@ A support here is the set of moves that a policy uses in the states that it reac
 """
 
 from collections.abc import Sequence
+from contextlib import closing
 
 from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open, Proof, both
@@ -61,12 +62,11 @@ class Selector:
     def _minimal(self) -> Solutions:
         no_superset: list[AtLeast] = []
         # Deterministic policies are minimal as they stand, and come first.
-        run = Run(self._search)
-        solutions = iter(run)
-        while (solution := next(solutions, None)) and solution.policy.is_deterministic:
-            no_superset.append(AtLeast(1, unused=self._support(solution)))
-            yield solution
-        solutions.close()
+        with closing(run := Run(self._search)):
+            solutions = run.solutions()
+            while (solution := next(solutions, None)) and solution.policy.is_deterministic:
+                no_superset.append(AtLeast(1, unused=self._support(solution)))
+                yield solution
         if not solution:
             self._refutations = run.end
         while solution and (solution := self._find(Restriction(counts=tuple(no_superset)))):

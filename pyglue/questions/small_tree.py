@@ -15,10 +15,8 @@ from pyglue.core.tree import Decision, Tree, TreePolicy, decisions_of, tree_of
 from pyglue.errors import LimitError
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import UNLIMITED, Budget
-from pyglue.search.accelerator import root_bounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.request import Request
-from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.estimate import Estimator
@@ -71,23 +69,24 @@ def _shrunk(search: Search, policy: Policy, cost: Sequence[int], most: int) -> t
     if most < 1:
         return None
     space, progress, winner = search.space, search.progress, _weights(search.space, policy)
-    root = root_bounds(search, UNRESTRICTED, UNLIMITED)
+    root = search.root_bounds()
     if not root.disjuncts:
         return None
     disjunct = max(root.disjuncts, key=lambda one: Estimator(root.products, one.objectives)(winner).score)
     offers: list[tuple[Sketch, Proposal]] = []
     run = Run(search, wants_one=True)
+    run.exhaustive.limit_cost(cost)
 
     def accepts(sketch: Sketch, proposal: Proposal) -> bool:
         """Only clingo knows the user's rules. Without any, the floats are seldom wrong, and the checks can wait."""
         offers.append((sketch, proposal))
-        return not search.rules or bool(run.confirmed([proposal], cost))
+        return not search.rules or bool(run.confirmed([proposal]))
 
     with progress.phase("steering"):
         shrinking = Shrinking(root, disjunct, winner, _mixtures(policy), UNLIMITED)
         shrinking.offer(most, accepts)
     for sketch, proposal in reversed(offers):
-        if solution := run.confirmed([proposal], cost):
+        if solution := run.confirmed([proposal]):
             listed = marks(space.moves.owner[solution.used], len(space))
             grown = None if solution.policy.draws else shrinking.tree(sketch, listed)
             # The exact step may have moved a probability, and then the grown tree is not this policy's.

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,14 +15,14 @@ from pyglue.core.numbers import Algebraic
 from pyglue.core.proof import End, Open, Proof, Scope, both
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import And, Query, outermost_bounds
-from pyglue.questions.advice import Adviser
+from pyglue.questions.advice import Adviser, is_slow
 from pyglue.questions.memory import AutoMemory
-from pyglue.questions.optimisation import Optimisation, at_least_as_good, no_better
+from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.selection import Selector
 from pyglue.questions.small_tree import smaller_winner, with_own_tree
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import Budget
-from pyglue.search.request import Request
+from pyglue.search.request import Request, at_least_as_good, no_better
 from pyglue.search.results import (
     Achieved,
     Bounded,
@@ -33,6 +33,7 @@ from pyglue.search.results import (
     Improved,
     Provisional,
     Result,
+    Undecided,
     achieved,
 )
 from pyglue.search.run import Run
@@ -49,9 +50,11 @@ def synthesise(mdp: Mdp, request: Request, progress: Progress, *, values: bool =
     purpose = tuple(queries_of(request))
     with closing(_events(mdp, request, progress, values)) as events:
         for event in events:
+            if isinstance(event, Found | Improved) and event.found_by:
+                progress.statistics.found_by = event.found_by
             if isinstance(event, Found | Provisional | Improved):
                 yield replace(event, policy=replace(event.policy, purpose=purpose))
-            else:
+            elif not isinstance(event, Undecided):
                 yield event
 
 
@@ -86,7 +89,7 @@ def _with_small_tree(mdp: Mdp, request: Request, progress: Progress, values: boo
             yield Provisional(first)
             if smaller := smaller_winner(first, event.cost, request, progress):
                 (solution, policy), is_replaced = smaller, True
-                yield Found(policy, solution.cost)
+                yield Found(policy, solution.cost, found_by="small trees")
                 yield from [achieved(solution.checker, request.formula, progress, solution.steps)] if values else []
             else:
                 yield replace(event, policy=first)
@@ -118,7 +121,7 @@ def _near_optimum_with_small_tree(mdp: Mdp, request: Request, progress: Progress
             value = solution.checker.value_or_enclosure(goal.query, least=goal.maximise)
             if limit and limit.attained and value != limit.bound:
                 yield replace(limit, attained=None)
-            yield Improved(policy, value)
+            yield Improved(policy, value, "small trees")
             yield achieved(solution.checker, request.formula, progress, solution.steps)
     yield end
 
@@ -137,20 +140,37 @@ def _in_space(
 
         yield from parallel_events(space, request, progress, values=values)
     else:
-        options = request.options if request.selection == "any" else replace(request.options, whole=True)
-        with Search(space, request.formula, options, progress) as search:
-            run = Run(search, known=known, wants_one=request.count == 1, prompt=True)
-            source = run if request.selection == "any" else Selector(search, request.selection, known)
-            solutions = iter(source)
-            for solution in islice(solutions, request.count or None):
-                if search.ranked or request.selection in ("minimal", "permissive"):
-                    yield Extremal(search.proof)
-                yield Found(solution.policy, solution.cost, solution.dawdles)
-                if values:
-                    steps = steps_taken(search, solution) if options.prune else None
-                    yield achieved(solution.checker, request.formula, progress, steps)
-            solutions.close()
-        yield Finished(source.end, Scope.ANY_MEMORY if run.no_memory_helps else Scope.GIVEN_MEMORY)
+        yield from _listed(space, request, progress, values, known)
+
+
+def _listed(
+    space: PolicySpace, request: Request, progress: Progress, values: bool, known: Sequence[Floats]
+) -> Iterator[Event]:
+    """As many policies as are asked for, in the order in which they are found or selected."""
+    selects = request.selection != "any"
+    options = replace(request.options, whole=True) if selects else request.options
+
+    def reported(solutions: Iterator[Solution], count: int) -> Iterator[Event]:
+        for solution in islice(solutions, count or None):
+            if search.ranked or request.selection in ("minimal", "permissive"):
+                yield Extremal(search.proof)
+            yield Found(solution.policy, solution.cost, solution.dawdles, solution.found_by)
+            if values:
+                steps = steps_taken(search, solution) if options.prune else None
+                yield achieved(solution.checker, request.formula, progress, steps)
+
+    with Search(space, request.formula, options, progress) as search:
+        if selects:
+            with closing(iter(selector := Selector(search, request.selection, known))) as solutions:
+                yield from reported(solutions, request.count)
+            yield Finished(selector.end)
+            return
+        with closing(run := Run(search, known=known, wants_one=request.count == 1, prompt=True)):
+            first = list(islice(run.solutions(until=is_slow(progress)), 1))
+            if not first and not run.exhaustive.is_exhausted:
+                yield Undecided()
+            yield from reported(chain(first, run.solutions()), request.count)
+    yield Finished(run.end, run.exhaustive.scope)
 
 
 def _with_any_memory(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Iterator[Event]:
@@ -158,7 +178,7 @@ def _with_any_memory(mdp: Mdp, request: Request, progress: Progress, values: boo
     if not isinstance(found := AutoMemory(mdp, request.formula, request.options, progress).first(), Solution):
         yield Finished(found, Scope.ANY_MEMORY)
     elif request.count == 1 and request.selection == "any" and not (request.options.rules and found.cost):
-        yield Found(found.policy)
+        yield Found(found.policy, found_by=found.found_by)
         yield from [achieved(found.checker, request.formula, progress, found.steps)] if values else []
         yield Finished(Open())
     else:
@@ -228,8 +248,9 @@ def _optimum_with_fewest_modes(mdp: Mdp, request: Request, progress: Progress, v
         unlimited = replace(request, most_modes=None, options=replace(options, any_memory=True))
         budget = Budget.of(_SECONDS_FOR_FEWER_MODES + 2 * progress.seconds_of_setup, exhaustive=False)
         auto = Optimisation(PolicySpace.with_memory(mdp, None, options.limits), unlimited, progress, budget)
-        if list(auto.events()) and auto.best and not auto.best.policy.draws:
-            known = [_with_free_modes(auto.best, space)] if auto.best.space.mode_count <= request.most_modes else []
+        found = auto.interval.best if list(auto.events()) else None
+        if found and not found.policy.draws and found.space.mode_count <= request.most_modes:
+            known = [_with_free_modes(found, space)]
     for event in _in_space(space, request, progress, values, known):
         best = event.value if isinstance(event, Improved) else best
         if (

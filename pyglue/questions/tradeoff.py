@@ -14,11 +14,12 @@ from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
 from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQuery, outermost_bounds
-from pyglue.questions.optimisation import Optimisation, at_least_as_good, no_better, simplest_between
+from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.stages import space_of
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import Budget
-from pyglue.search.request import Goal, Request
+from pyglue.search.bisection import simplest_between
+from pyglue.search.request import Goal, Request, at_least_as_good, no_better
 from pyglue.search.results import Finished, Result
 
 _SECONDS_FOR_AN_OPTIMUM = 20

@@ -1,4 +1,4 @@
-"""Counts and times of a run, for --stats and the progress line."""
+"""Counts and times of a run, for --stats and the progress line. Reporting them starts no work."""
 
 import time
 from collections import Counter
@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from pyglue.runtime.work import work_done
 
 _SECONDS_BETWEEN_REPORTS = 0.2
-_SEARCHING = ("steering", "search", "pruning", "branching", "programs")
 
 
 @dataclass
@@ -24,6 +23,8 @@ class Statistics:
     """The best that is known of each quantity, as text."""
     advice: str = ""
     """What the user should hear at once."""
+    found_by: str = ""
+    """The proposer that found the latest policy, or "clingo"."""
 
 
 class Progress:
@@ -33,24 +34,16 @@ class Progress:
         self._since = self._reported = time.perf_counter()
         self._reading = work_done()
         self._reported_phases: set[str] = set()
-        self._alarm: tuple[float, Callable[[], None] | None] = 0, None
 
     @property
     def seconds_of_setup(self) -> float:
         """The work for the relaxation so far. It tells how large the problem is, and so how patient to be."""
         return self.statistics.work["bounds"] / 1e9
 
-    def when_slow(self, seconds: float, alarm: Callable[[], None] | None) -> None:
-        """The alarm is called once, when searching has taken so much longer than the setup. None cancels it."""
-        self._alarm = seconds, alarm
-
     def advise(self, advice: str) -> None:
         self.statistics.advice = advice
         if self._report:
             self._report(self.statistics)
-
-    def tick(self) -> None:
-        self._switch(self.statistics.phase)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -63,7 +56,7 @@ class Progress:
 
     def count(self, name: str, amount: int = 1) -> None:
         self.statistics.counts[name] += amount
-        self.tick()
+        self._switch(self.statistics.phase)
 
     def _switch(self, name: str) -> None:
         statistics, now = self.statistics, time.perf_counter()
@@ -75,8 +68,3 @@ class Progress:
         if self._report and name not in self._reported_phases:
             self._reported_phases.add(name)
             self._report(statistics)
-        patience, alarm = self._alarm
-        if alarm and sum(statistics.seconds.get(phase, 0) for phase in _SEARCHING) > patience + self.seconds_of_setup:
-            self._alarm = 0, None
-            with self.phase("trying other memories"):
-                alarm()

@@ -2,12 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from math import inf
+from math import ceil, floor, inf
 
 End = Fraction | float
 """An end of the range. A float is an infinity."""
 Between = Callable[[End, End], Fraction | None]
 """Given the threshold that is met and the limit, the one to try next. None if the two are close enough."""
+
+
+def simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    """The fraction with the smallest denominator from `low` to `high`."""
+    if ceil(low) <= high:
+        return Fraction(ceil(low))
+    whole = floor(low)
+    return whole + 1 / simplest_between(1 / (high - whole), 1 / (low - whole))
 
 
 class Bisection:

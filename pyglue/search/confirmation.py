@@ -1,6 +1,5 @@
 """From a proposal to a solution: one pass of the main loop, with the guesses given."""
 
-from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,38 +10,54 @@ from pyglue.core.numbers import Number
 from pyglue.core.space import PolicySpace
 from pyglue.runtime.work import Budget
 from pyglue.search import loop
-from pyglue.search.restriction import Restriction
+from pyglue.search.exhaustive import ExhaustiveSearch
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.proposals import Proposal
 from pyglue.tableau.facts import Facts, Truths
 
 _CORRECTIONS = 4
+"""So often the truths that floats gave for nested bounds are corrected by the exact ones."""
 _DENOMINATORS = (12, 1000, 10**6, 10**10)
 
 
 def confirm(
-    search: Search,
-    proposal: Proposal,
-    restriction: Restriction,
-    budget: Budget,
-    assumed: Callable[[], list[int]],
-    cost: Sequence[int],
+    search: Search, proposal: Proposal, exhaustive: ExhaustiveSearch, budget: Budget, *, alone: bool
 ) -> Solution | None:
-    """A proposal that fails leaves no mark, since the exhaustive search will meet it again.
+    """The proposal as an answer set with a checked policy, or None if it does not win.
 
-    `assumed` gives the run's own literals, should the grounding with all guesses open be used.
+    A policy that is wanted `alone` need not be told apart from others, which allows a shortcut for large ones.
     """
+    search.progress.count("proposals")
+    may_be_large = alone and not (search.rules or exhaustive.restriction) and len(search.space) > loop.MOST_EXACT_STATES
+    facts = search.facts(proposal.policy > 0) if may_be_large else None
+    solution, is_settled = None, False
+    if facts and np.count_nonzero(facts.acting) > loop.MOST_EXACT_STATES:
+        if solution := _by_the_checker(search, facts, proposal.policy):
+            solution.steps = proposal.steps
+        # Nothing was rounded in a deterministic policy, so its program would fail too.
+        is_settled = bool(solution) or np.count_nonzero(proposal.policy) == len(search.space)
+    if not is_settled:
+        solution = _by_its_program(search, proposal, exhaustive, budget)
+    if solution:
+        solution.found_by = proposal.proposer
+    return solution
+
+
+def _by_its_program(
+    search: Search, proposal: Proposal, exhaustive: ExhaustiveSearch, budget: Budget
+) -> Solution | None:
+    """A proposal that fails leaves no nogood, so the exhaustive search will meet its support again."""
     used, truths = proposal.policy > 0, dict(proposal.truths())
     for _ in range(_CORRECTIONS):
         if search.rules or search.is_grounded:
             tableau = search.tableau
-            assumptions = [*assumed(), *tableau.following(used, truths)]
+            assumptions = [*exhaustive.assumptions(), *tableau.following(used, truths)]
         else:
             # Grounding only what the proposal reaches gives the same answer set as assuming it.
             tableau, assumptions = search.ground(search.facts(used), truths), []
-        with search.progress.phase("search"), tableau.solving(assumptions, cost=cost) as handle:
+        with search.progress.phase("search"), tableau.solving(assumptions, cost=exhaustive.cost) as handle:
             answer = next(map(tableau.read, handle), None)
-        if not answer or not restriction.admits(answer.support):
+        if not answer or not exhaustive.restriction.admits(answer.support):
             return None
         if isinstance(outcome := loop.examine(search, answer, proposal.policy, budget), Solution):
             return outcome
@@ -55,10 +70,10 @@ def confirm(
     return None
 
 
-def confirm_large(search: Search, facts: Facts, policy: Floats) -> Solution | None:
+def _by_the_checker(search: Search, facts: Facts, policy: Floats) -> Solution | None:
     """For the `facts` of a policy too large for an exact program.
 
-    The policy is rounded, the checker makes the P-guesses, and clingo gets the quotient of the support's graph.
+    The policy is rounded, the checker decides its bounds, and clingo gets the quotient of the support's graph.
     """
     space = search.space
     used = (policy > 0) & facts.acting[space.moves.owner]
@@ -85,7 +100,7 @@ def confirm_large(search: Search, facts: Facts, policy: Floats) -> Solution | No
 
 
 def rounded(space: PolicySpace, used: Mask, policy: Floats, denominator: int) -> Solution:
-    """Not yet checked. Its shares have about this denominator."""
+    """The policy with fractions of about this denominator. It is not checked."""
     owner, counts = space.moves.owner[used], np.maximum(np.rint(policy[used] * denominator), 1).astype(np.int64)
     totals = np.bincount(owner, counts).astype(np.int64)[owner]
     examples, codes = partition([np.unique(part, return_inverse=True)[1] for part in (counts, totals)], len(owner))
@@ -99,7 +114,7 @@ def _holds(search: Search, solution: Solution) -> bool:
 
 
 def truths_under(search: Search, checker: Checker, facts: Facts) -> Truths:
-    """The right P-guesses for a policy."""
+    """The truth of each bound under a policy, in the states where the tableau may ask for it."""
     problem, space, truths = search.problem, search.space, dict[int, Mask]()
     with search.progress.phase("checking"):
         for number in problem.tests:

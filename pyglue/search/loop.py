@@ -21,16 +21,17 @@ from pyglue.search.bounds.objectives import Objective, strongest
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.search import Search, Solution
-from pyglue.search.steering.estimate import Estimator
 from pyglue.tableau.answer import AnswerSet, Cone, Guess
 from pyglue.tableau.gamma import Gamma
 from pyglue.tableau.grounding import Nogood
 
-LARGE = 1000
+MOST_EXACT_STATES = 1000
 """With more policy states, solving a program exactly can take minutes, and the checker's verified floats stand in."""
 _MOST_NOGOODS = 8
+"""Each wrong guess of an answer set gives a nogood, up to so many."""
 _MOST_FOR_Z3 = 8
-"""Free probabilities."""
+"""z3 is quicker than branch and bound on a program with at most so many free probabilities."""
+_FLOAT_ERROR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def main_loop(
 
 def examine(search: Search, answer: AnswerSet, near: Floats | None, budget: Budget) -> Outcome:
     search.progress.count("answer sets")
-    is_large = len(answer.support) > LARGE and not search.decider.choice.unaided
+    is_large = len(answer.support) > MOST_EXACT_STATES and not search.decider.choice.unaided
     if is_large and all(len(moves) == 1 for moves in answer.support.values()):
         return _examine_large(search, answer)
     with search.progress.phase("programs"):
@@ -106,11 +107,20 @@ def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) ->
         relaxation = Relaxation(product, objectives, allowed[product.parameter])
         if not relaxation.hopeless and relaxation.weighable:
             branching = Branching(relaxation, allowed, deterministic=False)
-            estimator = Estimator(search.products, objectives)
             for policy in branching.steps():
-                if deadline.remaining <= 0 or (policy is not None and estimator(policy).wins):
+                if deadline.is_spent or (policy is not None and _meets_outermost_bounds(gamma, policy)):
                     break
             return branching.upper == -inf
+    return False
+
+
+def _meets_outermost_bounds(gamma: Gamma, policy: Floats) -> bool:
+    """In floats. Then branch and bound is not going to refute the program, and can stop."""
+    from pyglue.programs.floating import FloatProgram
+
+    outermost = [q == gamma.answer.problem.space.initial for q, _ in gamma.guesses]
+    with suppress(FloatingPointError, OverflowError):
+        return bool((FloatProgram(gamma.program).slacks(gamma.point_near(policy))[outermost] > -_FLOAT_ERROR).all())
     return False
 
 
@@ -137,9 +147,12 @@ def _examine_large(search: Search, answer: AnswerSet) -> Outcome:
 
 
 def _learn(search: Search, answer: AnswerSet, failure: Refuted | Open, switch: int) -> list[Nogood]:
-    """A refutation holds wherever the guesses that it rests on recur. The rest is only skipped, for one run."""
+    """A refutation holds for every answer set that has the guesses which it rests on.
+
+    An answer set whose program stays undecided is only skipped, and only by the run with this switch.
+    """
     tableau = search.tableau
-    # A state outside the cone can tie two inside it together.
+    # Under `observe/2`, a state outside the cone can force two states inside it to act alike.
     if isinstance(failure, Open) or not search.options.prune or (answer.ties and not failure.each):
         cones = [Cone(set(answer.support), answer.guesses)]
     elif failure.each:

@@ -1,35 +1,35 @@
 """The clingo propagator: it learns the pruner's conflicts as nogoods and guesses where the pruner points."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
 
 from clingo import Assignment, PropagateControl, PropagateInit, Propagator, PropagatorCheckMode
 
 from pyglue.core.arrays import Mask
 from pyglue.runtime.progress import Progress
-from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
+from pyglue.runtime.work import Work, charge
 from pyglue.search.bounds.parameters import Parameters
 from pyglue.search.pruning import Conflict, Pruner
 from pyglue.tableau.grounding import Tableau
 
-_CONFLICTS_IN_A_TURN = 500
+_CONFLICTS_IN_A_ROW = 500
 
 
 class BoundsPropagator(Propagator):
-    """Bounds are dear, so they are computed after each backjump and then at doubling intervals."""
+    """Bounds are costly, so they are computed after each backjump and then at doubling intervals."""
 
-    def __init__(self, tableau: Tableau, allowed: Parameters, progress: Progress) -> None:
-        self._tableau, self._parameters, self._progress = tableau, allowed, progress
+    def __init__(self, tableau: Tableau, parameters: Parameters, progress: Progress) -> None:
+        self._tableau, self._parameters, self._progress = tableau, parameters, progress
         self._pruner: Pruner | None = None
-        self._budget = UNLIMITED
-        self.vigilant = True
+        self.computes_bounds = True
         self._states_of: dict[int, list[int]] = {}
         self._reached: list[int] = []
         self._backjumps = self._pruned = 0
 
-    def start(self, pruner: Pruner, switch: int, budget: Budget) -> None:
-        self._pruner, self._switch_atom, self._budget, self.vigilant = pruner, switch, budget, True
+    def start(self, pruner: Pruner, switch: int, is_interrupted: Callable[[], bool]) -> None:
+        self._pruner, self._switch_atom, self._is_interrupted = pruner, switch, is_interrupted
+        self.computes_bounds = True
 
     def stop(self) -> None:
         self._pruner = None
@@ -80,13 +80,13 @@ class BoundsPropagator(Propagator):
         assignment = control.assignment
         if not self._pruner or not assignment.is_true(self._switch):
             return
-        if self._budget.remaining <= 0:
+        if self._is_interrupted():
             self._tableau.control.interrupt()
             return
         self._notice_backjump(assignment.decision_level)
         self._steps += 1
         charge(Work.PROPAGATION, 0)
-        if not self.vigilant or (self._steps < self._due and not assignment.is_total):
+        if not self.computes_bounds or (self._steps < self._due and not assignment.is_total):
             return
         self._due = 2 * self._steps
         guessed = defaultdict(list)
@@ -101,8 +101,8 @@ class BoundsPropagator(Propagator):
                     return
 
     def decide(self, thread_id: int, assignment: Assignment, fallback: int) -> int:
-        # Where the calculus itself causes most conflicts, clingo's heuristic gets every other turn.
-        if not self._pruner or max(self._backjumps - 4 * self._pruned, 0) // _CONFLICTS_IN_A_TURN % 2:
+        # Where the calculus itself causes most conflicts, clingo's own heuristic decides half of the time.
+        if not self._pruner or max(self._backjumps - 4 * self._pruned, 0) // _CONFLICTS_IN_A_ROW % 2:
             return fallback
         return self._move(self._pruner, assignment) or self._guess(self._pruner, assignment) or fallback
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, get_args
 
+from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.errors import InputError
-from pyglue.logic.formulas import Formula, Query
+from pyglue.logic.formulas import TRUE, Comparison, Formula, Query, RewardQuery
+from pyglue.logic.reward_kinds import infinite
 from pyglue.tableau.options import Options
 
 Selection = Literal["any", "minimal", "permissive", "diverse"]
@@ -19,6 +21,20 @@ class Goal:
 
     def __str__(self) -> str:
         return f"{'max' if self.maximise else 'min'} {self.query}"
+
+
+def no_better(goal: Goal, value: Value | Enclosure) -> Fraction | float:
+    """The value itself or, if it is irrational or enclosed, the worse end of its interval."""
+    return (value.lower if goal.maximise else value.upper) if isinstance(value, Algebraic | Enclosure) else value
+
+
+def at_least_as_good(goal: Goal, value: Value | Enclosure) -> Formula:
+    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
+    value = no_better(goal, value)
+    if isinstance(value, float):
+        assert isinstance(goal.query, RewardQuery)
+        return infinite(goal.query, 1 if value > 0 else -1) if goal.maximise == (value > 0) else TRUE
+    return goal.query.bounded(Comparison.GE if goal.maximise else Comparison.LE, value)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,8 @@ class Found:
     cost: tuple[int, ...] = ()
     """Its rank under the user's #minimize."""
     dawdles: bool = False
+    """Whether a policy with more memory may take far fewer steps."""
+    found_by: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class Improved:
 
     policy: Policy
     value: Value | Enclosure
+    found_by: str = ""
+
+
+@dataclass(frozen=True)
+class Undecided:
+    """The quick methods have neither found a policy nor refuted the problem, so the answer may take long."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +78,7 @@ class Finished:
     advice: str = ""
 
 
-Event = Found | Provisional | Achieved | Improved | Bounded | Extremal | Finished
+Event = Found | Provisional | Achieved | Improved | Undecided | Bounded | Extremal | Finished
 
 
 @dataclass

@@ -1,40 +1,50 @@
-"""One question to a search. A run gives the main loop and the accelerator their turns."""
+"""The schedule of one search for policies. `Run._winners` is the table at the top of docs/internals/search.md."""
 
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
 from itertools import islice
 from math import inf
 
-import numpy as np
-
 from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open
-from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
-from pyglue.search import loop
-from pyglue.search.accelerator import Accelerator
-from pyglue.search.confirmation import confirm, confirm_large
+from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
+from pyglue.search.confirmation import confirm
+from pyglue.search.exhaustive import ExhaustiveSearch
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.promptness import unhurried_steps
 from pyglue.search.steering.proposals import Proposal
-from pyglue.search.timing import timed
+from pyglue.search.steering.rounds import Steering
+from pyglue.search.timing import steps_taken, timed
 
 Solutions = Generator[Solution, None, None]
-Stage = Generator[Solution, None, bool]
-"""Solutions, and then whether it is proved that no other is left."""
+Steps = Generator[Solution | None, None, None]
+"""A stage yields each policy that it finds. In between it yields None wherever the run may pause."""
 
 TINY = 40
-"""Up to so many moves, trying answer sets is quicker than starting the numeric code."""
-_MANY = 8
-"""A problem with more P-formulas, none of which needs arithmetic, is combinatorial: clingo's own ground."""
-_MOVES_GROUNDED_IN_A_ROUND = 10_000
-_CONFLICTS_IN_A_ROUND = 15
-_CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK = 5000
+"""With up to so many moves, trying a few answer sets is quicker than starting the numeric code."""
+_MANY_BOUNDS = 8
+"""A problem with more bounds than this, none of which needs arithmetic, is combinatorial, which suits clingo."""
+_FAILURES_OF_A_PROBE = 30
+"""A failure is an answer set without a policy, or a conflict in clingo. A tiny problem is probed for so many."""
+_FAILURES_WITHOUT_ARITHMETIC = {True: 30_000, False: 1000}
+"""The same where no bound needs arithmetic, by whether the policy must be deterministic."""
+_FAILURES_IN_A_ROUND = 15
+_FAILURES_UNTIL_RANDOMISING = {True: 3000, False: 100}
+"""By whether the latest policy was deterministic, in which case more such policies are likely."""
+_CONFLICTS_IN_A_CALL, _MOST_CONFLICTS_IN_A_CALL = 5000, 10**6
+"""A call of clingo that finds nothing is followed by one of twice the length."""
 _PROPOSALS_IN_A_ROUND = 10
+_MOVES_GROUNDED_IN_A_ROUND = 10_000
+"""Grounding is costly, so clingo joins in only after one round of steering for so many moves."""
+_SHARE_OF_BRANCHING = 3
+"""Branch and bound gets three times as much work as steering and clingo together."""
+_LEAST_SECONDS_IN_A_ROW = 0.2
+"""Branch and bound, and clingo, get at least so much work before the other takes over."""
 
 
 class Run:
-    """Iterating gives policies with different supports. Only one run of a search may be under way."""
+    """Finds policies with different supports. Only one run of a `Search` may be under way at a time."""
 
     def __init__(
         self,
@@ -49,218 +59,210 @@ class Run:
     ) -> None:
         """`known` are policies worth trying first, such as the winners of a similar problem.
 
-        With `prompt`, the first policy is one that takes few steps. `rounds` limits those of steering.
+        A run that `wants_one` policy need not tell it apart from later ones. With `prompt`, the first policy is one
+        that takes few steps. `rounds` limits the rounds of steering.
         """
-        self._prompt, self._rounds = prompt and search.options.prune, rounds
-        self.search, self.restriction, self.budget, self.known = search, restriction, budget, known
-        self.steers = True
-        self.wants_one = wants_one
-        """Whether it ends with the first policy, which then need not be told apart from others."""
-        self._doubt = ""
-        """Why a policy may have been missed."""
-        self._exhausted = self._out_of_budget = self._no_deterministic_left = False
-        self._latest: Solution | None = None
-        self._unblocked: list[Solution] = []
-        self._accelerator: Accelerator | None = None
-        self._switch: int | None = None
-
-    def __iter__(self) -> Solutions:
-        try:
-            yield from self.resume()
-        finally:
-            self.retire()
+        self._search, self._budget, self._known, self._rounds = search, budget, known, rounds
+        self._wants_one, self._prompt = wants_one, prompt and search.options.prune
+        self.exhaustive = ExhaustiveSearch(search, restriction, budget)
+        self._steering: Steering | None = None
+        self._steps: Steps | None = None
+        self._should_pause: Callable[[], bool] = _never
+        self._is_out_of_budget = False
+        self._relaxed_at, self._seconds_branched = work_done(), 0.0
 
     def first(self) -> Solution | End:
-        self.wants_one = True
-        return _first(iter(self)) or self.end
+        self._wants_one = True
+        with closing(self):
+            return next(self.solutions(), None) or self.end
+
+    def solutions(self, until: Callable[[], bool] | None = None) -> Iterator[Solution]:
+        """The run pauses once `until` is true and it can do so without a loss. The next call goes on from there."""
+        self._should_pause, self._steps = until or _never, self._steps or self._schedule()
+        try:
+            for solution in self._steps:
+                if solution:
+                    self.exhaustive.exclude(solution)
+                    self._search.progress.count("policies")
+                    yield solution
+                if self._should_pause():
+                    return
+        except OutOfBudgetError:
+            self._is_out_of_budget = True
 
     @property
     def end(self) -> End:
         """The proof that there is no further policy, once there is one."""
-        if self._exhausted and not self._doubt:
-            return self.search.proof
-        return Open(self._doubt or (OUT_OF_BUDGET if self._out_of_budget else ""), self._out_of_budget)
+        end = self.exhaustive.end
+        if self._is_out_of_budget and isinstance(end, Open):
+            return Open(end.reason or OUT_OF_BUDGET, out_of_budget=True)
+        return end
 
-    def resume(self) -> Solutions:
-        """Goes on, with all that was learnt, where the budget ended the call before."""
-        self._out_of_budget = False
-        try:
-            with closing(self._by_rank() if self.search.ranked else self._prompt_first()) as solutions:
-                for self._latest in solutions:
-                    self._unblocked.append(self._latest)
-                    self.search.progress.count("policies")
-                    yield self._latest
-        except OutOfBudgetError:
-            self._out_of_budget = True
-            return
-        self._exhausted = True
-        if self.search.options.encoding and not (self._accelerator and self._accelerator.refuted):
-            self._doubt = self._doubt or "your encoding has no further answer set with a solution, which proves nothing"
+    def suspend(self) -> None:
+        """Ends the call of clingo that may be under way, so that nogoods can be added. Those learnt are kept."""
+        if self._steps:
+            self._steps.close()
+        self._steps = None
 
-    @property
-    def no_memory_helps(self) -> bool:
-        """Whether the relaxation has refuted the problem, so that the memory plays no part."""
-        return bool(self._accelerator and self._accelerator.refuted_at_root and not self.search.impossible_moves)
+    def close(self) -> None:
+        self.suspend()
+        self.exhaustive.retire()
 
-    def retire(self) -> None:
-        if self._switch:
-            self.search.tableau.forbid([self._switch])
-
-    @property
-    def switch(self) -> int:
-        """Assumed while this run lasts, and part of every nogood that holds for this run only."""
-        if self._switch is None:
-            self._switch = self.search.tableau.new_switch()
-            self.restriction.impose(self.search.tableau, self._switch)
-        return self._switch
-
-    def _by_rank(self) -> Solutions:
-        """clingo's own optimisation would also tighten its bound on answer sets whose programs fail."""
-        while best := _first(self._winners()):
-            while (cost := best.cost) and (better := _first(self._winners((*cost[:-1], cost[-1] - 1)))):
-                best = better
-            yield best
-            yield from self._winners(best.cost)
-
-    def _prompt_first(self) -> Solutions:
-        if self._prompt and not self._latest:
-            if not (first := _first(self._winners())):
-                return
-            yield self._hastened(first)
-        yield from self._winners()
-
-    def _hastened(self, winner: Solution) -> Solution:
-        relaxation = None if winner.steps else timed(self.search, winner)
-        if not relaxation or not winner.steps or winner.steps.total <= unhurried_steps(relaxation):
-            return winner
-        with suppress(OutOfBudgetError):
-            accelerator = self._accelerator or Accelerator(self.search, self.restriction, lambda: self.budget)
-            if quicker := self.confirmed(accelerator.hastened(winner)):
-                timed(self.search, winner := quicker)
-            winner.dawdles = bool(
-                winner.steps and winner.steps.expected > max(s.limit for s in accelerator.steerings())
-            )
-        return winner
-
-    def _winners(self, cost: Sequence[int] = ()) -> Solutions:
-        """Deterministic policies come first, for as long as they are easy to find."""
-        self._no_deterministic_left = False
-        if self.search.options.prune and self._accelerator is None:
-            if not (self.known and self._prompt and not self._latest) and (yield from self._probe(cost)):
-                return
-            self._accelerator = Accelerator(self.search, self.restriction, lambda: self.budget)
-            if self._accelerator.refuted or (self.steers and (yield from self._take_turns(self._accelerator, cost))):
-                return
-        if not self.budget.exhaustive:
-            raise OutOfBudgetError
-        if not self.search.options.deterministic:
-            promising = self._latest and self._latest.policy.is_deterministic
-            if (yield from self._spell(cost, 3000 if promising else 100, plain=True)):
-                return
-        yield from self._spell(cost, inf)
-
-    def _probe(self, cost: Sequence[int]) -> Stage:
-        """A short search without the numeric code, where that is likely to be enough."""
-        problem, is_tiny = self.search.problem, len(self.search.space.choices) <= TINY
-        if problem.qualitative and (is_tiny or len(problem.tests) > _MANY):
-            patience = 30_000 if self.search.options.deterministic else 1000
-            return (yield from self._spell(cost, patience, plain=True)) or (yield from self._spell(cost, patience))
-        return is_tiny and (yield from self._spell(cost, 30, plain=True))
-
-    def _take_turns(self, accelerator: Accelerator, cost: Sequence[int]) -> Stage:
-        """Until there is a first policy, rounds of steering alternate with spells of the pruned search."""
-        for number, proposals in enumerate(
-            islice(accelerator.rounds(self.known, prompt=self._prompt), self._rounds), 1
-        ):
-            if self._latest:
-                break
-            if solution := self.confirmed(proposals, cost):
-                yield solution
-                break
-            if self.budget.exhaustive and number > 1 and (yield from self._branch(accelerator, cost)):
-                return True
-            if self._latest:
-                break
-            is_small = len(self.search.space.choices) <= number * _MOVES_GROUNDED_IN_A_ROUND
-            if self.budget.exhaustive and is_small and (number > 1 or not accelerator.can_branch):
-                patience = _CONFLICTS_IN_A_ROUND * (number if self.search.options.deterministic else 1)
-                if (yield from self._spell(cost, patience, plain=True)):
-                    return True
-        return False
-
-    def _branch(self, accelerator: Accelerator, cost: Sequence[int]) -> Stage:
-        """Branch and bound has its turn, if that is due."""
-        while not self._latest and accelerator.seconds_until_branching <= 0:
-            if solution := self.confirmed(accelerator.branch(), cost):
-                yield solution
-                break
-        return accelerator.refuted
-
-    def confirmed(self, proposals: Iterable[Proposal], cost: Sequence[int] = ()) -> Solution | None:
+    def confirmed(self, proposals: Iterable[Proposal]) -> Solution | None:
         """The first of a few proposals that turns out to win."""
-        search = self.search
         for proposal in islice(proposals, _PROPOSALS_IN_A_ROUND):
-            search.progress.count("proposals")
-            if self.wants_one and not (search.rules or self.restriction) and len(search.space) > loop.LARGE:
-                facts = search.facts(proposal.policy > 0)
-                if np.count_nonzero(facts.acting) > loop.LARGE:
-                    if solution := confirm_large(search, facts, proposal.policy):
-                        solution.steps = proposal.steps
-                        return solution
-                    if np.count_nonzero(proposal.policy) == len(search.space):
-                        continue  # Nothing was rounded, so its program would fail too.
-            if solution := confirm(search, proposal, self.restriction, self.budget, self._assumed, cost):
+            if solution := confirm(self._search, proposal, self.exhaustive, self._budget, alone=self._wants_one):
                 return solution
         return None
 
-    def _spell(self, cost: Sequence[int], patience: float, *, plain: bool = False) -> Stage:
-        """The main loop, until `patience` failures in a row. `plain` keeps to deterministic policies."""
-        search, accelerator = self.search, self._accelerator
-        if accelerator and (yield from self._branch(accelerator, cost)):
-            return True
-        tableau, deterministic = search.tableau, search.options.deterministic
-        if self._no_deterministic_left and (plain or deterministic):
-            return deterministic
-        kind = [-tableau.randomised] if plain else [tableau.randomised] if self._no_deterministic_left else []
-        failures = 0
-        while failures < patience:
-            self.budget.check()
-            limit, latest = int(min(patience, _CONFLICTS_BETWEEN_LOOKS_AT_THE_CLOCK + failures)), self._latest
-            near, is_exhausted = latest.weights if latest else None, False
-            with (
-                search.progress.phase("search"),
-                accelerator.pruning(self.switch, latest) if accelerator else nullcontext(),
-                tableau.solving([*self._assumed(), *kind], conflicts=limit, cost=cost) as handle,
-            ):
-                for outcome in loop.main_loop(search, handle, self.switch, self.budget, near):
-                    if accelerator:
-                        accelerator.notice(outcome if isinstance(outcome, Solution) else None)
-                    self._doubt = outcome.reason if isinstance(outcome, Open) else self._doubt
-                    if isinstance(outcome, Solution):
-                        yield outcome
-                        failures = 0
-                    elif (failures := failures + 1) >= patience:
-                        return False
-                    elif accelerator and not latest and accelerator.seconds_until_branching <= 0:
+    def _schedule(self) -> Steps:
+        if self._search.ranked:
+            yield from self._cheapest_first()
+            return
+        if self._prompt and not self.exhaustive.latest:
+            yield from self._prompt_winner()
+        if not self.exhaustive.is_exhausted:
+            yield from self._winners()
+
+    def _winners(self) -> Steps:
+        """The stages. The first three are over once the relaxation has been computed."""
+        if self._search.options.prune and not self.exhaustive.root:
+            yield from self._probe()
+            if not self.exhaustive.is_exhausted:
+                yield from self._alternate(self._relax())
+        if not self.exhaustive.is_exhausted:
+            yield from self._exhaust()
+
+    def _probe(self) -> Steps:
+        """A short search by clingo alone, where that is likely to be enough."""
+        if self._known and self._prompt and not self.exhaustive.latest:
+            return  # A policy that the caller knows is better than whichever clingo meets first.
+        problem, is_tiny = self._search.problem, len(self._search.space.choices) <= TINY
+        if problem.qualitative and (is_tiny or len(problem.tests) > _MANY_BOUNDS):
+            failures = _FAILURES_WITHOUT_ARITHMETIC[bool(self._search.options.deterministic)]
+            yield from self._answer_sets(failures, deterministic=True)
+            yield from self._answer_sets(failures, deterministic=False)
+        elif is_tiny:
+            yield from self._answer_sets(_FAILURES_OF_A_PROBE, deterministic=True)
+
+    def _relax(self) -> Steering:
+        self._steering = Steering(self._search, self.exhaustive.relax(), self._budget, self._known, prompt=self._prompt)
+        self._relaxed_at = work_done()
+        return self._steering
+
+    def _alternate(self, steering: Steering) -> Steps:
+        """Until there is a first policy, each round of steering is followed by branch and bound and by clingo."""
+        exhaustive, deterministic = self.exhaustive, self._search.options.deterministic
+        # Local search cannot aim at a restriction that counts moves.
+        rounds = islice(steering.rounds(), 1 if exhaustive.restriction.counts else None)
+        for number, proposals in enumerate(islice(rounds, self._rounds), 1):
+            if exhaustive.latest or exhaustive.is_exhausted:
+                return
+            yield self.confirmed(proposals)
+            # Where branch and bound applies it beats clingo, but one round of local search is cheaper than either.
+            if not self._budget.exhaustive or (number == 1 and exhaustive.can_branch):
+                continue
+            yield from self._branch()
+            if not exhaustive.latest and len(self._search.space.choices) <= number * _MOVES_GROUNDED_IN_A_ROUND:
+                yield from self._answer_sets(
+                    _FAILURES_IN_A_ROUND * (number if deterministic else 1), deterministic=True
+                )
+
+    def _exhaust(self) -> Steps:
+        """Deterministic policies come first, for as long as they are easy to find. Then all supports are tried."""
+        if not self._budget.exhaustive:
+            raise OutOfBudgetError
+        if not self._search.options.deterministic:
+            latest = self.exhaustive.latest
+            failures = _FAILURES_UNTIL_RANDOMISING[bool(latest and latest.policy.is_deterministic)]
+            yield from self._answer_sets(failures, deterministic=True)
+        yield from self._answer_sets(inf, deterministic=False)
+
+    def _answer_sets(self, most_failures: float, *, deterministic: bool) -> Steps:
+        """The main loop, until so many failures in a row. Branch and bound interrupts it when that is due."""
+        exhaustive, failures = self.exhaustive, 0
+        while failures < most_failures:
+            yield from self._branch()
+            if not exhaustive.has_answer_sets(deterministic=deterministic):
+                return
+            self._budget.check()
+            conflicts = int(min(most_failures, _CONFLICTS_IN_A_CALL + failures, _MOST_CONFLICTS_IN_A_CALL))
+            latest = exhaustive.latest
+            call = self._budget.at_most(max(self._seconds_until_branching, _LEAST_SECONDS_IN_A_ROW))
+            found = exhaustive.answer_sets(
+                conflicts,
+                lambda: call.is_spent or self._should_pause(),  # noqa: B023 (it is not used after this round)
+                self._steering.closest if self._steering else None,
+                deterministic=deterministic,
+            )
+            with closing(found):
+                for solution in found:
+                    yield solution
+                    failures = 0 if solution else failures + 1
+                    if failures >= most_failures or self._seconds_until_branching <= 0:
                         break
-                else:
-                    is_exhausted = bool(handle.get().exhausted)
-                if is_exhausted:
-                    self._no_deterministic_left |= plain
-                    return deterministic or not plain
-            failures += limit if self._latest is latest else 0
-            if accelerator and (yield from self._branch(accelerator, cost)):
-                return True
-        return False
+            if exhaustive.latest is latest:
+                failures += conflicts
+            yield None
 
-    def _assumed(self) -> list[int]:
-        """The switch, which now also excludes the policies that were listed."""
-        tableau = self.search.tableau
-        while self._unblocked:
-            tableau.forbid([self.switch, *tableau.having(self._unblocked.pop().support)])
-        return [self.switch]
+    def _branch(self) -> Steps:
+        """Branch and bound, if it is due, until it has had its share of the work. It only seeks a first policy."""
+        if not self._steering or self._seconds_until_branching > 0:
+            return
+        share = _SHARE_OF_BRANCHING * self._seconds_of_others - self._seconds_branched
+        period = self._budget.at_most(max(share, _LEAST_SECONDS_IN_A_ROW))
+        while self.exhaustive.can_branch and not self.exhaustive.latest and not period.is_spent:
+            start = work_done()
+            disjunct, policy = self.exhaustive.examine_box()
+            solution = None if policy is None else self.confirmed(self._steering.near(disjunct, policy))
+            self._seconds_branched += seconds_since(start)
+            yield solution
+
+    @property
+    def _seconds_of_others(self) -> float:
+        return seconds_since(self._relaxed_at) - self._seconds_branched
+
+    @property
+    def _seconds_until_branching(self) -> float:
+        """The others may go a third beyond their share, so that the periods between the changes grow."""
+        if self.exhaustive.latest or not self.exhaustive.can_branch:
+            return inf
+        return 4 / 3 * self._seconds_branched / _SHARE_OF_BRANCHING - self._seconds_of_others
+
+    def _prompt_winner(self) -> Steps:
+        """The first winner. One that the probe has found knows no hurry, so steering may replace it."""
+        with closing(self._winners()) as steps:
+            while (winner := next(steps, False)) is None:
+                yield None
+        if not isinstance(winner, Solution):
+            return
+        relaxation = None if winner.steps else timed(self._search, winner)
+        if relaxation and winner.steps and winner.steps.total > unhurried_steps(relaxation):
+            with suppress(OutOfBudgetError):
+                winner = winner if self._steering else self._quicker_than(winner)
+                assert self._steering and winner.steps
+                winner.dawdles = winner.steps.expected > self._steering.most_prompt_steps
+        yield winner
+
+    def _quicker_than(self, winner: Solution) -> Solution:
+        other = self.confirmed(next(self._relax().rounds()))
+        steps = other and steps_taken(self._search, other)
+        return other if other and steps and winner.steps and steps.total < winner.steps.total else winner
+
+    def _cheapest_first(self) -> Steps:
+        """clingo's own optimisation will not do: it also tightens its bound on answer sets that have no policy."""
+        while best := self._winner_costing(()):
+            while best.cost and (better := self._winner_costing((*best.cost[:-1], best.cost[-1] - 1))):
+                best = better
+            self.exhaustive.limit_cost(best.cost)
+            yield best
+            yield from self._winners()
+
+    def _winner_costing(self, cost: Sequence[int]) -> Solution | None:
+        self.exhaustive.limit_cost(cost)
+        with closing(self._winners()) as steps:
+            return next(filter(None, steps), None)
 
 
-def _first(solutions: Solutions) -> Solution | None:
-    with closing(solutions):
-        return next(solutions, None)
+def _never() -> bool:
+    return False

@@ -17,10 +17,12 @@ from pyglue.core.space import Distributions, Move, PolicySpace, Support, shares_
 from pyglue.logic.formulas import Formula
 from pyglue.programs.deciding import Decider
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.bounds.product import Products
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.propagator import BoundsPropagator
+from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.tableau.answer import AnswerSet
 from pyglue.tableau.encoding import encoding
 from pyglue.tableau.expansion import Expansion
@@ -42,11 +44,13 @@ class Solution:
     shares: Column[Number]
     """One for each move that is used."""
     answer: AnswerSet | None = None
-    """None if it was found on a quotient."""
+    """None for a large policy, of which clingo has only seen a quotient."""
     steps: Steps | None = None
-    """Once it has been timed."""
+    """Its expected steps, once they have been computed."""
     dawdles: bool = False
     """Whether the relaxation knows a much quicker way."""
+    found_by: str = "clingo"
+    """The proposer whose idea it was, if it was not clingo's."""
 
     @classmethod
     def of(cls, answer: AnswerSet, distributions: Distributions) -> "Solution":
@@ -101,10 +105,9 @@ class Search:
         self.decider = decider or Decider(options.solver, options.solver_seconds)
         self._owns_decider = decider is None
         self.rules: RuleProgram | None = None
-        self.root: RootBounds | None = None
-        """Of the problem without a restriction, once it is known."""
+        self._unrestricted: RootBounds | None = None
         self.relaxations: dict[tuple[int, ...], Relaxation] = {}
-        """Those by which solutions are timed."""
+        """Those in which the steps of solutions are counted, by the bounds that a solution meets."""
         self.proof = Proof.EXACT
         """The weakest among the refutations so far. Their nogoods outlive a run, so all later runs rest on it."""
         with self.progress.phase("grounding"):
@@ -161,6 +164,25 @@ class Search:
     def impossible_moves(self) -> list[Move]:
         """Those that the user's rules exclude outright."""
         return self.tableau.impossible_moves() if self.rules else []
+
+    def root_bounds(self, restriction: Restriction = UNRESTRICTED, budget: Budget = UNLIMITED) -> RootBounds:
+        """The relaxation before any guess, without the moves that the rules and the restriction exclude."""
+        if self._unrestricted and not restriction:
+            return self._unrestricted
+        space, parameters = self.space, self.products.parameters
+        allowed, required = np.ones(parameters.count, dtype=bool), np.zeros(parameters.count, dtype=bool)
+        allowed[[space.number(*move) for move in (*self.impossible_moves, *restriction.barred)]] = False
+        for q, move in restriction.required:
+            if self.options.deterministic:
+                allowed[[space.number(q, other) for other in range(space.moves.counts[q]) if other != move]] = False
+            else:
+                required[space.number(q, move)] = True
+        with self.progress.phase("bounds"):
+            # Where a required move is barred the state must not matter, and then nothing is required there.
+            root = RootBounds(self.products, parameters.reopened(allowed), required & allowed, budget)
+        if not restriction:
+            self._unrestricted = root
+        return root
 
     def facts(self, given: Mask | None = None) -> Facts:
         with self.progress.phase("grounding"):

@@ -148,7 +148,8 @@ def policies_meant(noun: str, scope: Scope | None, request: Request, mdp: Mdp) -
 
 
 def optimal_among(scope: Scope | None, request: Request, mdp: Mdp) -> str:
-    if request.options.deterministic or request.options.rules:
+    """Only the relaxation proves claims about any memory, and it ignores determinism and the rules."""
+    if scope is not Scope.ANY_MEMORY and (request.options.deterministic or request.options.rules):
         return f"among {policies_meant('policies', scope, request, mdp)}"
     return scope_words(scope, request, mdp)
 

@@ -10,9 +10,8 @@ from pyglue import Limits
 from pyglue.core.proof import Proof
 from pyglue.core.space import PolicySpace
 from pyglue.logic.parser import parse_formula
-from pyglue.questions.parallel.cubes import Cube, Splitter
-from pyglue.questions.parallel.slices import CubeRun, Slice
-from pyglue.runtime.progress import Progress
+from pyglue.questions.parallel.cubes import Cube, Splitter, run_of
+from pyglue.runtime.work import Budget
 from pyglue.search.run import Run
 from pyglue.search.search import Search
 from pyglue.tableau.options import Options
@@ -28,36 +27,37 @@ def tally(supports):
 def test_cubes_that_are_split_and_handed_on_hold_each_policy_once(mdp, formula):
     space, options = PolicySpace.of(mdp, Limits()), Options(deterministic=True)
     with Search(space, formula, options) as search:
-        expected = tally(solution.support for solution in Run(search))
+        expected = tally(solution.support for solution in Run(search).solutions())
     found = []
     with Search(space, formula, options) as search:
         splitter = Splitter(search.problem, deterministic=True, whole=False)
         waiting = splitter.partition(Cube(), 2)
         while waiting:
-            run = CubeRun(search, cube := waiting.pop())
-            while supports := [solution.support for solution in islice(run, 2)]:
+            run = run_of(search, cube := waiting.pop())
+            while supports := [solution.support for solution in islice(run.solutions(), 2)]:
+                run.suspend()
                 found += supports
                 cube.found += supports
                 if halves := splitter.halves(cube):
                     cube, given_away = halves
                     waiting.append(given_away)
-                    run.narrow(cube.restriction)
-            run.retire()
+                    run.exhaustive.narrow(cube.restriction)
+            run.close()
     assert tally(found) == expected
 
 
-def test_a_run_goes_on_after_its_budget_ends(items):
+def test_a_run_goes_on_after_a_pause(items):
     space = PolicySpace.of(items([1, 2, 3, 4, 5, 5]), Limits())
     with Search(space, parse_formula("P=1/2 [ F goal ]", {}), Options(deterministic=True)) as search:
-        run, found = CubeRun(search, Cube()), []
+        run, found = run_of(search, Cube()), []
         for looks in range(1, 10_000):
             clock = iter(range(looks))
-            run.budget = Slice(1000, search.progress, lambda clock=clock: next(clock, None) is None)
-            found += (solution.support for solution in run)
-            if run.is_finished:
+            found += (one.support for one in run.solutions(until=lambda clock=clock: next(clock, None) is None))
+            run.suspend()
+            if run.exhaustive.is_exhausted:
                 break
         assert looks > 1 and run.end is Proof.EXACT
-        assert tally(found) == tally(solution.support for solution in Run(search))
+        assert tally(found) == tally(solution.support for solution in Run(search).solutions())
 
 
 def test_only_states_that_matter_are_split(items):
@@ -72,10 +72,11 @@ def test_only_states_that_matter_are_split(items):
     assert cubes("P>=1/2 [ F (goal & !goal) ]", deterministic=True) == 1
 
 
-def test_a_slice_does_not_cut_a_solver_short():
-    progress = Progress()
-    spent = Slice(0, progress)
-    assert spent.remaining <= 0
-    with progress.phase("programs"):
-        assert spent.remaining > 0
-        assert Slice(1000, progress, cancelled=lambda: True).remaining <= 0
+def test_a_pause_leaves_no_program_undecided(items):
+    space = PolicySpace.of(items([1, 2]), Limits())
+    with Search(space, parse_formula("P=1/7 [ F goal ]", {}), Options()) as search:
+        run, found = run_of(search, Cube()), []
+        while not run.exhaustive.is_exhausted:
+            period = Budget.of(0.005)
+            found += (solution.support for solution in run.solutions(until=lambda period=period: period.is_spent))
+        assert found and run.end is Proof.EXACT

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import highspy
 import numpy as np
 import pytest
+from pyglue.search.accelerator import root_bounds
 
 import pyglue
 from pyglue.core.space import PolicySpace
@@ -14,7 +15,6 @@ from pyglue.logic.parser import parse_formula
 from pyglue.programs.solvers.highs import LinearProgram
 from pyglue.programs.spatial import _least
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.accelerator import root_bounds
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
 from pyglue.search.steering.projection import sparse_mixture

@@ -113,7 +113,7 @@ def test_an_object_that_cannot_be_copied_is_refused_where_a_copy_is_needed(monke
         ({"solver": type("Short", (), {"solve": lambda self, program: None})()}, r"solve\(program, seconds\)"),
         ({"solver": "absent.py:Mine"}, "there is no file absent.py"),
         ({"unaided": True}, "needs a numeric solver"),
-        ({"solver": Scip(), "calculus": "published"}, "--solver Scip: .* z3 only"),
+        ({"solver": Scip(), "calculus": "published"}, "solver=Scip: .* z3 only"),
     ],
 )
 def test_what_is_no_solver_is_refused(settings, message):

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import bounds_at, dense_mdps, queries, small_mdps
+from pyglue.search.accelerator import root_bounds
 from scipy.optimize import linprog
 from strategies import policies
 
@@ -16,7 +17,6 @@ from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import Comparison
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.accelerator import root_bounds
 from pyglue.search.bounds.columns import minimax
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Products

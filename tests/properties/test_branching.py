@@ -9,6 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracle import bounds_at, dense_mdps, deterministic_winners, queries, small_mdps, solved, uniform_policies
+from pyglue.search.accelerator import root_bounds
 from strategies import policies
 from support import EXAMPLES
 
@@ -19,7 +20,6 @@ from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import TRUE, Comparison
 from pyglue.logic.parser import parse_formula
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.accelerator import root_bounds
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.request import Goal
 from pyglue.search.restriction import UNRESTRICTED

@@ -6,6 +6,7 @@ from support import EXAMPLES
 
 import pyglue
 from pyglue.questions import optimisation
+from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.questions.optimisation import simplest_between
 
 
@@ -124,4 +125,4 @@ def test_an_optimum_too_long_to_compute_is_found_within_the_gap(monkeypatch):
     monkeypatch.setattr(optimisation, "_SECONDS_FOR_EXACTNESS", 0)
     rough = pyglue.solve(mdp, 'P>=0.9 [ F "parcel" ]', minimize=query)
     assert (exact.attained, rough.attained, rough.reason) == (True, None, None)
-    assert rough.bound <= exact.value <= rough.value <= rough.bound * (1 + optimisation.DEFAULT_GAP)
+    assert rough.bound <= exact.value <= rough.value <= rough.bound * (1 + DEFAULT_GAP)

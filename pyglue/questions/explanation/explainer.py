@@ -26,10 +26,9 @@ from pyglue.questions.explanation.subformulas import subformulas
 from pyglue.questions.explanation.why import places_of
 from pyglue.questions.explanation.why import why as why_at
 from pyglue.questions.given import moves_of, space_around
-from pyglue.questions.optimisation import at_least_as_good
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import UNLIMITED, Budget
-from pyglue.search.request import Request
+from pyglue.search.request import Request, at_least_as_good
 from pyglue.search.restriction import Restriction
 from pyglue.search.results import Event, Finished, Found, Result
 from pyglue.search.search import Search, Solution

@@ -8,8 +8,7 @@ from pyglue.core.numbers import Enclosure, Value
 from pyglue.logic.formulas import Comparison, Probability
 from pyglue.questions.explanation.decimals import roundings
 from pyglue.questions.explanation.polarity import Bound
-from pyglue.questions.optimisation import no_better
-from pyglue.search.request import Goal
+from pyglue.search.request import Goal, no_better
 
 
 def repair_of(bound: Bound, value: Value | Enclosure, mdp: Mdp, *, is_optimal: bool) -> Bound | None:

@@ -22,10 +22,9 @@ from pyglue.questions.explanation.findings import Threshold
 from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, demands, is_conditional
 from pyglue.questions.explanation.questions import Oracle, Questions
 from pyglue.questions.explanation.repairs import is_barely_a_demand, repair_of
-from pyglue.questions.optimisation import at_least_as_good, no_better
 from pyglue.runtime.work import Budget
 from pyglue.search.bisection import Bisection, End
-from pyglue.search.request import Goal
+from pyglue.search.request import Goal, at_least_as_good, no_better
 from pyglue.search.results import Result
 from pyglue.search.search import Solution
 

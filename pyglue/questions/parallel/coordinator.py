@@ -6,21 +6,20 @@ from contextlib import ExitStack, closing
 from importlib.util import find_spec
 from itertools import islice
 
-from pyglue.core.proof import Open
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
 from pyglue.programs.choice import SolverChoice
 from pyglue.questions.parallel.cubes import Cube, Job, Splitter
 from pyglue.questions.parallel.processes import local_workers
-from pyglue.questions.parallel.slices import Slice
 from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import Budget
 from pyglue.search.request import Request
-from pyglue.search.results import Event, Finished, Found, achieved
+from pyglue.search.results import Event, Finished, Found, Undecided, achieved
 from pyglue.search.run import Run
 from pyglue.search.search import Search
 
 SECONDS_ALONE = 1.0
-"""Less than a cluster takes to start. The relaxation and steering are not cut short by it."""
+"""Less than a cluster takes to start. The relaxation and a round of steering are not cut short by it."""
 
 
 def parallel_events(space: PolicySpace, request: Request, progress: Progress, *, values: bool) -> Iterator[Event]:
@@ -38,19 +37,20 @@ def parallel_events(space: PolicySpace, request: Request, progress: Progress, *,
         with Search(space, request.formula, options, progress) as search:
             if search.ranked:
                 raise InputError("-j and --scheduler cannot keep the order that #minimize in the rules asks for")
-            run = Run(search, budget=Slice(SECONDS_ALONE, progress))
-            with closing(iter(run)) as solutions:
-                for solution in islice(solutions, wanted):
+            alone = Budget.of(SECONDS_ALONE)
+            with closing(run := Run(search)):
+                for solution in islice(run.solutions(until=lambda: alone.is_spent), wanted):
                     whole.found.append(solution.support)
-                    yield Found(solution.policy)
+                    yield Found(solution.policy, found_by=solution.found_by)
                     if values:
                         yield achieved(solution.checker, request.formula, progress)
         wanted -= len(whole.found)
-        if not (isinstance(end := run.end, Open) and end.out_of_budget):
-            yield Finished(end)
+        if not wanted or run.exhaustive.is_exhausted:
+            yield Finished(run.end)
             return
+        yield Undecided()
         splitter = Splitter(search.problem, deterministic=options.deterministic, whole=options.lists_every_state)
-        del search, run, solutions  # Their grounding is of no further use.
+        del search, run  # Their grounding is of no further use.
 
         with progress.phase("starting workers"):
             # Dask is slow to import, so the workers start on that before we do.

@@ -11,6 +11,8 @@ from pyglue.core.space import Move, PolicySpace, Support
 from pyglue.logic.formulas import Formula
 from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Achieved
+from pyglue.search.run import Run
+from pyglue.search.search import Search
 from pyglue.tableau.options import Options
 from pyglue.tableau.problem import Problem
 
@@ -25,6 +27,14 @@ class Cube:
 
     def within(self, restriction: Restriction) -> "Cube":
         return Cube(restriction, [support for support in self.found if restriction.admits(support)], self.losses)
+
+
+def run_of(search: Search, cube: Cube) -> Run:
+    """The coordinator has steered in the whole space, and doing so in each cube costs more than it finds."""
+    run = Run(search, cube.restriction, rounds=0)
+    for support in cube.found:
+        search.tableau.forbid([run.exhaustive.switch, *search.tableau.having(support)])
+    return run
 
 
 class Splitter:

@@ -4,14 +4,14 @@ import pickle
 import threading
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing, suppress
 from itertools import islice
 
 from distributed import get_worker
 
-from pyglue.questions.parallel.cubes import Job, Order, Report, Winner
-from pyglue.questions.parallel.slices import CubeRun, Slice
+from pyglue.questions.parallel.cubes import Job, Order, Report, Winner, run_of
+from pyglue.runtime.work import Budget
 from pyglue.search.results import achieved
+from pyglue.search.run import Run
 from pyglue.search.search import Search
 
 _SLICE_SECONDS = 1.0
@@ -49,7 +49,7 @@ class ResidentSearch:
     def __init__(self, job: Job, forget: Callable[[], object]) -> None:
         self._job, self._forget = job, forget
         self._search = Search(job.space, job.formula, job.options)
-        self._run: CubeRun | None = None
+        self._run: Run | None = None
         self._seconds = _SLICE_SECONDS
         self._busy = threading.Lock()
         self._expiry: threading.Timer | None = None
@@ -76,28 +76,30 @@ class ResidentSearch:
             self._forget()
             self._search.decider.close()
 
-    def _run_for(self, order: Order) -> CubeRun | None:
+    def _run_for(self, order: Order) -> Run | None:
         if not order.resumes:
             if self._run:
-                self._run.retire()
-            self._run = CubeRun(self._search, order.cube)
+                self._run.close()
+            self._run = run_of(self._search, order.cube)
         elif self._run:
-            self._run.narrow(order.cube.restriction)
+            self._run.exhaustive.narrow(order.cube.restriction)
         return self._run
 
-    def _advance(self, run: CubeRun, wanted: int, cancelled: Callable[[], bool]) -> Report:
+    def _advance(self, run: Run, wanted: int, cancelled: Callable[[], bool]) -> Report:
         progress, job = self._search.progress, self._job
-        run.budget = Slice(self._seconds, progress, cancelled)
-        with closing(iter(run)) as solutions:
-            winners = [
-                Winner(one.distributions, achieved(one.checker, job.formula, progress) if job.values else None)
-                for one in islice(solutions, wanted)
-            ]
+        period = Budget.of(self._seconds)
+        solutions = list(islice(run.solutions(until=lambda: period.is_spent or cancelled()), wanted))
+        run.suspend()
+        winners = [
+            Winner(one.distributions, achieved(one.checker, job.formula, progress) if job.values else None)
+            for one in solutions
+        ]
+        is_finished = run.exhaustive.is_exhausted
         counts = self._take_counts()
         # On a large model it can take a whole slice just to get back to where the search was.
-        is_stalled = not (run.is_finished or winners or counts) and not self._had_conflicts()
+        is_stalled = not (is_finished or winners or counts) and not self._search.tableau.conflicts
         self._seconds *= 2 if is_stalled else 1
-        return Report(winners, run.end if run.is_finished else None, counts, self._search.decider.choice.failure)
+        return Report(winners, run.end if is_finished else None, counts, self._search.decider.choice.failure)
 
     def _take_counts(self) -> Counter[str]:
         counts, calls = self._search.progress.statistics.counts, self._search.decider.calls
@@ -107,8 +109,3 @@ class ResidentSearch:
         # The coordinator counts these itself.
         del taken["policies"], taken["formula sets"]
         return taken
-
-    def _had_conflicts(self) -> bool:
-        with suppress(RuntimeError, KeyError):
-            return bool(self._search.tableau.control.statistics["solving"]["solvers"]["conflicts"])
-        return False

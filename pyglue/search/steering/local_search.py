@@ -4,30 +4,71 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyglue.core.arrays import Floats, Indices, Mask
+from pyglue.core.arrays import Floats, Indices
 from pyglue.runtime.work import Budget
-from pyglue.search.steering.estimate import Estimate, Estimator
+from pyglue.search.steering.estimate import Estimate
+from pyglue.search.steering.proposals import Proposal, Screen
 from pyglue.search.steering.smoothing import Smoothing, Softness
 
 _STEPS_BETWEEN_RESULTS = 8
 _LOWEST_LOGIT = -32
 _SWITCHES_TRIED = 6
+_ENTRIES_IN_A_ROUND = 12_000_000
+_FEWEST_STEPS = 20
+"""A round takes at least so many steps, however large the model is."""
 
 
 class LocalSearch:
-    def __init__(self, estimator: Estimator, allowed: Mask, twins: Indices, budget: Budget) -> None:
+    def __init__(self, screen: Screen, twins: Indices, budget: Budget, *, deterministic: bool) -> None:
         """Moves with the same number in `twins` keep the same probability."""
-        self._estimator, self._parameters, self._twins, self._budget = (
-            estimator,
-            estimator.products.parameters,
-            twins,
-            budget,
-        )
-        self._smoothing = Smoothing(estimator, allowed)
-        self._open = allowed[: self._parameters.moves]
-        self._sure = np.array([one.sure and not one.sign for one in estimator.objectives], dtype=bool)
+        self._screen, self._estimator, self._twins, self._budget = screen, screen.estimator, twins, budget
+        self._deterministic, self._parameters = deterministic, screen.estimator.products.parameters
+        self._smoothing = Smoothing(screen.estimator, screen.safe)
+        self._open = screen.safe[: self._parameters.moves]
+        self._sure = np.array([one.sure and not one.sign for one in screen.estimator.objectives], dtype=bool)
 
-    def ascend(self, start: Floats, steps: int, first: Softness) -> Iterator[Floats]:
+    def repair(self) -> Iterator[Proposal]:
+        """Switches moves of the deterministic policy that has come closest."""
+        if self._screen.best:
+            yield from self._switched(self._screen.best, self._affordable_steps(0))
+
+    def restart(self, number: int) -> Iterator[Proposal]:
+        """Ascends from a start that is the more random the greater the number is, and then switches moves."""
+        screen, parameters, affordable = self._screen, self._parameters, self._affordable_steps(number)
+        if number == 0:
+            screen.starts.sort(key=lambda estimate: -estimate.score)
+        noise = parameters.normalised(screen.random.exponential(size=parameters.moves) ** 2 * screen.uniform)
+        base = screen.uniform
+        if screen.starts and number % 2 == 0:
+            base = screen.starts[number // 2 % len(screen.starts)].policy
+        share = min(0.1 + number / 16, 0.9)
+        softness = Softness(stop=(1e-3, 1e-2, 1e-4)[number % 3], width=(0.05, 0.05, 0.2, 0.01)[number % 4])
+        steps = min(affordable, 40 + parameters.moves, 120 + 40 * number)
+        for policy in self._ascend((1 - share) * base + share * noise, steps, softness):
+            yield from screen.passing(parameters.greatest(policy))
+            # The ascent never takes a move's probability all the way to 0, so rare moves are dropped here.
+            heaviest = parameters.graph.greatest(policy)[parameters.owner]
+            for least in () if self._deterministic else (0.02, 1e-5):
+                yield from screen.passing(policy * (policy >= least * heaviest))
+        yield from screen.passing(policy, thoroughly=True)
+        yield from self._switched(self._estimator(parameters.greatest(policy)), affordable)
+
+    def hurrying(self, start: Floats, steps: float) -> Iterator[Floats]:
+        """Ascends the values of runs that stop after about half so many steps, which favours quick policies."""
+        softness = Softness(2 / max(steps, 4), 0.05, cooling=0.1)
+        for policy in self._ascend(0.9 * start + 0.1 * self._screen.uniform, 96, softness):
+            yield self._parameters.greatest(policy)
+            if not self._deterministic:
+                yield policy
+
+    def _affordable_steps(self, number: int) -> int:
+        return max(_ENTRIES_IN_A_ROUND // self._estimator.cost, _FEWEST_STEPS * min(number + 1, 4))
+
+    def _switched(self, start: Estimate, steps: int) -> Iterator[Proposal]:
+        for estimate in self._switch(start, min(20, steps // 20)):
+            yield from self._screen.passing(estimate.policy)
+
+    def _ascend(self, start: Floats, steps: int, first: Softness) -> Iterator[Floats]:
         """The policies along the way. Steps follow the gradient's sign only (Rprop), as its size varies wildly."""
         parameters = self._parameters
         logits = np.log(np.maximum(self._shared(start), 1e-12))
@@ -47,27 +88,7 @@ class LocalSearch:
             before = np.where(agreeing < 0, 0, direction)
             logits = logits + rates * before
 
-    def restore(self, start: Floats, steps: int) -> Iterator[Floats]:
-        """Newton steps to the nearest policy with slack everywhere. They hit windows that the ascent steps over."""
-        parameters, count = self._parameters, len(self._sure)
-        policy = parameters.normalised((self._shared(start) + 1e-7) * self._open)
-        for _ in range(steps if count else 0):  # Without a bound there is no slack to restore.
-            self._budget.check()
-            slacks = self._smoothing.slacks(policy, Softness(stop=1e-9, width=1e-3))
-            slopes = np.array([self._shared(self._smoothing.gradient(unit.tolist())) for unit in np.eye(count)])
-            curvature = (slopes * policy) @ slopes.T
-            wanted = np.where(self._sure, 0, min(abs(slacks.min()) / 4, 1e-3)) - slacks
-            multipliers = np.zeros(count)
-            for place in [*range(count)] * 30:
-                missing = wanted[place] - curvature[place] @ multipliers
-                multipliers[place] = max(0, multipliers[place] + missing / (curvature[place, place] + 1e-18))
-            step = multipliers @ slopes
-            policy = parameters.normalised(
-                policy * np.exp(np.clip(step / max(1, np.abs(step * np.sqrt(policy)).max()), -3, 3))
-            )
-            yield policy
-
-    def switch(self, current: Estimate, rounds: int) -> Iterator[Estimate]:
+    def _switch(self, current: Estimate, rounds: int) -> Iterator[Estimate]:
         """Ever better deterministic policies, each one or a few switches from the last."""
         parameters = self._parameters
         for _ in range(rounds):

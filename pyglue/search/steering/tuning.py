@@ -92,3 +92,36 @@ TREE_SOFTNESS = 0.02
 """Gains treat slacks, and the distances of nested bounds from their thresholds, as alike within this much."""
 LEAST_TREE_GAIN = 1e-12
 """A change that promises no more than this is rounding noise."""
+
+# Rounds of steering (rounds.py)
+
+MOST_ROUNDS = 24
+"""The first round asks the proposers that read the relaxation. At most so many rounds of local search follow."""
+MOST_ROUNDS_WITHOUT_EXHAUSTIVE_SEARCH = 4
+"""The same for a question that may stay open, and so should not take long."""
+ALTERNATIVES_FOR_A_ROUND = 3
+"""There is one round of local search for so many moves beyond the first of each state."""
+
+# The screen (proposals.py). The cost of an estimate is counted in matrix entries.
+
+ALMOST = 1e-6
+"""A randomised policy that misses a threshold by less than this is proposed all the same."""
+SHORTFALL_WORTH_ROUNDING = 0.05
+"""A randomised policy that misses its thresholds by less than this is also rounded at random."""
+MOST_ROUNDINGS, ENTRIES_FOR_ROUNDINGS = 12, 1_000_000
+"""It is rounded so often, unless the estimates would take more entries than this."""
+MOST_BATCHES_ROUNDED, ENTRIES_FOR_BATCHES = 40, 4_000_000
+"""The same for the batches of a winner's states that are made deterministic."""
+REQUIRED_SHARES = (1 / 3, 1e-2, 1e-4, 1e-7)
+"""The probabilities that are tried for a move that a restriction requires."""
+
+# The proposers (proposers.py)
+
+MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
+"""In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
+VERTICES_TRIED = 6
+"""So many of the latest Pareto vertices become policies."""
+MOST_ENTRIES_FOR_DISCOUNTED_ASCENT = 100_000
+"""The ascent takes about a hundred estimates, so it is left out where one takes more entries than this."""
+PRICE_OF_PLAINNESS = 1.1
+"""A policy that randomises less may take so many times the steps of the one that the ascent found."""

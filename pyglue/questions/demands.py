@@ -1,0 +1,120 @@
+"""The questions of an optimisation. Each asks for a policy that satisfies the formula and one more demand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from pyglue.core.arrays import Floats
+from pyglue.core.proof import End, Open, Proof, Scope
+from pyglue.core.space import PolicySpace
+from pyglue.logic.formulas import And, Comparison, Formula
+from pyglue.programs.deciding import Decider, approaches
+from pyglue.questions.interval import Interval
+from pyglue.questions.memory import NO_MEMORY_FOUND, AutoMemory
+from pyglue.runtime.progress import Progress
+from pyglue.runtime.work import Budget
+from pyglue.search.request import Goal, Request, at_least_as_good
+from pyglue.search.restriction import Restriction
+from pyglue.search.run import Run
+from pyglue.search.search import Search, Solution
+from pyglue.search.timing import steps_taken
+from pyglue.tableau.gamma import Gamma
+
+
+class Demands:
+    """Each answer is entered into the interval."""
+
+    def __init__(
+        self, space: PolicySpace, request: Request, restriction: Restriction, interval: Interval, progress: Progress
+    ) -> None:
+        assert request.goal
+        self._space, self._restriction, self._interval, self._progress = space, restriction, interval, progress
+        self._goal: Goal = request.goal
+        self.formula = request.formula
+        # The value has to hold for the policy as printed, so it must leave no reachable state out.
+        self.options = replace(request.options, whole=True)
+        self.decider = Decider(request.options.solver, request.options.solver_seconds)
+        self.reason = ""
+        """Why the latest question that stayed open did so."""
+        self.needs_more_work = False
+        """Whether a question has run out of its budget since this was last reset."""
+        self.best_is_prompt = False
+
+    def ask(
+        self,
+        demand: Formula,
+        budget: Budget,
+        known: Sequence[Floats] = (),
+        *,
+        prompt: bool = False,
+        rounds: int | None = None,
+        found_by: str = "",
+    ) -> Solution | End:
+        """`known`, `prompt` and `rounds` are as for a `Run`. `found_by` names the method behind the known policy."""
+        found = self._search(And((self.formula, demand)), budget, known, prompt, rounds)
+        if isinstance(found, Solution):
+            found.found_by = found_by or found.found_by
+            self._interval.add_policy(found)
+            self.best_is_prompt = prompt if self._interval.best is found else self.best_is_prompt
+        elif isinstance(found, Proof):
+            self._interval.proof &= found
+        else:
+            self.reason = found.reason.replace(NO_MEMORY_FOUND, NO_MEMORY_FOUND.replace("a policy", "a better policy"))
+            self.needs_more_work |= found.out_of_budget
+        return found
+
+    def ask_for(
+        self,
+        threshold: Fraction | float,
+        budget: Budget,
+        known: Sequence[Floats] = (),
+        *,
+        strict: bool = False,
+        prompt: bool = False,
+        rounds: int | None = None,
+        found_by: str = "",
+    ) -> Solution | End:
+        """Asks for a signed value of at least the threshold or, if `strict`, of more."""
+        interval, comparison = self._interval, Comparison.GT if strict else Comparison.GE
+        comparison = comparison if self._goal.maximise else comparison.mirrored
+        demand = self._goal.query.bounded(comparison, interval.sign * Fraction(threshold))
+        found = self.ask(demand, budget, known, prompt=prompt, rounds=rounds, found_by=found_by)
+        if isinstance(found, Proof):
+            interval.add_bound(Fraction(threshold), found, Scope.GIVEN_MEMORY, missed=not strict)
+        return found
+
+    def approach_the_bound(self, seconds: float) -> bool:
+        """Whether it is proved that policies with the best one's support come arbitrarily close to `high`."""
+        interval, goal, best = self._interval, self._goal, self._interval.best
+        if not best or best.policy.is_deterministic or self.options.any_memory:
+            return False
+        near = at_least_as_good(goal, interval.sign * Fraction(interval.low))
+        with self._new_search(And((self.formula, near))) as search:
+            solution = Run(search, self._restriction, Budget.of(seconds), [best.weights]).first()
+        if not isinstance(solution, Solution) or not solution.answer:
+            return False
+        guess, gamma = (self._space.initial, search.problem.add(near)), Gamma(solution.answer)
+        if guess not in gamma.guesses or guess in gamma.presupposed:
+            return False
+        own, bound = gamma.program.constraints[gamma.guesses.index(guess)], interval.sign * Fraction(interval.high)
+        # Rule P¬ may have turned the query into its complement.
+        is_complement = own.comparison.is_lower_bound != goal.maximise
+        constraints = [*gamma.program.constraints, own._replace(bound=1 - bound if is_complement else bound)]
+        return approaches(replace(gamma.program, constraints=constraints), len(constraints) - 1, seconds)
+
+    def _search(
+        self, formula: Formula, budget: Budget, known: Sequence[Floats], prompt: bool, rounds: int | None
+    ) -> Solution | End:
+        if self.options.any_memory and not known:
+            return AutoMemory(self._space.mdp, formula, self.options, self._progress, budget, self.decider).first()
+        if not known and not prompt and self._interval.best:
+            known = [self._interval.best.weights]
+        with self._new_search(formula) as search:
+            found = Run(search, self._restriction, budget, known, prompt=prompt, rounds=rounds).first()
+            if prompt and isinstance(found, Solution):
+                steps_taken(search, found)
+        # The space has no memory here, so a refutation in it says nothing of other memories.
+        return Open() if self.options.any_memory and isinstance(found, Proof) else found
+
+    def _new_search(self, formula: Formula) -> Search:
+        return Search(self._space, formula, self.options, self._progress, decider=self.decider)

@@ -1,0 +1,205 @@
+"""The proposers: each turns a task into policies that may win it. `PROPOSERS`, at the end, lists them in their order.
+
+Nothing here is trusted. A poor proposal costs work, and cannot change a verdict.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from math import inf
+
+import numpy as np
+
+from pyglue.core.arrays import Floats, Indices
+from pyglue.runtime.work import Budget
+from pyglue.search.bounds.root import Disjunct, RootBounds
+from pyglue.search.steering import tuning
+from pyglue.search.steering.composition import compositions
+from pyglue.search.steering.controller import Controller, controller_of
+from pyglue.search.steering.estimate import Estimate
+from pyglue.search.steering.local_search import LocalSearch
+from pyglue.search.steering.pace import steps_of
+from pyglue.search.steering.projection import policy_of, project, sparse_mixture
+from pyglue.search.steering.promptness import Promptness
+from pyglue.search.steering.proposals import Proposal, Screen
+
+
+class Task:
+    """What the proposers share about one disjunct of the formula."""
+
+    def __init__(
+        self,
+        root: RootBounds,
+        disjunct: Disjunct,
+        twins: Indices,
+        budget: Budget,
+        known: Sequence[Floats] = (),
+        *,
+        prompt: bool,
+        deterministic: bool,
+    ) -> None:
+        self.root, self.disjunct, self.twins, self.budget, self.known = root, disjunct, twins, budget, known
+        self.prompt, self.deterministic, self.parameters = prompt, deterministic, root.products.parameters
+        self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
+        self.round = 0
+
+    def composed_schedulers(self) -> Iterator[Controller]:
+        """Those that ignore the deadlines of nested bounds come first, since they need fewer modes."""
+        for deadlines in (False, True) if self.root.products.problem.nested else (False,):
+            yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
+
+    def prompt_schedulers(self) -> Iterator[Controller]:
+        """The last one is the relaxation's own, however slow that is."""
+        if self._promptness:
+            yield from map(controller_of, self._promptness.mixtures)
+            yield from map(controller_of, filter(None, [self._promptness.plain_mixture]))
+
+    @property
+    def most_prompt_steps(self) -> float:
+        return self._promptness.limit if self._promptness else 0
+
+    @cached_property
+    def local_search(self) -> LocalSearch:
+        return LocalSearch(self.screen, self.twins, self.budget, deterministic=self.deterministic)
+
+    @cached_property
+    def _promptness(self) -> Promptness | None:
+        return self.disjunct.joint and Promptness(*self.disjunct.joint, self.budget)
+
+
+def _known_policies(task: Task) -> Iterator[Proposal]:
+    """The winners of a similar problem, such as one with a milder threshold."""
+    for policy in task.known:
+        yield from task.screen.passing(policy)
+
+
+def _memoryless_optimum(task: Task) -> Iterator[Proposal]:
+    """An optimum of the relaxation that needs no memory is as good as the relaxation says, and needs no estimate.
+
+    On a large model this also saves the search for a prompt policy, if the optimum is prompt as it is.
+    """
+    joint, screen = task.disjunct.joint, task.screen
+    if not joint or len(joint[1].vertices) != 1 or task.root.products.problem.nested or task.root.required.any():
+        return
+    relaxation, vertex, product = joint[0], joint[1].vertices[0], joint[0].product
+    if task.prompt and product.eager.any() and product.graph.size < tuning.MOST_STATES_FOR_A_PROMPTER_POLICY:
+        return
+    used = product.by_move(vertex.choice_weights)
+    needs_memory = np.count_nonzero(used) > np.count_nonzero(task.parameters.graph.total(used))
+    if needs_memory or any(vertex.point[at] <= relaxation.objectives[at].threshold for at in relaxation.weighable):
+        return
+    policy = screen.completed(np.sign(used))
+    steps = steps_of(relaxation, np.append(policy, 1)) if task.prompt else None
+    if not steps or steps.total <= task.most_prompt_steps:
+        yield Proposal(policy, lambda: screen.estimator.truths(screen.estimator(policy)), steps)
+
+
+def _discounted_ascent(task: Task) -> Iterator[Proposal]:
+    """A prompt policy where states look alike. The relaxation's schedulers tell such states apart, and so fail."""
+    joint, screen = task.disjunct.joint, task.screen
+    has_look_alikes = task.twins.max() + 1 < len(task.twins)
+    if not (task.prompt and has_look_alikes and joint and joint[0].product.eager.any()):
+        return
+    scheduler = next(task.prompt_schedulers(), None)
+    if not scheduler or screen.estimator.cost > tuning.MOST_ENTRIES_FOR_DISCOUNTED_ASCENT:
+        return
+
+    def duration(estimate: Estimate) -> float:
+        return steps.total if estimate.wins and (steps := steps_of(joint[0], estimate.weights)) else inf
+
+    policies = task.local_search.hurrying(screen.completed(scheduler.projected()), task.most_prompt_steps)
+    best = min(map(screen.estimator, policies), key=duration)
+    if (least := duration(best)) < inf:
+        yield screen.proposal(screen.plainer(best, lambda plain: duration(plain) < tuning.PRICE_OF_PLAINNESS * least))
+
+
+def _compositions(task: Task) -> Iterator[Proposal]:
+    """The best scheduler for each nested bound, one after the other, with its moves averaged over its modes."""
+    if task.prompt or task.root.products.problem.nested:
+        for scheduler in task.composed_schedulers():
+            yield from task.screen.passing(scheduler.projected())
+
+
+def _prompt_schedulers(task: Task) -> Iterator[Proposal]:
+    """Schedulers of the relaxation that meet the thresholds in few steps, with their moves averaged in the same way."""
+    if task.prompt or task.root.products.problem.nested:
+        for scheduler in task.prompt_schedulers():
+            yield from task.screen.passing(scheduler.projected())
+
+
+def _vertex_policies(task: Task) -> Iterator[Floats]:
+    """The latest Pareto vertices, alone and combined with the optimum of each nested bound."""
+    parameters, inner = task.parameters, [policy_of(optimum) for optimum in task.root.inner.values()]
+    for relaxation, pareto in task.disjunct.approximations:
+        viable = parameters.normalised(np.sign(relaxation.product.by_move(relaxation.viable.astype(float))))
+        for policy in (*map(policy_of, reversed(pareto.vertices[-tuning.VERTICES_TRIED :])), viable):
+            yield policy
+            yield from (parameters.overlay(policy, other) for other in inner)
+            yield from (parameters.overlay(other, policy) for other in inner)
+
+
+def _rounded_vertices(task: Task) -> Iterator[Proposal]:
+    for policy in _vertex_policies(task):
+        yield from task.screen.passing(task.parameters.greatest(task.screen.completed(policy)))
+
+
+def _mixtures(task: Task) -> Iterator[Proposal]:
+    """The mixture of Pareto vertices that meets the thresholds. One that randomises in few states comes first."""
+    for relaxation, pareto in task.disjunct.approximations:
+        pairs = zip(pareto.shares, pareto.vertices, strict=True)
+        if len(mixture := [(float(share), vertex.choice_weights) for share, vertex in pairs if share]) > 1:
+            if (sparse := sparse_mixture(pareto.vertices, pareto.shares)) is not None:
+                yield from task.screen.passing(project(relaxation.product, [(1, sparse)]), thoroughly=True)
+            yield from task.screen.passing(project(relaxation.product, mixture), thoroughly=True)
+
+
+def _randomised_vertices(task: Task) -> Iterator[Proposal]:
+    for policy in (*_vertex_policies(task), task.screen.uniform):
+        yield from task.screen.passing(policy, thoroughly=True)
+
+
+def _switches(task: Task) -> Iterator[Proposal]:
+    """Changes the moves of a few states of the deterministic policy that has come closest."""
+    return task.local_search.repair()
+
+
+def _gradient_ascent(task: Task) -> Iterator[Proposal]:
+    """Ascends a smoothed version of the values, from another start in each round."""
+    return task.local_search.restart(task.round - 1)
+
+
+def detours(task: Task, tolls: Floats) -> Iterator[Proposal]:
+    """For `--select diverse`: policies that are prompt if each move counts for so many further steps."""
+    for mixture in Promptness(*joint, task.budget, tolls).mixtures if (joint := task.disjunct.joint) else ():
+        for proposal in islice(task.screen.passing(controller_of(mixture).projected()), 1):
+            yield replace(proposal, proposer="detours")
+
+
+@dataclass(frozen=True)
+class Proposer:
+    name: str
+    propose: Callable[[Task], Iterator[Proposal]]
+    rounds: range = range(1)
+    """The rounds of steering in which it is asked, counted from 0."""
+
+
+PROPOSERS = [
+    Proposer("known policies", _known_policies),
+    Proposer("memoryless optimum", _memoryless_optimum),
+    Proposer("discounted ascent", _discounted_ascent),
+    Proposer("compositions", _compositions),
+    Proposer("prompt schedulers", _prompt_schedulers),
+    Proposer("rounded vertices", _rounded_vertices),
+    Proposer("mixtures", _mixtures),
+    Proposer("randomised vertices", _randomised_vertices),
+    Proposer("switches", _switches, range(1, 2)),
+    Proposer("gradient ascent", _gradient_ascent, range(1, 1 + tuning.MOST_ROUNDS)),
+]
+
+
+def proposals_of_round(task: Task, number: int) -> Iterator[Proposal]:
+    task.round = number
+    for proposer in PROPOSERS:
+        if number in proposer.rounds:
+            yield from (replace(proposal, proposer=proposer.name) for proposal in proposer.propose(task))
