@@ -19,7 +19,7 @@ from pyglue.core.proof import Open, Proof
 from pyglue.core.spelling import read_number
 from pyglue.core.starts import state_count
 from pyglue.core.validation import validate
-from pyglue.errors import InputError, InputWarning, LimitError, with_keywords
+from pyglue.errors import InputError, InputWarning, LimitError, at_place, with_keywords
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.parser import Interpreter, parse_query
 from pyglue.logic.queries import Property, Quantified, read_property
@@ -320,10 +320,8 @@ def _unsupervised(work: Callable[[Progress], Iterable[Item]]) -> Generator[Item,
 
 
 def _gap(gap: Fraction | float | str) -> Fraction:
-    try:
+    with at_place("gap"):
         return read_number(str(gap))
-    except InputError as error:
-        raise InputError(f"gap: {error}") from None
 
 
 def _require_own_policy(mdp: Mdp, policy: Policy | None) -> None:

@@ -4,6 +4,8 @@ Messages are written with the command's flags. The public functions respell them
 """
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _SAME_NAME = "calculus|effort|encoding|format|gap|map|maximize|minimize|points|policy|scheduler|select|solver|why"
 _KEYWORDS = {
@@ -67,3 +69,12 @@ class LimitError(PctlsynthError):
 
 class InputWarning(UserWarning):
     """The input was usable, but had to be read in a way that its author should know of."""
+
+
+@contextmanager
+def at_place(place: str) -> Iterator[None]:
+    """Puts the place before the message of an InputError that is raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,4 +1,4 @@
-"""The kinds of number that the checker computes in. Up to a last difference, no number is negative."""
+"""The kinds of number that the checker computes in. No number is negative, except the result of `minus`."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -228,7 +228,7 @@ class Floats:
         return np.asarray(np.maximum(bounds, 0))
 
     def _product(self, rows: Rows) -> Callable[[Numbers], Numbers]:
-        """Not yet widened."""
+        """Multiplication by the matrix. The caller has to widen the result by its rounding errors."""
         if rows.discount != 1:
             plain, factor = (
                 self._product(rows._replace(discount=Fraction(1))),
@@ -244,7 +244,7 @@ class Floats:
         return lambda vector: np.array([matrix @ bound[: matrix.shape[1]] for bound in vector])
 
     def _inverse(self, rows: Rows) -> Callable[[Any], Any]:
-        """Roughly that of I - A. Nothing rests on it."""
+        """Multiplication by an approximate inverse of I - A. `solve` verifies the result, so errors do no harm."""
         edges, sources, targets = rows.square()
         weights = self._weights[edges].astype(float) * float(rows.discount)
         if rows.size > DENSE:

@@ -27,7 +27,7 @@ from pyglue.logic.starts import started, weighed
 
 _MOST_STATES_FOR_EXACT_VALUES = 2000
 _FEW_MODES = 4
-_HUGE = 200_000
+_MOST_STATES_WITHOUT_GARBAGE_COLLECTION = 200_000
 _WIDTH = Fraction(1, 10**9)
 
 
@@ -39,12 +39,12 @@ class Checker:
 
     def __init__(self, policy: Policy) -> None:
         _require_distributions(policy)
-        if len(policy.choices) > _HUGE:
+        if len(policy.choices) > _MOST_STATES_WITHOUT_GARBAGE_COLLECTION:
             gc.collect()  # Earlier checkers are cycles of few objects, whose large arrays would pile up.
         self._policy, self._start = policy, (policy.start_mode, policy.mdp.initial)
         self._asked: list[tuple[Formula | Query, Indices]] = []
         self._left_out: set[PolicyState] = set()
-        # Taking every mode with every state needs no search.
+        # With few modes it is quicker to pair every mode with every state than to search for the reachable pairs.
         few = not policy.memory or len(policy.memory.modes) <= _FEW_MODES
         self._begin(Chain(policy, None if few else unzipped([self._start, *policy.choices])))
 
@@ -112,9 +112,9 @@ class Checker:
     def value_or_enclosure(
         self, query: Query, width: Fraction = _WIDTH, *, least: bool | None = None, if_cheap: bool = False
     ) -> Value | Enclosure:
-        """As `value`, if that is cheap or if floats cannot enclose it within the width.
+        """An interval of this width around the value. The exact value is given if it is cheap, or if floats fail.
 
-        A short policy gets the exact value anyway, unless that is wanted only `if_cheap`.
+        A policy with few states gets the exact value even where that is costly, unless `if_cheap` is set.
         """
         is_short = len(self._policy.choices) <= _MOST_STATES_FOR_EXACT_VALUES and not if_cheap
         if self._policy.mdp.start == "each" or is_short:
@@ -124,7 +124,7 @@ class Checker:
     def values_or_enclosures(
         self, query: Query, at: Iterable[PolicyState], width: Fraction = _WIDTH
     ) -> dict[PolicyState, Value | Enclosure]:
-        """As `values`, where that is cheap or where floats cannot enclose them within the width."""
+        """Intervals of this width around the values. Exact values are given where they are cheap, or floats fail."""
         pairs, found = list(dict.fromkeys(at)), dict[PolicyState, Value | Enclosure]()
         nodes = self._nodes(query, *unzipped(pairs))
         with _guarded():
@@ -229,7 +229,7 @@ class Checker:
 
 
 def _require_distributions(policy: Policy) -> None:
-    """Graph analysis takes this for granted, so a policy that broke it could pass unnoticed."""
+    """Graph analysis assumes positive probabilities that sum to 1, so it would not notice any others."""
     table = policy.table
     shares = np.array(list(map(to_exact, table.shares.table)), dtype=object)
     wrong = table.first[1:] == table.first[:-1]
@@ -255,7 +255,7 @@ def _is_vacuous(formula: Probability | Reward) -> bool:
 
 
 def _in_decimals(lower: Fraction, upper: Fraction, width: Fraction) -> Enclosure | None:
-    """With few digits, but all that the width needs and about nine if there are so many."""
+    """The interval, rounded outwards to about nine digits or to as many as the width needs. None if it is too wide."""
     if upper - lower >= width:
         return None
     width, digits = min(width, max(abs(upper) * _WIDTH, 2 * (upper - lower))), 1

@@ -14,11 +14,11 @@ from pyglue.core.arrays import Floats, Indices, Mask, marks, offsets
 from pyglue.logic.formulas import And, Formula, Iff, Next, Not, Probability, Reward, Until, children, is_classical
 
 OPEN = 0.5
-"""Between false and true: not yet known. Between the values 0 and 1: one that takes arithmetic."""
+"""As a truth value this means unknown. As a probability or a reward it means that the graph alone cannot tell."""
 Needs = Iterator[tuple[Probability | Reward | None, Indices]]
-"""Nodes of the chain in which a bound is needed, or with None their edges."""
+"""Pairs of a bound and the nodes in which its truth is needed. None in place of a bound means their edges."""
 Truths = Callable[[Formula, Indices], Mask]
-"""Of a classical formula or a bound, in some nodes of the chain."""
+"""Gives the truth of a classical formula or a bound in some nodes of the chain."""
 
 
 class Measure:
@@ -75,7 +75,7 @@ def needs_of(formula: Formula, nodes: Indices, truths: Truths, events: dict[Form
 
 
 class PathProbability(Measure):
-    """Refines by one temporal operator after another, as far as parts of the roots leave the formula undecided."""
+    """Refines the chain by one temporal operator after another, until each part of a root decides the formula."""
 
     def __init__(self, whole: Refinement, path: Formula, roots: Indices, truths: Truths) -> None:
         self.roots, self._path, self._state_truths = marks(roots, whole.size), path, truths

@@ -7,12 +7,12 @@ from itertools import product
 from pyglue.logic import formulas as f
 from pyglue.logic.formulas import Formula, is_classical
 
-Duty = tuple[Formula, bool]
+Obligation = tuple[Formula, bool]
 """A formula, and whether it has to hold or to fail."""
-Rest = frozenset[frozenset[Duty]]
-"""What a run still has to do: all duties of one of the sets."""
-DONE: Rest = frozenset([frozenset()])
-LOST: Rest = frozenset()
+Residual = frozenset[frozenset[Obligation]]
+"""What is left of a formula after a prefix. The run has to meet all obligations of one of these sets."""
+DONE: Residual = frozenset([frozenset()])
+LOST: Residual = frozenset()
 Truth = Callable[[Formula], bool]
 _Counted = f.Eventually | f.Always | f.Until | f.WeakUntil | f.Release
 _STEP_TAKEN = f.Atom("the step of an X is taken", quoted=False)
@@ -30,10 +30,10 @@ class Prefixes:
         self._fingerprint = fingerprint
         self._is_sure = {DONE: True, LOST: False}
 
-    def after(self, rest: Rest, truth: Truth) -> Rest:
-        """After one more state. It is DONE as soon as the prefix is good."""
-        rest = _derivative(rest, lambda condition: condition is _STEP_TAKEN or truth(condition))
-        path = {} if rest in self._is_sure else {rest: self._derivatives(rest)}
+    def after(self, residual: Residual, truth: Truth) -> Residual:
+        """The residual after one more state. It is DONE as soon as the prefix is good."""
+        residual = _derivative(residual, lambda condition: condition is _STEP_TAKEN or truth(condition))
+        path = {} if residual in self._is_sure else {residual: self._derivatives(residual)}
         while path:
             following = next(path[next(reversed(path))], None)
             if following is None:
@@ -43,14 +43,14 @@ class Prefixes:
                 path.clear()
             elif following not in self._is_sure:
                 path[following] = self._derivatives(following)
-        return DONE if self._is_sure[rest] else rest
+        return DONE if self._is_sure[residual] else residual
 
-    def _derivatives(self, rest: Rest) -> Iterator[Rest]:
+    def _derivatives(self, residual: Residual) -> Iterator[Residual]:
         waiting = [self._given(f.TRUE, True)]
         while waiting:
             known = waiting.pop()
             try:
-                yield _derivative(rest, self._truth(known))
+                yield _derivative(residual, self._truth(known))
             except _UnknownError as unknown:
                 waiting += (known | self._given(unknown.args[0], true) for true in (True, False))
 
@@ -68,7 +68,7 @@ class Prefixes:
         return truth
 
 
-def residual_of(formula: Formula, holds: bool = True) -> Rest:
+def residual_of(formula: Formula, holds: bool = True) -> Residual:
     return frozenset([frozenset([(formula, holds)])])
 
 
@@ -77,19 +77,19 @@ def conditions(formula: Formula) -> list[Formula]:
     return [formula] if is_classical(formula) else [one for part in f.children(formula) for one in conditions(part)]
 
 
-def _derivative(rest: Rest, truth: Truth) -> Rest:
-    return _any(_all(_step(formula, holds, truth) for formula, holds in duties) for duties in rest)
+def _derivative(residual: Residual, truth: Truth) -> Residual:
+    return _any(_all(_step(formula, holds, truth) for formula, holds in obligations) for obligations in residual)
 
 
-def _step(formula: Formula, holds: bool, truth: Truth) -> Rest:
+def _step(formula: Formula, holds: bool, truth: Truth) -> Residual:
     if is_classical(formula):
         return DONE if truth(formula) == holds else LOST
     both, either = (_all, _any) if holds else (_any, _all)
 
-    def now(part: Formula, true: bool = True) -> Rest:
+    def now(part: Formula, true: bool = True) -> Residual:
         return _step(part, holds == true, truth)
 
-    def later(counted: _Counted, at_the_end: bool) -> Rest:
+    def later(counted: _Counted, at_the_end: bool) -> Residual:
         if counted.steps == 0:
             return DONE if at_the_end == holds else LOST
         return residual_of(replace(counted, steps=counted.steps and counted.steps - 1), holds)
@@ -122,7 +122,7 @@ def _step(formula: Formula, holds: bool, truth: Truth) -> Rest:
     raise TypeError(f"not a co-safe formula: {formula!r}")
 
 
-def _all(parts: Iterable[Rest]) -> Rest:
+def _all(parts: Iterable[Residual]) -> Residual:
     result = DONE
     for part in parts:
         sets = (a | b for a, b in product(result, part))
@@ -130,18 +130,20 @@ def _all(parts: Iterable[Rest]) -> Rest:
     return result
 
 
-def _any(parts: Iterable[Rest]) -> Rest:
-    sets = {duties for part in parts for duties in part}
+def _any(parts: Iterable[Residual]) -> Residual:
+    sets = {obligations for part in parts for obligations in part}
 
-    def implies(harder: frozenset[Duty], easier: frozenset[Duty]) -> bool:
-        return all(duty in harder or any(_is_harder(other, duty) for other in harder) for duty in easier)
+    def implies(harder: frozenset[Obligation], easier: frozenset[Obligation]) -> bool:
+        return all(
+            obligation in harder or any(_is_harder(other, obligation) for other in harder) for obligation in easier
+        )
 
     return frozenset(one for one in sets if not any(other != one and implies(one, other) for other in sets))
 
 
-def _is_harder(duty: Duty, other: Duty) -> bool:
+def _is_harder(obligation: Obligation, other: Obligation) -> bool:
     """Whether the two differ just in their step bounds, and the first asks for more."""
-    (a, holds), (b, same) = duty, other
+    (a, holds), (b, same) = obligation, other
     if holds != same or not isinstance(a, _Counted) or not isinstance(b, _Counted):
         return False
     if a.steps is None or b.steps is None or a.steps == b.steps or replace(a, steps=b.steps) != b:

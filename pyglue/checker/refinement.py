@@ -74,7 +74,7 @@ class Refinement(Digraph):
         """The probability that a path from a node's origin has the node's outcomes. It is never 0."""
 
     def part(self, nodes: Indices) -> Refinement:
-        """Only these nodes. An edge that would leave them stays where it is."""
+        """The subgraph of these nodes. An edge that would leave them becomes a self-loop."""
         edges, first = entries(self.first, nodes)
         targets = self.numbering(nodes)[self.targets[edges]]
         targets = np.where(targets < 0, owners(first), targets)
@@ -87,7 +87,7 @@ class Refinement(Digraph):
         return Rows(first, self.edges[edges], places)
 
     def average(self, ahead: Values) -> Values:
-        """Of the values one step later."""
+        """The expected value one step later."""
 
         def compute(nodes: Indices, known: Mask, arithmetic: Arithmetic) -> tuple[Indices, Numbers]:
             return nodes, arithmetic.times(self.rows(nodes), ahead(self.successors(nodes), arithmetic))

@@ -72,7 +72,7 @@ class ExpectedReward(Measure):
     def _in_steps(
         self, one: Values, adds_up: bool, nodes: Indices, known: Mask, arithmetic: Arithmetic
     ) -> tuple[Indices, Numbers]:
-        """What the step of that number earns, or all steps before it."""
+        """The reward of `I=k` or, if it `adds_up`, of `C<=k`. `one` gives the reward of a single step."""
         assert self._steps is not None
         if not (steps := self._steps - adds_up):
             return nodes, one(nodes, arithmetic)
@@ -87,20 +87,20 @@ def _monitored(whole: Refinement, chain: Chain, goal: Formula, roots: Indices) -
     mdp, size = chain.policy.mdp, whole.size
     prefixes = Prefixes(mdp.costs.fingerprint)
     examples, letter = partition((mdp.atoms.where(one)[chain.states] for one in conditions(goal)), size)
-    rests = [DONE, LOST, start := residual_of(goal)]
-    numbers = {rest: number for number, rest in enumerate(rests)}
+    residuals = [DONE, LOST, start := residual_of(goal)]
+    numbers = {residual: number for number, residual in enumerate(residuals)}
 
     @cache
     def after(cell: int) -> int:
         number, symbol = divmod(cell, len(examples))
         state = chain.states[examples[symbol]]
-        rest = prefixes.after(rests[number], lambda condition: bool(mdp.atoms.where(condition)[state]))
-        if numbers.setdefault(rest, len(rests)) == len(rests):
-            rests.append(rest)
-        return numbers[rest]
+        residual = prefixes.after(residuals[number], lambda condition: bool(mdp.atoms.where(condition)[state]))
+        if numbers.setdefault(residual, len(residuals)) == len(residuals):
+            residuals.append(residual)
+        return numbers[residual]
 
-    def entering(residuals: Indices, nodes: Indices) -> Indices:
-        cells, places = np.unique(residuals * len(examples) + letter[nodes], return_inverse=True)
+    def entering(before: Indices, nodes: Indices) -> Indices:
+        cells, places = np.unique(before * len(examples) + letter[nodes], return_inverse=True)
         return indices(map(after, cells.tolist()))[places] * size + nodes
 
     def successors(keys: Indices) -> Indices:

@@ -122,6 +122,12 @@ class Column(ArrayView[T]):
     def take(self, places: Indices | Mask) -> "Column[T]":
         return Column(self.table, self.codes[places])
 
+    def compact(self) -> "Column[T]":
+        """The same sequence, with a table that has no unused value."""
+        used = marks(self.codes, len(self.table))
+        codes = (used.cumsum(dtype=np.int32) - 1)[self.codes]
+        return Column([self.table[code] for code in np.flatnonzero(used).tolist()], codes)
+
     @cached_property
     def floats(self) -> Floats:
         """The nearest floats. Numbers beyond their range become 0 or infinite."""

@@ -40,7 +40,7 @@ class Atoms:
         return self._known[formula]
 
     def values(self, text: str, states: Indices) -> Column[Any]:
-        """Those of an expression, which may be a number."""
+        """The values of an expression in these states. They may be numbers or truth values."""
         scope = _Scope(self._mdp)
         with bounded_recursion("formula"):
             expression = scope.compiler.compile(read(Source(text, "formula")), scope.resolve)

@@ -97,7 +97,7 @@ class Controller:
         return representatives(self._policy), first_states(self._policy.mdp)
 
     def _state_for(self, observation: str) -> int:
-        """One that is chosen by the mode and the observation alone."""
+        """A state with this observation. Which one it is depends only on the current mode."""
         if not self._policy.mdp.observations:
             raise InputError("the policy has no observations; rules must derive observe/2 from the model alone")
         by_mode, first = self._representatives

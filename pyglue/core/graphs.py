@@ -123,7 +123,7 @@ def expected_visits(
 
 
 def _factors(block: Any, largest_component: int) -> Any:
-    """Of the transpose of I - block; None if that is singular in floats."""
+    """The LU factors of the transpose of I - block, or None if that is singular in floats."""
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 
@@ -219,7 +219,7 @@ class Graph:
         return np.where(closer[best], best, NONE)
 
     def _lengths(self, choices: Mask, goal: Mask, length: Floats) -> Floats:
-        """Of the shortest ways to the goal, if each edge takes as many tries of its choice as it needs on average."""
+        """The lengths of the shortest paths to the goal, where an edge of probability p counts 1/p times."""
         from scipy.sparse.csgraph import dijkstra
 
         charge(Work.GRAPH_SEARCH, len(self.target))
@@ -272,7 +272,7 @@ class Graph:
         return None if left.any() else found
 
     def _peeled(self, choices: Mask) -> Mask:
-        """Without the choices that can lead to a state with none left. One pass saves a round for each layer."""
+        """Removes, again and again, each choice that can lead to a state that has no choice left."""
         choices, left = choices.copy(), np.bincount(self.owner[choices], minlength=self.size)
         emptied = np.unique(self.target[choices[self.edge_choice] & (left[self.target] == 0)])
         while len(emptied):

@@ -21,7 +21,7 @@ def observation_name(observation: object) -> str:
 def require_observable_changes(
     mdp: Mdp, memory: Memory, pairs: Iterable[PolicyState], next_modes: Callable[[int, int], list[int]]
 ) -> None:
-    """Among these policy states, look-alikes in one mode must be followed by the same modes."""
+    """Two of these policy states that have the same mode and observation must have the same next modes."""
     for mode, observation, *states in _look_alikes(mdp, pairs):
         if next_modes(mode, states[0]) != next_modes(mode, states[1]):
             first, second = (" or ".join(memory.modes[m] for m in next_modes(mode, state)) for state in states)

@@ -115,7 +115,7 @@ class PolicyData:
         return {mode: share for (_, mode), share in self.outcomes(self.start_mode, self.mdp.initial).items()}
 
     def next_mode(self, mode: int, state: int) -> int:
-        """Unless it is drawn there."""
+        """The mode that follows, in a policy state where it is not drawn at random."""
         return self.memory.after(mode, state) if self.memory else 0
 
     def next_modes(self, mode: int, state: int) -> list[int]:

@@ -66,7 +66,7 @@ class PolicySpace:
         count = 0
 
         def next_modes(keys: Indices) -> tuple[Indices, Indices]:
-            """How many each key has, and all of them."""
+            """The number of next modes of each policy state, and all those modes in one array."""
             following, copies = memory.after_each(*np.divmod(keys, size)), np.ones_like(keys)
             drawing = {
                 place: own for (m, s), own in (draws or {}).items() for place in np.flatnonzero(keys == m * size + s)
@@ -164,7 +164,7 @@ class PolicySpace:
         return self.policy_using(self.used(distributions), shares_of(distributions))
 
     def policy_using(self, used: Mask, shares: Column[Number]) -> Policy:
-        """With one share for each move that is used. It lists the states in the order in which people follow it."""
+        """The policy that gives each used move its share. It lists the states nearest to the start first."""
         moves, memory, model = np.flatnonzero(used), self.memory, self.mdp.transitions
         owner = self.moves.owner[moves]
         draws: dict[PolicyState, dict[tuple[int, int], Number]] = defaultdict(dict)

@@ -27,7 +27,7 @@ def _states(initial: Initial) -> list[int]:
 
 
 def with_added_state(mdp: Mdp, initial: Initial) -> Mdp:
-    """It comes last. It has no label and earns nothing, and its variables are an initial state's."""
+    """The added state comes last. It has no label and earns nothing, and its variables are an initial state's."""
     states = _states(initial)
     model, size = mdp.transitions, len(mdp.names)
     if isinstance(initial, Mapping):

@@ -1,15 +1,16 @@
 """What every model and a formula about it must satisfy, and the repair of rounded probabilities."""
 
 import gc
+import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import show_value
-from pyglue.core.spelling import nearest, show_fraction
-from pyglue.errors import InputError, LimitError
+from pyglue.core.spelling import nearest, show_fraction, some_of
+from pyglue.errors import InputError, InputWarning, LimitError
 from pyglue.limits import Limits
 from pyglue.logic.formulas import (
     STEPS,
@@ -23,7 +24,7 @@ from pyglue.logic.formulas import (
     is_co_safe,
     outermost_bounds,
 )
-from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES
+from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES, show_numeral
 from pyglue.logic.printing import quote
 from pyglue.logic.reward_kinds import kind_of
 
@@ -62,7 +63,9 @@ def _small_fraction(value: Fraction) -> Fraction:
     return candidate if rounds_to_value and 0 < candidate < 1 else value
 
 
-def require_sum_of_one(probabilities: Sequence[Fraction]) -> None:
+def require_distribution(probabilities: Sequence[Fraction]) -> None:
+    if min(probabilities, default=0) < 0:
+        raise InputError(f"the probability {show_numeral(min(probabilities))} is negative")
     total = sum(probabilities, Fraction(0))
     if total == 1:
         return
@@ -85,6 +88,17 @@ def require_supported_type(source: str, model_type: str) -> None:
         if model_type.upper() == "POMDP":
             cause += "; make it an MDP without observables, and derive observe/2 in a file of rules (--with)"
         raise InputError(f"{source}: {cause}")
+
+
+def warn_of_self_loops(source: str, first_state: str, count: int) -> None:
+    """Tells that so many states have no action. The warning points at the caller of a public function."""
+    states = f"{first_state} and {count - 1} more" if count > 1 else first_state
+    warnings.warn(f"{source}: no action is enabled in state {states}; added a self-loop", InputWarning, stacklevel=4)
+
+
+def warn_of_rounding(source: str, written: Iterable[str], meant: Iterable[Fraction]) -> None:
+    example = f"{some_of(list(written), 3)} as {some_of(list(map(show_fraction, meant)), 3)}"
+    warnings.warn(f"{source}: rounded probabilities were made exact, such as {example}", InputWarning, stacklevel=2)
 
 
 def distinct_actions(labels: Sequence[str]) -> list[str]:

@@ -17,7 +17,7 @@ from pyglue.logic.traversal import reachable
 
 TRUE, FALSE = 1, -1
 TICK = syntax.Cumulative(0)
-"""As a proposition it holds in every state. No law knows that, so `G<=k TICK` takes k steps to be met."""
+"""A proposition that holds in every state. It is never simplified away, so `G<=k TICK` takes k steps to be met."""
 
 
 class Model(Protocol):
@@ -180,7 +180,7 @@ class Closure:
         return self.next(ending) if kind.skips_first_step else ending
 
     def later(self, until: int) -> int:
-        """What an until that is put off still asks of the next state."""
+        """The formula that must hold in the next state if the goal of an until does not hold now."""
         core = self[until]
         assert isinstance(core, Until)
         if core.steps is None:

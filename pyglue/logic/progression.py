@@ -30,7 +30,7 @@ class Progression:
 
     def settled(self, residual: Residual) -> Residual:
         """MET if every run meets this residual of a co-safe formula, whatever the propositions are; else itself."""
-        # Then all ways lead to MET. A way that fails, or that comes back, spoils all that lead to it.
+        # A depth-first search: if a path of residuals fails or loops, some run misses each residual on that path.
         waiting = {} if residual in self._is_valid else {residual: self._successors(residual)}
         while waiting:
             if (successor := next(waiting[next(reversed(waiting))], None)) is None:
@@ -92,7 +92,7 @@ class Progression:
             return parts[0] if len(parts) == 1 else connective(tuple(parts))
 
         def shown(term: Term) -> list[int]:
-            """Beside another formula a tick says nothing."""
+            """TICK holds everywhere, so it is shown only if it stands alone."""
             return sorted([f for f in term if self._closure[f] != Proposition(TICK)] or term, key=abs)
 
         terms = (list(map(self._closure.formula, shown(term))) for term in sorted(residual, key=sorted))
@@ -103,7 +103,7 @@ class Progression:
         return [self._closure[formula] for term in residual for formula in term] == [Proposition(TICK)]
 
     def is_eager(self, residual: Residual) -> bool:
-        """Whether it asks for something to happen, so that waiting will not do."""
+        """Whether the residual needs something to happen, so that a run cannot meet it by waiting for ever."""
         return bool(residual) and all(any(map(self._is_eager, term)) for term in residual)
 
     def _eager(self, formula: int) -> bool:

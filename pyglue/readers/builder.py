@@ -1,6 +1,5 @@
 """From the transitions and rewards that a reader found to the arrays of an Mdp."""
 
-import warnings
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -12,9 +11,16 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Column, Indices, entries, indices, marks, offsets
 from pyglue.core.mdp import Rewards, Transitions
-from pyglue.core.spelling import nearest, read_number, show_fraction, some_of
-from pyglue.core.validation import DEADLOCK, distinct_actions, require_sum_of_one, unrounded
-from pyglue.errors import InputError, InputWarning
+from pyglue.core.spelling import nearest, read_number
+from pyglue.core.validation import (
+    DEADLOCK,
+    distinct_actions,
+    require_distribution,
+    unrounded,
+    warn_of_rounding,
+    warn_of_self_loops,
+)
+from pyglue.errors import InputError, at_place
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -80,14 +86,12 @@ class Builder:
             (choices, targets), shares = np.divmod(pairs, len(names)), sums(groups, shares, len(pairs))
         kept = np.array(list(map(bool, shares.table)), dtype=bool)[shares.codes]
         first_edge = offsets(np.bincount(choices[kept], minlength=len(heads)))
-        self.transitions = Transitions(first_choice, actions, first_edge, targets[kept], compact(shares.take(kept)))
+        self.transitions = Transitions(first_choice, actions, first_edge, targets[kept], shares.take(kept).compact())
         self.warn_of_deadlocks(deadlocks)
 
     def warn_of_deadlocks(self, states: Sequence[int]) -> None:
         if states:
-            others = f" and {len(states) - 1} more" if len(states) > 1 else ""
-            message = f"{self._source}: no action is enabled in state {self._names[states[0]]}{others}"
-            warnings.warn(f"{message}; added a self-loop", InputWarning, stacklevel=2)
+            warn_of_self_loops(self._source, self._names[states[0]], len(states))
 
     def initial(self, states: Collection[int]) -> Collection[int]:
         if not states:
@@ -97,10 +101,8 @@ class Builder:
     def distribution(self, written: Mapping[int, Written]) -> dict[int, Fraction]:
         """The initial distribution."""
         self.initial(written)
-        try:
+        with at_place(f"{self._source}: the initial distribution"):
             return dict(zip(written, self._distribution(list(written.values())), strict=True))
-        except InputError as cause:
-            raise InputError(f"{self._source}: the initial distribution: {cause}") from None
 
     def rewards(self, states: Indices, places: Indices, amounts: Column[Fraction]) -> Rewards:
         """Add up what is earned in a state by the choice at a place, or by all of them (NONE), as PRISM does."""
@@ -137,10 +139,8 @@ class Builder:
         meant = unrounded(values, inexact) if any(inexact) else values
         if meant != values and not self._has_warned:
             self._has_warned = True
-            example = f"{some_of(list(map(str, written)), 3)} as {some_of(list(map(show_fraction, meant)), 3)}"
-            message = f"{self._source}: rounded probabilities were made exact, such as {example}"
-            warnings.warn(message, InputWarning, stacklevel=2)
-        require_sum_of_one(meant)
+            warn_of_rounding(self._source, map(str, written), meant)
+        require_distribution(meant)
         return meant
 
 
@@ -174,13 +174,6 @@ def sums(groups: Indices, terms: Column[Fraction], size: int) -> Column[Fraction
     first = offsets(np.bincount(groups, minlength=size))
     kinds, samples = _distinct_rows(first, terms.take(groups.argsort(kind="stable")))
     return Column.of(sum(values, Fraction(0)) for _, values in samples).take(kinds)
-
-
-def compact(column: Column[T]) -> Column[T]:
-    """Without the values that no entry has."""
-    used = marks(column.codes, len(column.table))
-    codes = (used.cumsum(dtype=np.int32) - 1)[column.codes]
-    return Column([column.table[code] for code in np.flatnonzero(used).tolist()], codes)
 
 
 def _action_names(labels: list[str | None]) -> list[str]:

@@ -20,7 +20,7 @@ _MOST_ROUNDINGS = 64
 
 
 def decimals(numbers: Numbers) -> Column[Fraction]:
-    """Each as it is printed."""
+    """Each float as the decimal that Python prints for it."""
     values, codes = np.unique(numbers, return_inverse=True)
     texts = map(str, values if values.dtype in (np.float16, np.float32) else (values + 0).tolist())
     return Column([Fraction(*Decimal(text).as_integer_ratio()) for text in texts], codes.astype(np.int32))
@@ -56,7 +56,7 @@ def distributions(first: Indices, numbers: Numbers, place: Callable[[int], str])
 
 
 def _precision(numbers: Numbers, totals: Floats) -> Any:
-    """Doubles that were once singles show it by their sums."""
+    """The type of float that the numbers were rounded to. Converted singles are recognised by their inexact sums."""
     if numbers.dtype in (np.float16, np.float32):
         return numbers.dtype
     is_off = (abs(totals - 1) > float(SUM_ERROR)).any()

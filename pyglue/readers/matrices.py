@@ -16,10 +16,15 @@ from pyglue.core.digraph import reached
 from pyglue.core.mdp import Labels, Mdp, Rewards, Transitions
 from pyglue.core.spelling import name_of, read_number
 from pyglue.core.starts import Initial, joined, starting_in
-from pyglue.core.validation import collector_paused, require_sum_of_one, require_within_limit
-from pyglue.errors import InputError, InputWarning
+from pyglue.core.validation import (
+    collector_paused,
+    require_distribution,
+    require_within_limit,
+    warn_of_self_loops,
+)
+from pyglue.errors import InputError, InputWarning, at_place
 from pyglue.limits import DEFAULT_LIMITS, Limits
-from pyglue.readers.builder import compact, sums
+from pyglue.readers.builder import sums
 from pyglue.readers.floats import Numbers, decimals, distributions
 
 _REWARD = "reward"
@@ -46,8 +51,7 @@ def mdp_from_arrays(
     states, targets, numbers = (np.concatenate(column) for column in zip(*parts, strict=True))
     actions = np.arange(len(parts)).repeat([len(part[0]) for part in parts])
     if len(stuck := np.flatnonzero(~marks(states, size))):
-        others = f" and {len(stuck) - 1} more" if len(stuck) > 1 else ""
-        warnings.warn(f"P: no action is enabled in state {stuck[0]}{others}; added a self-loop", InputWarning, 3)
+        warn_of_self_loops("P", str(stuck[0]), len(stuck))
     with collector_paused():
         model = _Model(size, _Outcomes(states, actions, targets, numbers), "P")
         named = rewards if isinstance(rewards, Mapping) else {} if rewards is None else {_REWARD: rewards}
@@ -91,7 +95,7 @@ def mdp_from_gymnasium(
 
 
 class _Outcomes(NamedTuple):
-    """In any order. A successor may be repeated."""
+    """The transitions of a model, in any order. A successor may be repeated."""
 
     states: Indices
     actions: Indices
@@ -127,7 +131,7 @@ class _Model:
 
     def of_choices(self, amounts: Column[Fraction]) -> Rewards:
         """From an amount for each given outcome, which is the same throughout a choice."""
-        return Rewards(self.transitions.first_choice, compact(self._sorted(amounts).take(self._heads)))
+        return Rewards(self.transitions.first_choice, self._sorted(amounts).take(self._heads).compact())
 
     def expected(self, amounts: Column[Fraction]) -> Rewards:
         """From an amount for each given outcome."""
@@ -198,7 +202,7 @@ def _holds_matrices(given: Any) -> bool:
 
 
 def _matrices(given: Any, name: str) -> list[Any]:
-    """One alone is that of the only action."""
+    """A matrix for each action. A single matrix means that there is one action."""
     if not _is_sparse(given) and not _holds_matrices(given):
         given = _numbers(given, name)
     listed = given if _holds_matrices(given) else [given]
@@ -252,7 +256,7 @@ def _amounts(numbers: Numbers, name: str) -> Column[Fraction]:
 
 
 def _states(given: Any, size: int, name: str) -> Indices:
-    """From a state, several, or a truth value for each."""
+    """The states that are given as one number, as a list of numbers, or as a truth value for each state."""
     try:
         states = np.asarray(list(given) if np.iterable(given) else [given])
     except ValueError:
@@ -291,11 +295,7 @@ def _initial(given: Any, size: int) -> Initial:
 
 
 def _exact_distribution(written: Iterable[object]) -> list[Fraction]:
-    try:
+    with at_place("initial"):
         shares = [read_number(str(share)) for share in written]
-        if min(shares, default=0) < 0:
-            raise InputError(f"the probability {min(shares)} is negative")
-        require_sum_of_one(shares)
-    except InputError as error:
-        raise InputError(f"initial: {error}") from None
+        require_distribution(shares)
     return shares

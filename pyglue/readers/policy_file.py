@@ -1,7 +1,6 @@
 """Policy files."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,13 @@ from pyglue.core.arguments import checked
 from pyglue.core.arrays import NONE, Column, entries, indices, offsets, owners
 from pyglue.core.mdp import Mdp
 from pyglue.core.memory import Memory
-from pyglue.core.numbers import Number, number_from_json, show_value
+from pyglue.core.numbers import Number, number_from_json
 from pyglue.core.policy import FORMATS, Policy, PolicyState, PolicyTable, marginal
 from pyglue.core.spelling import nearest, spelt_as_in
-from pyglue.core.validation import collector_paused, require_sum_of_one
-from pyglue.errors import InputError
+from pyglue.core.validation import collector_paused, require_distribution
+from pyglue.errors import InputError, at_place
 from pyglue.files import parse_json, read_text
-from pyglue.readers.builder import compact, places_of
+from pyglue.readers.builder import places_of
 
 _JSON_TYPES: dict[type, str] = {list: "a list", dict: "an object", str: "a string"}
 _OTHER_MODEL = " (was the policy made for another model, or other constants?)"
@@ -30,7 +29,7 @@ def load_policy(path: str | Path, mdp: Mdp) -> Policy:
     """Read a policy file, or the first policy in the output of `solve --json`."""
     with collector_paused():
         data = parse_json(read_text(path), path, parse_float=str, parse_int=str)
-        with _place(str(path)):
+        with at_place(str(path)):
             return policy_from_json(data, mdp)
 
 
@@ -44,7 +43,7 @@ def policy_from_json(data: Any, mdp: Mdp) -> Policy:
     rows = _field(data, "choices", list)
     memory, first = None, dict[int, Number]()
     if data.get("memory") is not None:
-        with _place("memory"):
+        with at_place("memory"):
             memory, first = _memory_from_json(data["memory"], mdp)
             if len(first) > 1 and (version == 1 or mdp.start == "state"):
                 raise InputError('a drawn "start" needs "format": 2 and a model with several initial states')
@@ -53,7 +52,7 @@ def policy_from_json(data: Any, mdp: Mdp) -> Policy:
     table, draws = _table(rows, mdp, memory), {}
     for row in (row for row, entry in enumerate(rows) if "draws" in entry):
         pair = table.modes.item(row), table.states.item(row)
-        with _place(f"choice {row + 1}: state {mdp.names[pair[1]]}"):
+        with at_place(f"choice {row + 1}: state {mdp.names[pair[1]]}"):
             if version == 1 or memory is None:
                 raise InputError('"draws" needs "format": 2 and a memory')
             draws[pair] = _draws(_field(rows[row], "draws", list), mdp, memory, pair)
@@ -75,7 +74,7 @@ def _draws(listed: list[Any], mdp: Mdp, memory: Memory, pair: PolicyState) -> di
         if "probability" not in entry:
             raise InputError('each of the "draws" needs a "probability"')
         drawn[outcome] = number_from_json(entry["probability"])
-    _require_distribution(list(drawn.values()))
+    _require_shares(list(drawn.values()))
     return {outcome: share for outcome, share in drawn.items() if share != 0}
 
 
@@ -99,7 +98,7 @@ def _table(rows: list[Any], mdp: Mdp, memory: Memory | None) -> PolicyTable:
             if (mode, state) in pairs:
                 raise InputError(f"the state {mdp.names[state]} is listed twice{' in one mode' if memory else ''}")
             if (kind := kinds.setdefault(repr(entry.get("actions")), len(kinds))) == len(distributions):
-                with _place(f"state {mdp.names[state]}"):
+                with at_place(f"state {mdp.names[state]}"):
                     distributions.append(_distribution(_field(entry, "actions", dict), known))
             pairs[mode, state] = kind
     except InputError as error:
@@ -116,7 +115,7 @@ def _table(rows: list[Any], mdp: Mdp, memory: Memory | None) -> PolicyTable:
     order = np.lexsort((places, owner))
     used = order[np.array([share != 0 for share in shares.table], dtype=bool)[shares.codes[order]]]
     first = offsets(np.bincount(owner[used], minlength=len(pairs)))
-    return PolicyTable(modes, states, first, places[used], compact(shares.take(used)))
+    return PolicyTable(modes, states, first, places[used], shares.take(used).compact())
 
 
 def _format(data: Any) -> int:
@@ -132,7 +131,7 @@ def _format(data: Any) -> int:
 
 
 def _memory_from_json(data: Any, mdp: Mdp) -> tuple[Memory, dict[int, Number]]:
-    """With the distribution of the first mode."""
+    """The memory, and the distribution of its first mode."""
     names = tuple(map(str, _field(data, "modes", list)))
     if len(set(names)) < len(names):
         raise InputError("a mode is listed twice")
@@ -146,24 +145,22 @@ def _memory_from_json(data: Any, mdp: Mdp) -> tuple[Memory, dict[int, Number]]:
     changes = {(mode, state): following for (mode, state), following in delta.items() if following != mode}
     start = data["start"] if isinstance(data.get("start"), dict) else {_name(data, "start"): 1}
     first = {mode_number(name): number_from_json(share) for name, share in start.items()}
-    _require_distribution(list(first.values()))
+    _require_shares(list(first.values()))
     first = {mode: share for mode, share in first.items() if share != 0}
     return Memory(names, min(first), changes), first
 
 
 def _distribution(actions: Mapping[str, Any], known: set[str]) -> dict[str, Number]:
-    """By the model's own spelling of each action."""
+    """The probability of each action, whose name is written as in the model."""
     shares = {spelt_as_in(action, known): number_from_json(written) for action, written in actions.items()}
-    _require_distribution(list(shares.values()))
+    _require_shares(list(shares.values()))
     return shares
 
 
-def _require_distribution(shares: list[Number]) -> None:
+def _require_shares(shares: list[Number]) -> None:
     rationals = [share for share in shares if isinstance(share, Fraction)]
-    if min(rationals, default=0) < 0:
-        raise InputError(f"the probability {show_value(min(rationals))} is negative")
     if len(rationals) == len(shares):
-        require_sum_of_one(rationals)
+        require_distribution(rationals)
     elif not sums_to_one(shares) or not all(to_exact(share) > 0 for share in shares if share != 0):
         raise InputError("the probabilities must be positive and sum to 1")
 
@@ -186,11 +183,3 @@ def _field(entry: Any, key: str, kind: type) -> Any:
         expected = _JSON_TYPES[kind]
         raise InputError(f'"{key}" must be given as {expected}')
     return entry[key]
-
-
-@contextmanager
-def _place(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

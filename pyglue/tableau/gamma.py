@@ -43,7 +43,7 @@ class Gamma:
         self.guesses: list[Guess] = []
         """The guess behind each constraint."""
         self.presupposed: list[Guess] = []
-        """Those whose node is sure to be at least 0 only if they hold, so that any conflict may rest on them."""
+        """Guesses whose slack variable is negative unless they hold. So every conflict may depend on them."""
         self._order: list[Node] = []
         self._collecting: list[_Collecting] = []
         self._collecting_numbers: dict[_Collecting, int] = {}

@@ -108,7 +108,7 @@ class Tableau:
         return switch
 
     def forbid(self, nogood: Nogood) -> None:
-        """It holds from the next solve call on."""
+        """Adds a nogood, which takes effect in the next call of `solving`."""
         self._unwritten.append(nogood)
 
     def require_at_least(self, count: int, literals: Sequence[int], switch: int) -> None:
@@ -143,7 +143,7 @@ class Tableau:
 
     @property
     def conflicts(self) -> int:
-        """Those of the last call."""
+        """The number of conflicts in the last call of clingo."""
         with suppress(RuntimeError, KeyError):
             return int(self.control.statistics["solving"]["solvers"]["conflicts"])
         return 0

@@ -14,6 +14,7 @@ from pyglue.core.spelling import nearest
 from pyglue.core.starts import added_state
 from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS, Limits
+from pyglue.logic.traversal import reachable
 from pyglue.readers.asp_arithmetic import atoms, heads, walk, with_alarms
 from pyglue.readers.asp_facts import Messages, Signature, checked_statements, grounded
 from pyglue.readers.asp_source import STRING, AspSource
@@ -118,10 +119,7 @@ def _defined(statements: Sequence[ast.AST]) -> set[Signature]:
 def _needed_for(predicate: Signature, statements: Sequence[ast.AST]) -> set[Signature]:
     """The predicates from which one is derived, directly or not."""
     rules = [(_defined([statement]), set(map(_signature, atoms(statement)))) for statement in statements]
-    needed = {predicate}
-    while more := {one for defined, used in rules if defined & needed for one in used} - needed:
-        needed |= more
-    return needed
+    return set(reachable([predicate], lambda head: (one for defined, used in rules if head in defined for one in used)))
 
 
 def _check_names(statements: Sequence[ast.AST], rules: AspSource, mdp: Mdp, modes: Sequence[str] | None) -> None:

@@ -1,6 +1,5 @@
 """From an explored system of commands to the arrays of an Mdp."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, entries, indices, marks, offsets, owners
+from pyglue.core.arrays import Column, Indices, Mask, entries, indices, offsets, owners
 from pyglue.core.atoms import Evaluator, distinct
 from pyglue.core.lazy_rewards import LazyRewards
 from pyglue.core.mdp import Labels, Mdp, Rewards, Transitions, ValuationNames
 from pyglue.core.spelling import Scalar
 from pyglue.core.starts import starting_in
-from pyglue.core.validation import DEADLOCK, distinct_actions
-from pyglue.errors import InputWarning
+from pyglue.core.validation import DEADLOCK, distinct_actions, warn_of_self_loops
 from pyglue.limits import Limits
 from pyglue.logic.expressions import Expression, NoValueError
 from pyglue.readers.commands.exploration import Exploration, Menu, Move
@@ -51,11 +49,9 @@ def build(system: System, limits: Limits, stop: Expression | None, *, is_outline
     except NoValueError as error:
         raise error.in_state(names[evaluator.state]) from None
     if not is_outline and stuck.any():
-        others = f" and {stuck.sum() - 1} more" if stuck.sum() > 1 else ""
         if len(name := names[int(stuck.argmax())]) > _LONGEST_NAME:
             name = name[:_LONGEST_NAME].rpartition(",")[0] + ",..."
-        message = f"{system.source}: no action is enabled in state {name}{others}"
-        warnings.warn(f"{message}; added a self-loop", InputWarning, stacklevel=2)
+        warn_of_self_loops(system.source, name, int(stuck.sum()))
     labels = Labels(dict(sorted(({"deadlock": stuck, "init": np.arange(size) < found.starts} | masks).items())), size)
     mdp = Mdp(names, 0, choices.transitions, labels, rewards, variables, system.constants, system.formulas)
     return starting_in(mdp, range(found.starts))
@@ -158,9 +154,7 @@ class _Sums:
         self._codes[places] = sums[codes]
 
     def column(self) -> Column[Fraction]:
-        table, used = list(self._numbers), marks(self._codes, len(self._numbers))
-        renumbered = (used.cumsum() - 1).astype(np.int32)
-        return Column([table[code] for code in np.flatnonzero(used).tolist()], renumbered[self._codes])
+        return Column(list(self._numbers), self._codes).compact()
 
 
 def _merged(first: Indices, targets: Indices, shares: Column[Fraction]) -> tuple[Indices, Indices, Column[Fraction]]:

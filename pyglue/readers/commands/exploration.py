@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglue.core.validation import require_sum_of_one, require_within_limit
+from pyglue.core.validation import require_distribution, require_within_limit
 from pyglue.errors import InputError
 from pyglue.limits import Limits
 from pyglue.logic.expressions import Expression, NoValueError, Place
@@ -187,9 +187,7 @@ class Exploration:
         """Its number, from 1. That is negated if a probability is 0, so that the loop can tell at a glance."""
         if probabilities not in self._distribution_numbers:
             try:
-                if min(probabilities) < 0:
-                    raise InputError(f"the probability {show_numeral(min(probabilities))} is negative")
-                require_sum_of_one(probabilities)
+                require_distribution(probabilities)
             except InputError as error:
                 raise NoValueError(place, str(error), action) from None
             self.distributions.append(tuple(map(Fraction, probabilities)))

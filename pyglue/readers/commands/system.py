@@ -1,6 +1,5 @@
 """What PRISM and JANI files have in common: variables, guarded commands, and how those synchronise."""
 
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,9 +7,9 @@ from functools import lru_cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
-from pyglue.core.spelling import Scalar, nearest, read_number, show_fraction, show_scalar, some_of
-from pyglue.core.validation import unrounded
-from pyglue.errors import InputError, InputWarning, LimitError
+from pyglue.core.spelling import Scalar, nearest, read_number, show_scalar
+from pyglue.core.validation import unrounded, warn_of_rounding
+from pyglue.errors import InputError, LimitError, at_place
 from pyglue.logic.expressions import COMPARISONS, Compiler, Expression, NoValueError, Place
 from pyglue.logic.numerals import show_numeral
 from pyglue.logic.roots import Irrational
@@ -105,9 +104,7 @@ class System:
         meant = values if sum(values) == 1 or min(values) < 0 else unrounded(tuple(map(Fraction, values)), inexact)
         if meant != values and not self.has_repaired:
             self.has_repaired = True
-            old, new = some_of(list(map(show_numeral, values)), 3), some_of(list(map(show_fraction, meant)), 3)
-            cause = f"rounded probabilities were made exact, such as {old} as {new}"
-            warnings.warn(f"{self.source}: {cause}", InputWarning, stacklevel=2)
+            warn_of_rounding(self.source, map(show_numeral, values), meant)
         return meant
 
     def constant(self, name: str, kind: type, definition: Expression) -> Scalar:
@@ -135,10 +132,8 @@ class System:
             if text.lower() not in ("true", "false"):
                 raise InputError(f"{place} must be true or false, not {text}")
             return text.lower() == "true"
-        try:
+        with at_place(place):
             value = read_number(text)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
         if kind is int and value.denominator != 1:
             raise InputError(f"{place} must be an integer, not {text}")
         return value.numerator if kind is int else value
