@@ -28,6 +28,7 @@ def confirm(
     A policy that is wanted `alone` need not be told apart from others, which allows a shortcut for large ones.
     """
     search.progress.count("proposals")
+    search.progress.count(f"proposals by {proposal.proposer}")
     may_be_large = alone and not (search.rules or exhaustive.restriction) and len(search.space) > loop.MOST_EXACT_STATES
     facts = search.facts(proposal.policy > 0) if may_be_large else None
     solution, is_settled = None, False

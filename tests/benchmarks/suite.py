@@ -4,8 +4,8 @@ import argparse
 import json
 import tempfile
 from importlib.util import find_spec
-from pathlib import Path
 
+from cases import add_arguments, chosen, model_of, words_of
 from peers import paynt_command, storm_command, verdict_of
 from processes import PCTLSYNTH, geometric_mean, measure
 
@@ -14,15 +14,13 @@ PHASES = ("building", "grounding", "bounds", "steering", "branching", "search", 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", type=Path, help="one JSON object a line: name, file or model, formula, flags, verdict")
-    parser.add_argument("models", type=Path, help="the folder of the files that the cases name")
-    parser.add_argument("-k", default="", help="only the cases whose name contains this")
+    add_arguments(parser)
     parser.add_argument("--paynt", metavar="PYTHON", help="the Python of an environment that has PAYNT")
     parser.add_argument("--no-storm", action="store_true")
     parser.add_argument("--limit", type=float, default=60, help="seconds for one run")
     parser.add_argument("--repeats", type=int, default=1, help="report the median of so many runs")
     options = parser.parse_args()
-    cases = [case for line in options.cases.read_text().splitlines() if options.k in (case := json.loads(line))["name"]]
+    cases = chosen(options)
     header = ["case", "states", "verdict", "s", "MB", *PHASES, "Storm s", "PAYNT s"]
     print("| " + " | ".join(header) + " |\n|" + "---|" * len(header))
     results = [run_case(case, options) for case in cases]
@@ -36,12 +34,8 @@ def main():
 
 
 def run_case(case, options):
-    with tempfile.TemporaryDirectory() as folder:
-        model = options.models / case["file"] if "file" in case else Path(folder, "model.lp")
-        if "model" in case:
-            model.write_text(case["model"])
-        command = [*PCTLSYNTH, "solve", model, "-f", case["formula"], *case["flags"], "--json", "--stats"]
-        ours = measure(command, options.limit, options.repeats)
+    with model_of(case, options) as model, tempfile.TemporaryDirectory() as folder:
+        ours = measure([*PCTLSYNTH, *words_of(case, model)], options.limit, options.repeats)
         commands = {
             "storm": not options.no_storm and find_spec("stormpy") and storm_command(case, model),
             "paynt": options.paynt and paynt_command(case, model, options.paynt, folder),
