@@ -146,7 +146,7 @@ def build_parser() -> argparse.ArgumentParser:
             type=_seconds,
             default=20,
             metavar="SECONDS",
-            help="stop looking for --programs when no nontrivial one has turned up for so long (20)",
+            help="stop looking for --programs when no nontrivial one has turned up in so much work (20)",
         )
     for one in (solve, explain, tradeoff, export, compare):
         _add_search(one, solving=one is not compare, listing=one in (solve, explain))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from pyglue.programs.solvers.answer import Solver
 
 OUR_OWN = ("auto", "z3")
-"""The names that stand for no numeric solver."""
+"""The values of `--solver` that choose our own methods, and not one numeric solver."""
 _COPYING = "a time limit and workers need a copy of the solver in another process"
 
 
@@ -23,9 +23,9 @@ class SolverChoice:
     instance: "Solver | None" = None
     """The user's own object, which is called in the process that searches."""
     unaided: bool = False
-    """Whether it gets every program as it is, and is not checked by other methods."""
+    """Whether the solver gets every program without presolve, and without help from the other methods."""
     failure: str = ""
-    """The first, if it has failed."""
+    """The reason for the first failure of the solver, if there was one."""
 
     @classmethod
     def of(cls, solver: "str | SolverChoice") -> "SolverChoice":
@@ -64,7 +64,7 @@ class SolverChoice:
 
 
 def chosen_solver(solver: "str | Solver", *, unaided: bool = False) -> str | SolverChoice:
-    """What the options of a search hold for a name or an object."""
+    """Checks the user's `solver` argument, and returns the value for the options of a search."""
     if not isinstance(solver, str):
         _require_solver(solver)
         return SolverChoice(type(solver).__name__, solver, unaided)

@@ -43,7 +43,7 @@ class ProgramComparison:
 def compare(
     programs: Iterable[tuple[int, Program]], solver_names: Sequence[str], seconds: float
 ) -> Generator[ProgramComparison, None, None]:
-    """Every solver gets each numbered program as it is, and no help from hints or the exact step."""
+    """Every solver gets each numbered program as it is, without hints and without help from z3."""
     with Decider("auto", seconds) as decider:
         worker = decider.worker
         solvers = {name: _ask_z3 if name == "z3" else find_backend(name, worker).ask for name in solver_names}

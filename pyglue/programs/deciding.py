@@ -1,4 +1,8 @@
-"""Decides programs: directly where nothing is free, else by presolving and a series of methods on what is left."""
+"""Decides whether a program has a solution.
+
+Presolve settles what it can. What is left goes through a series of methods, from rounding a hint to asking z3, until
+one of them finds a solution or proves that there is none.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,17 +17,9 @@ from pyglue.programs.choice import OUR_OWN, SolverChoice
 from pyglue.programs.decision import Decision, Feasible, Infeasible
 from pyglue.programs.points import Candidates, Hint, Point, fits_floats, is_usable, uniform, violated
 from pyglue.programs.presolving import open_part, presolve, rescaled
+from pyglue.programs.solvers import registry
 from pyglue.programs.solvers.answer import Answer, Failure, is_linear
-from pyglue.programs.solvers.registry import (
-    LONGEST_SECONDS,
-    Asked,
-    Backend,
-    InProcess,
-    built_in,
-    find_backend,
-    find_couenne,
-    run_in,
-)
+from pyglue.programs.solvers.registry import Asked, Backend, InProcess, built_in, run_in
 from pyglue.runtime.worker import Worker
 
 _TINY_FREEDOM, _TINY_NODES, _TINY_BITS = 4, 60, 1000
@@ -31,11 +27,12 @@ _TINY_FREEDOM, _TINY_NODES, _TINY_BITS = 4, 60, 1000
 _AFFORDABLE_FREEDOM = 16
 """Beyond so many free variables, z3 does not refute a nonlinear program in a short try."""
 _SHORT_SECONDS = 1.0
+"""The work for a short try with z3, and for a gradient ascent."""
 EXACT_STEP = "pyglue.programs.exact.solving:decide_exactly"
 
 
 class Decider:
-    """Use it as a context manager, and from one thread at a time."""
+    """It owns the process in which solvers run. Use it as a context manager, and from one thread at a time."""
 
     def __init__(self, solver: str | SolverChoice = "auto", seconds: float = 10) -> None:
         """`seconds` limits each step: in counted work, or on the clock for a solver that the user named."""
@@ -44,13 +41,13 @@ class Decider:
         self.calls: Counter[str] = Counter()
         """How often each back end was used."""
         self.worker = Worker()
-        self._couenne = find_couenne(timed=False) if solver == "auto" else None
+        self._couenne = registry.find_couenne(timed=False) if solver == "auto" else None
         self._named: Asked | None = None
         try:
             if choice.instance is not None:
                 self._named = InProcess(choice.name, choice.instance)
             elif choice.name not in OUR_OWN:
-                self._named = find_backend(choice.name, self.worker)
+                self._named = registry.find_backend(choice.name, self.worker)
         except BaseException:
             self.close()
             raise
@@ -69,12 +66,8 @@ class Decider:
         if not (self._named and self.choice.unaided):
             return self._presolving(program, hints, self._named)
         as_it_is = Program(program.distributions, program.equations, program.constraints, program.rewards)
-        outcome = self._attempt(as_it_is, []).only_with(self._named)
+        outcome = Attempt(self, as_it_is, []).only_with(self._named)
         return self._presolving(program, [outcome.point], None) if isinstance(outcome, Answer) else outcome
-
-    def _attempt(self, program: Program, hints: Sequence[Hint]) -> "Attempt":
-        seconds = max(0.0, min(self.seconds, LONGEST_SECONDS))
-        return Attempt(program, hints, self.worker, seconds, self.calls, self.choice)
 
     def _presolving(self, program: Program, hints: Sequence[Hint], first: Asked | None) -> Decision:
         if not program.distributions:
@@ -84,7 +77,7 @@ class Decider:
         presolved, places = part
 
         hints = [presolved.project(hint) for hint in hints if is_usable(program, hint)]
-        attempt = self._attempt(rescaled(presolved.program), hints)
+        attempt = Attempt(self, rescaled(presolved.program), hints)
         if first:
             decision = attempt.starting_with(first)
         elif self.choice.name == "auto":
@@ -104,20 +97,15 @@ class Decider:
 
 
 class Attempt:
-    """Each private step returns a decision, or None to pass the program on."""
+    """The methods that are tried on one program.
 
-    def __init__(
-        self,
-        program: Program,
-        hints: Sequence[Hint],
-        worker: Worker,
-        seconds: float,
-        calls: Counter[str],
-        choice: SolverChoice,
-    ) -> None:
-        self._choice = choice
-        self._program, self._worker, self._seconds, self._calls = program, worker, seconds, calls
-        self._short_seconds = min(seconds, _SHORT_SECONDS)
+    Each public method is one order of trying them. Each private step returns a decision, or None if it found none.
+    """
+
+    def __init__(self, decider: Decider, program: Program, hints: Sequence[Hint]) -> None:
+        self._program, self._choice, self._worker, self._calls = program, decider.choice, decider.worker, decider.calls
+        self._seconds = max(0.0, min(decider.seconds, registry.LONGEST_SECONDS))
+        self._short_seconds = min(self._seconds, _SHORT_SECONDS)
         self._hints = list(hints)
         self._candidates = Candidates(program)
         self._freedom = program.action_count - len(program.distributions)
@@ -130,10 +118,10 @@ class Attempt:
         self._reasons: dict[str, str] = {}
 
     def automatically(self, couenne: Backend | None) -> Decision:
-        """A solver's "infeasible" only tells that it is worth seeking a proof."""
+        """The order for `--solver auto`. A solver's "infeasible" is no proof; it only makes us look for one."""
         if decision := self._guess() or (None if couenne else self._shortcut()):
             return decision
-        sought = False
+        proof_was_sought = False
         backends = [built_in("highs" if is_linear(self._program) else "scip", timed=False)]
         if couenne and not is_linear(self._program):
             backends.insert(0, couenne)
@@ -142,43 +130,45 @@ class Attempt:
                 return answer
             if answer.verdict == "borderline":
                 break
-            if answer.verdict == "infeasible" and not sought:
-                sought = True
+            if answer.verdict == "infeasible" and not proof_was_sought:
+                proof_was_sought = True
                 if decision := self._briefly() or self._by_branching():
                     return decision
         return self._conclude()
 
     def starting_with(self, backend: Asked) -> Decision:
-        """The user has named this solver, so its "infeasible" counts unless there is a sign against it."""
+        """The user has named this solver, so its "infeasible" is believed unless something speaks against it."""
         if isinstance(answer := self._ask(backend), Feasible):
             return answer
         if decision := self._guess():
             return decision
-        from pyglue.programs.floating import is_well_conditioned
-
-        if answer.verdict != "infeasible" or answer.local or not is_well_conditioned(self._program):
+        if answer.verdict != "infeasible" or answer.local or not self._is_well_conditioned():
             return self._conclude()
         decision = self._briefly() or (self._near_hints(self._seconds) if answer.point else None)
         return decision or Infeasible(Proof.NUMERICAL, tuple(range(len(self._program.constraints))))
 
     def only_with(self, backend: Asked) -> Decision | Answer:
-        """The solver's word stands. An answer that floating point cannot settle is handed back."""
+        """The order for `--unaided`. If floating point cannot settle the program, the solver's answer is returned."""
         if isinstance(answer := self._ask(backend), Feasible):
             return answer
         if answer.verdict in ("feasible", "borderline"):
             return answer
         if answer.verdict != "infeasible" or answer.local:
             return self._unknown()
-        from pyglue.programs.floating import is_well_conditioned
-
-        # An empty conflict blames the answer set as a whole.
-        is_believed = self._program.constraints and is_well_conditioned(self._program)
+        # An empty conflict makes the search exclude only this answer set.
+        is_believed = self._program.constraints and self._is_well_conditioned()
         return Infeasible(Proof.NUMERICAL, ()) if is_believed else answer
 
     def starting_with_z3(self) -> Decision:
         return self._exactly(self._seconds) or self._guess() or self._near_hints(self._seconds) or self._unknown()
 
+    def _is_well_conditioned(self) -> bool:
+        from pyglue.programs.floating import is_well_conditioned
+
+        return is_well_conditioned(self._program)
+
     def _guess(self) -> Decision | None:
+        """Tries equal probabilities, roundings of the hints, and gradient ascent from both."""
         centre = uniform(self._program)
         if point := self._candidates.at(centre) or self._candidates.near(self._hints):
             return self._found("rounding", point)
@@ -197,11 +187,11 @@ class Attempt:
         return Feasible(point)
 
     def _shortcut(self) -> Decision | None:
-        """Tiny programs and those on the boundary would come to the exact step anyway."""
+        """z3 goes first if the program is tiny or a hint has almost no slack, since it would be needed anyway."""
         return self._exactly(self._short_seconds) if self._is_tiny else self._near_hints(self._seconds / 4)
 
     def _ask(self, backend: Asked) -> Feasible | Answer:
-        """Whatever the solver says, its point is tried."""
+        """Asks a numeric solver. Its point is rounded and checked, whatever its verdict."""
         self._calls[backend.name] += 1
         answer = backend.ask(self._worker, self._program, self._seconds)
         if isinstance(answer, Failure) and backend.name == self._choice.name:
@@ -217,12 +207,13 @@ class Attempt:
         return answer
 
     def _conclude(self) -> Decision:
+        """The last resort is z3, on the whole program and on a part of it near the best hint."""
         if self._is_tiny:
             return self._exactly(self._seconds) or self._near_hints(self._seconds) or self._unknown()
         return self._near_hints(self._seconds, from_afar=True) or self._exactly(self._seconds) or self._unknown()
 
     def _briefly(self) -> Decision | None:
-        """On a linear program z3 runs an exact simplex method."""
+        """A short try with z3, if the program is small or linear."""
         is_affordable = self._freedom <= _AFFORDABLE_FREEDOM or is_linear(self._program)
         return self._exactly(self._short_seconds) if is_affordable else None
 
@@ -246,6 +237,7 @@ class Attempt:
         return self._plainest(decision) if isinstance(decision, Feasible) else decision
 
     def _plainest(self, decision: Feasible) -> Decision | None:
+        """Prefers a rounding of z3's point, which has shorter numbers. A rational point is checked again."""
         near = [value if isinstance(value, Fraction) else float(value) for value in decision.point]
         if point := self._candidates.near([near]):
             return Feasible(point)
@@ -265,7 +257,10 @@ def _longest_coefficient(program: Program) -> int:
 
 
 def approaches(program: Program, constraint: int, seconds: float) -> bool:
-    """True only if proved: under the other constraints, this one's node comes arbitrarily close to its threshold."""
+    """Whether it is proved that this constraint's node can come arbitrarily close to its threshold.
+
+    The other constraints must hold meanwhile.
+    """
     with closing(Worker()) as worker:
         function = "pyglue.programs.exact.solving:has_no_gap"
         return run_in(worker, function, presolve(program).program, constraint, seconds=seconds) is True

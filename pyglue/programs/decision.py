@@ -1,4 +1,4 @@
-"""What is known of a program."""
+"""The outcomes of deciding a program."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Feasible:
 class Infeasible:
     proof: Proof
     conflict: tuple[int, ...]
-    """Places of constraints that cannot be met together, all of them if nothing better is known."""
+    """The places of constraints that cannot be met together. It lists all if no smaller set is known."""
 
 
 Decision = Feasible | Infeasible | Open

@@ -119,7 +119,7 @@ def _constrained_values(program: Program, context: fmpq_mpoly_ctx, most_terms: i
 
 
 def settled_constraints(program: Program) -> dict[int, bool]:
-    """For the places of a presolved program's constraints that are cheap to settle: whether they hold."""
+    """Maps the place of each constraint that is cheap to settle to whether it holds. The program is presolved."""
     settled = {}
     for place, (node, comparison, threshold) in enumerate(program.constraints):
         equation = program.equations[node]

@@ -1,4 +1,4 @@
-"""Points of a program: their exact node values, and plain rational solutions near approximate ones."""
+"""Points of a program: their exact node values, and simple rational solutions near approximate ones."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -75,7 +75,7 @@ class Candidates:
             self._screen = floating.FloatProgram(program)
 
     def near(self, hints: Iterable[Hint]) -> Point | None:
-        """The plainest solution among the roundings of the first hint that has one."""
+        """The first rounding of a hint that is a solution. Small denominators are tried first."""
         for hint in hints:
             is_exact = all(isinstance(value, Fraction) for value in hint)
             for point in roundings(self._program, hint):
@@ -84,7 +84,7 @@ class Candidates:
         return None
 
     def at(self, point: Point, *, is_given: bool = True) -> Point | None:
-        """The point, if it is a solution. It `is_given` unless it came from rounding."""
+        """The point, if it is a solution. `is_given` is false for a point that came from rounding."""
         if point in self._failed or not self._is_promising(point, is_given):
             return None
         if violated(self._program, point):
@@ -112,8 +112,8 @@ def is_usable(program: Program, hint: Hint) -> bool:
 
 
 def roundings(program: Program, hint: Hint) -> Iterator[Point]:
-    """Points ever closer to the hint, the plainest first, ending with the hint itself if it is inside."""
-    groups = [_normalised([hint[action] for action in group]) for group in program.distributions]
+    """Roundings of the hint with ever larger denominators, and last the hint itself if it has no zero."""
+    groups = list(_normalised(program, hint))
     for denominator in _DENOMINATORS:
         yield tuple(share for group in groups for share in _on_grid(group, denominator))
         if 8 <= denominator <= _LARGEST_GUESSED_DENOMINATOR:
@@ -124,14 +124,14 @@ def roundings(program: Program, hint: Hint) -> Iterator[Point]:
 
 def rounded(program: Program, hint: Hint, denominator: int) -> Point:
     """One common denominator keeps the numbers of a later elimination short."""
-    groups = [_normalised([hint[action] for action in group]) for group in program.distributions]
-    return tuple(share for group in groups for share in _on_grid(group, denominator))
+    return tuple(share for group in _normalised(program, hint) for share in _on_grid(group, denominator))
 
 
-def _normalised(weights: Hint) -> list[Fraction]:
-    shares = [Fraction(max(weight, 0)) for weight in weights]
-    total = sum(shares)
-    return [share / total if total else Fraction(1, len(shares)) for share in shares]
+def _normalised(program: Program, hint: Hint) -> Iterator[list[Fraction]]:
+    for group in program.distributions:
+        shares = [Fraction(max(hint[action], 0)) for action in group]
+        total = sum(shares)
+        yield [share / total if total else Fraction(1, len(shares)) for share in shares]
 
 
 def _on_grid(shares: list[Fraction], denominator: int) -> list[Fraction]:

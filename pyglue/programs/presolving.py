@@ -15,10 +15,11 @@ from pyglue.programs.linear import ONE, Elimination, Row, eliminate_all, solve_e
 from pyglue.runtime.work import Work, charge
 
 _FEW_NODES = 48
-"""With no more nodes to keep, the result is small even if every equation mentions all of them."""
+"""If at most so many nodes must stay, all others are eliminated: even dense equations are then small."""
 
 _Value = TypeVar("_Value")
-_COMFORTABLE = 10**3
+_WELL_SCALED = 10**3
+"""A reward is rescaled if its threshold is above this, or below its inverse."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Presolved:
         return tuple(values.get(action, other) for action, other in enumerate(others))
 
     def keeping(self, places: Sequence[int]) -> "Presolved":
-        """Without the other constraints, and without all that only they depend on."""
+        """The program with only the constraints at these places, and with only what they depend on."""
         smaller = presolve(replace(self.program, constraints=[self.program.constraints[place] for place in places]))
         return Presolved(smaller.program, smaller.project(self.actions))
 
@@ -49,7 +50,7 @@ def presolve(program: Program, fixed: Mapping[int, Fraction] | None = None) -> P
     `fixed` gives values to whole distributions.
     """
     charge(Work.EQUATION, program.term_count)
-    equations = [_fix(equation, fixed) for equation in program.equations] if fixed else program.equations
+    equations = substituted(program, fixed) if fixed else program.equations
     constrained = {constraint.node for constraint in program.constraints}
     varying, constants = _split(equations, constrained)
 
@@ -77,7 +78,10 @@ def presolve(program: Program, fixed: Mapping[int, Fraction] | None = None) -> P
 
 
 def open_part(program: Program) -> tuple[Presolved, list[int]] | list[int]:
-    """What presolve leaves undecided, and the places of its constraints. If nothing, the places of those that fail."""
+    """The part that presolve leaves undecided, and the original places of its constraints.
+
+    If presolve decides the program, the result is only a list: the places of the constraints that fail.
+    """
     presolved = presolve(program)
     settled = settled_constraints(presolved.program)
     conflict = [place for place, holds in settled.items() if not holds]
@@ -87,13 +91,12 @@ def open_part(program: Program) -> tuple[Presolved, list[int]] | list[int]:
     return presolved.keeping(places) if settled else presolved, places
 
 
-def _fix(equation: tuple[Term, ...], fixed: Mapping[int, Fraction]) -> tuple[Term, ...]:
-    return tuple(
-        Term(term.coefficient * fixed[term.action], None, term.node)
-        if term.action is not None and term.action in fixed
-        else term
-        for term in equation
-    )
+def substituted(program: Program, fixed: Mapping[int, Fraction]) -> list[tuple[Term, ...]]:
+    """The equations, with these values in place of their action variables."""
+    return [
+        tuple(Term(c * fixed[p], None, x) if p is not None and p in fixed else Term(c, p, x) for c, p, x in equation)
+        for equation in program.equations
+    ]
 
 
 def _split(equations: Sequence[tuple[Term, ...]], roots: set[int]) -> tuple[list[int], dict[int, fmpq]]:
@@ -160,12 +163,12 @@ def _renumber(program: Program, equations: dict[int, dict[int | None, Row]]) -> 
 
 
 def rescaled(program: Program) -> Program:
-    """The same solutions. Rewards whose threshold is far from 1 are counted in another unit."""
+    """A program with the same solutions, in which a reward with a threshold far from 1 is counted in another unit."""
     rewards, units = program.rewards, dict[int | None, Fraction]()
     edges = [(node, x) for node in rewards for _, _, x in program.equations[node] if x is not None and x in rewards]
     for node, _, threshold in sorted(program.constraints, key=lambda constraint: -constraint.bound):
         if node in rewards and node not in units and threshold > 0:
-            unit = Fraction(1) if 1 / _COMFORTABLE <= threshold <= _COMFORTABLE else threshold
+            unit = Fraction(1) if 1 / _WELL_SCALED <= threshold <= _WELL_SCALED else threshold
             units |= dict.fromkeys(_reach([node], [*edges, *((x, y) for y, x in edges)]), unit)
     if not units:
         return program

@@ -1,7 +1,7 @@
 """Refutes a nonlinear program by spatial branch and bound on McCormick's linear relaxation.
 
-HiGHS only proposes multipliers. What they prove is computed here, less a bound on all rounding errors
-(Neumaier and Shcherbina, 2004), so a refutation is exact.
+HiGHS only proposes multipliers. The bound that they prove is computed here and weakened by the most that rounding
+errors can amount to (Neumaier and Shcherbina, 2004), so a refutation is exact.
 """
 
 from contextlib import suppress
@@ -19,12 +19,14 @@ from pyglue.runtime.work import Budget
 
 _ROUNDING = 2.0**-51
 _UNDERFLOW = 1e-150
-"""More than all that is lost in numbers too small for a float."""
+"""This exceeds the total error from numbers that are too small for a float."""
 _LARGEST_MULTIPLIER = 1e30
 _MET = 1e-9
 """A point whose products are this accurate may be a solution, and no branching will remove it."""
 _WORTH_ANOTHER_ROUND = 0.8
+"""A box is tightened again, and not split, while tightening shrinks its widths to less than this share."""
 _WIDE = 1e3
+"""Larger widths count as this one when boxes are compared."""
 
 
 def refute(program: Program, seconds: float) -> Infeasible | Open:
@@ -126,7 +128,7 @@ class _Relaxation:
 
 
 def _least(linear: LinearProgram, costs: Vector, budget: Budget) -> float:
-    """A number that the costs of no feasible point are below: infinity if there is proved to be no such point."""
+    """A proved lower bound on the cost of a feasible point. It is infinite if there is proved to be none."""
     status = linear.minimise(costs, budget)
     if status == HighsModelStatus.kInfeasible:
         outcome, exists, ray = isolated(linear.highs.getDualRay)

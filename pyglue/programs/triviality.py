@@ -1,4 +1,4 @@
-"""Tells the programs that would teach nothing about a solver. It only selects, so floats will do."""
+"""Recognises programs that are too easy for comparing solvers. No verdict rests on this, so floats will do."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ Range = tuple[float, float]
 
 
 def nontrivial_part(program: Program) -> Program | None:
-    """What a solver gets after presolve. None if that, or one pass of interval arithmetic, settles the program."""
+    """The presolved program, or None if presolve or one pass of interval arithmetic settles it."""
     if not (program.distributions and program.constraints) or isinstance(part := open_part(program), list):
         return None
     presolved = rescaled(part[0].program)

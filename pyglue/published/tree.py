@@ -9,6 +9,7 @@ from clingo import Configuration, Model, Symbol
 from pyglue.errors import LimitError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.published.expansion import PlainExpansion
+from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import Guess
 from pyglue.tableau.encoding import ground_atoms, grounded
 from pyglue.tableau.options import Options
@@ -37,8 +38,8 @@ class ChosenTableau:
 class Tree:
     def __init__(self, expansion: PlainExpansion, options: Options) -> None:
         self.expansion = expansion
-        program = expansion.program_text() + SizeMeter.RULES
-        self._control = control = grounded(program, SizeMeter(options.limits), options.clingo_options)
+        program = expansion.program_text() + SizeGuard.RULES
+        self._control = control = grounded(program, SizeGuard(options.limits), options.clingo_options)
         cast(Configuration, control.configuration.solve).models = 0
 
         def atoms(name: str, arity: int) -> Iterator[tuple[list[Symbol], int]]:
@@ -60,6 +61,7 @@ class Tree:
             yield from map(self._read, handle)
 
     def _read(self, model: Model) -> ChosenTableau:
+        charge(Work.ANSWER_SET, len(self._chosen))
         support: dict[int, tuple[int, ...]] = {}
         for (q, move), literal in self._prescribed:
             if model.is_true(literal):
@@ -73,10 +75,10 @@ class Tree:
         )
 
 
-class SizeMeter:
-    """The size limit, as the context of a grounding, which nothing but an exception can end.
+class SizeGuard:
+    """Enforces the size limit while clingo grounds the tree. Only an exception from a callback can stop grounding.
 
-    Its `RULES` derive nothing, but are tried on each new atom.
+    The `RULES` derive nothing. They only make clingo call this object for each new atom.
     """
 
     RULES = "node(N) :- node(N), @count_node(N) = 0. since(W,X) :- since(W,X), @count_ancestor(X) = 0."

@@ -1,4 +1,4 @@
-"""Synthesis by the published calculus. It is unsound, so neither its yes nor its no is taken on trust."""
+"""Synthesis by the published calculus. It is unsound, so its policies are checked and its refutations confirmed."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -46,7 +46,7 @@ def published_events(space: PolicySpace, request: Request, progress: Progress) -
     rejected = undecided = ""
     with closing(Worker()) as worker:
         for gamma in _gammas(space, request, progress):
-            # Loose values can let the same policy through under several P-guesses.
+            # The equations may have many solutions, so one policy can pass under several guesses for the P-formulas.
             if any(_overlap(gamma.chosen.support, support) for support in found):
                 continue
             decision = _decide(worker, gamma.program, options.solver_seconds, progress)
@@ -97,7 +97,7 @@ def _decide(worker: Worker, program: Program, seconds: float, progress: Progress
 
 
 def _confirm_no_other(space: PolicySpace, request: Request, found: Sequence[Support], progress: Progress) -> End:
-    """FORCE may also fix a wrong value, so the graph calculus looks for a policy unlike all those found."""
+    """The rule FORCE can fix a wrong value and lose a policy. So the graph calculus looks for one that was missed."""
     unlike = []
     for support in found:
         moves = {(q, move) for q in support if space.has_choice(q) for move in range(len(space.moves[q]))}

@@ -101,7 +101,7 @@ class Child:
 
     @property
     def status(self) -> int | None:
-        """None while it runs."""
+        """The exit status, or None while the process runs."""
         return self._process.poll()
 
     def close(self) -> None:
@@ -127,7 +127,10 @@ class Child:
 
 
 def _guard(group: int, folder: str) -> subprocess.Popen[bytes] | None:
-    """Cleans up if this process is killed, which ends its input. A thread of the child might never get to run."""
+    """Starts a shell that kills the child's group and removes its folder if this process dies.
+
+    The shell notices that by the end of its input. A thread in the child could be blocked by a library call.
+    """
     with suppress(FileNotFoundError):
         return subprocess.Popen(
             ["/bin/sh", "-c", _GUARD, "pctlsynth-guard", str(group), folder],
@@ -141,7 +144,7 @@ def _guard(group: int, folder: str) -> subprocess.Popen[bytes] | None:
 
 
 def _occupy_standard_descriptors() -> None:
-    """If one is closed, the channel would get its number, and with it what libraries print."""
+    """If stdin, stdout or stderr is closed, the channel would take its number and receive what libraries print."""
     while (descriptor := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
@@ -180,7 +183,7 @@ def _run(serve: Callable[[Channel], None], end: socket.socket, folder: str) -> N
 
 
 class _Fork:
-    """As much of Popen as a Child needs."""
+    """A forked process, with those methods of `Popen` that `Child` uses."""
 
     def __init__(self, serve: Callable[[Channel], None], end: socket.socket, other_end: socket.socket, folder: str):
         self._status: int | None = None

@@ -9,7 +9,7 @@ _SECONDS_TO_WIND_UP = 1
 
 
 class Interrupts:
-    """Holds them back until the command can say that it was interrupted."""
+    """Delays the two signals until the command is able to report that it was interrupted."""
 
     def __init__(self) -> None:
         self._allowed = False
@@ -20,7 +20,7 @@ class Interrupts:
 
     @contextmanager
     def allowed(self, *, earlier_too: bool) -> Iterator[None]:
-        """Within it they raise KeyboardInterrupt."""
+        """In this context a signal raises KeyboardInterrupt. With `earlier_too`, so does one that was delayed."""
         self._allowed = True
         try:
             if earlier_too and self._arrived is not None:

@@ -1,4 +1,4 @@
-"""Runs a generator in a child process, because grounding and model building ignore every softer request to stop."""
+"""Runs a generator in a child process, because grounding and model building can be stopped only by a kill."""
 
 import time
 import traceback
@@ -16,7 +16,7 @@ from pyglue.runtime.progress import Progress, Statistics
 
 Item = TypeVar("Item")
 _Task = tuple[Callable[[Progress], Iterable[object]], Sequence[object]]
-"""The work, the shared objects, and whether statistics are wanted on the way."""
+"""The work, and the objects that the parent and the child both have."""
 _LONGEST_WAIT = 0.2
 
 
@@ -32,7 +32,7 @@ class Sharing:
 
 
 class TimeLimit:
-    """It runs from its creation, so several supervised calls can share it."""
+    """A limit on the clock that the user gave. It runs from its creation, so several supervised calls can share it."""
 
     def __init__(self, seconds: float | None) -> None:
         self.seconds, self._end = seconds, time.monotonic() + (inf if seconds is None else seconds)

@@ -62,7 +62,7 @@ def _is_excused(run: SolverRun, exact: str) -> bool:
 
 
 def _cell(run: SolverRun, exact: str) -> str:
-    verdict = "failed" if run.failed else run.verdict + "*" * _is_excused(run, exact)
+    verdict = "failed" if run.failed else f"{run.verdict}*" if _is_excused(run, exact) else run.verdict
     return f"{verdict:10} {run.seconds:7.3f} s" + (" WRONG" if run.disagrees else " local" if run.local else "")
 
 
@@ -78,11 +78,11 @@ def scan_line(corpus: Corpus) -> str:
         return f"{line}; the problem has no more"
     if corpus.is_complete:
         return line
-    return f"{line}; {corpus.patience:g} s brought no further one. Raise --patience, {REMEDY}"
+    return f"{line}; {corpus.patience:g} s of work brought no further one. Raise --patience, {REMEDY}"
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def cactus_plot(rows: Sequence[ProgramComparison]) -> str:

@@ -1,1 +1,1 @@
-"""The exact step, which asks z3. It is loaded only in a worker."""
+"""Decides programs in exact arithmetic with z3. Only the worker process imports this package."""

@@ -1,4 +1,4 @@
-"""Finds a point on the boundary of a large program: keep a few distributions free and round the rest."""
+"""Looks for a solution without slack of a large program: z3 solves for a few distributions, the rest are rounded."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,7 +18,10 @@ _TIGHT_SLACK = 1e-3
 
 
 def solve_near(program: Program, hints: Sequence[Hint], from_afar: bool, seconds: float) -> Decision:
-    """Feasible or unknown, since the rounded values may be what fails. `from_afar` tries even a poor hint."""
+    """It never refutes, because a failure may be due to the rounded values.
+
+    Unless `from_afar` is set, it gives up at once if no hint is nearly a solution.
+    """
     budget = Budget.of(seconds)
     floats = FloatProgram(program)
     inside = [rounded(program, hint, _DENOMINATORS[-1]) for hint in hints]
@@ -38,7 +41,7 @@ def solve_near(program: Program, hints: Sequence[Hint], from_afar: bool, seconds
 
 
 def _free_distributions(program: Program, floats: FloatProgram, hint: Hint) -> Iterator[list[tuple[int, ...]]]:
-    """Those that can move the tight constraints furthest in both directions: first singly, then together."""
+    """Yields the distributions with the most effect on the tight constraints: first singly, then in groups."""
     point = np.array(hint, dtype=float)
     reach = dict.fromkeys(program.distributions, 0.0)
     slacks = floats.slacks(point)

@@ -1,4 +1,4 @@
-"""Reads points off z3's models, and trades irrational ones for rational ones where it can."""
+"""Turns z3's models into points. If a point is irrational, it looks for a rational solution too."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -15,16 +15,16 @@ _DIGITS = 30
 _OTHER_ROOTS = 4
 
 
-def point_of(system: System, model: z3.ModelRef) -> tuple[Number, ...]:
-    return tuple(_number(model.eval(probability, model_completion=True)) for probability in system.probabilities)
+def point_of(probabilities: list[z3.ArithRef], model: z3.ModelRef) -> tuple[Number, ...]:
+    return tuple(_number(model.eval(probability, model_completion=True)) for probability in probabilities)
 
 
 def plainest_point(system: System, model: z3.ModelRef, budget: Budget) -> tuple[Number, ...]:
     """A rational solution if one turns up within the budget, else the one with the fewest irrational entries."""
-    best = point_of(system, model)
+    best = point_of(system.probabilities, model)
     others = _other_models(system, model, budget)
     while _irrationals(best) and (other := next(others, None)) is not None:
-        best = min(best, point_of(system, other), key=_irrationals)
+        best = min(best, point_of(system.probabilities, other), key=_irrationals)
     return best
 
 
@@ -40,7 +40,7 @@ def _other_models(system: System, model: z3.ModelRef, budget: Budget) -> Iterato
     # An open set of solutions has rational points, and z3 prefers them.
     if (inner := attempt(system.constraints(strictly=True))) is not None:
         yield inner
-    # On a surface, the variable that is left free is rational if it occurs linearly.
+    # Fix all variables but one at nearby rationals. The last is then rational too if it occurs linearly.
     constraints = system.constraints()
     for last in reversed(range(len(system.probabilities))):
         current = model
@@ -60,19 +60,15 @@ def _other_models(system: System, model: z3.ModelRef, budget: Budget) -> Iterato
     for _ in range(_OTHER_ROOTS):
         values = [model.eval(probability, model_completion=True) for probability in system.probabilities]
         constraints += [
-            p != value for p, value in zip(system.probabilities, values, strict=True) if _is_algebraic(value)
+            p != value for p, value in zip(system.probabilities, values, strict=True) if z3.is_algebraic_value(value)
         ]
         if (model := attempt(constraints)) is None:
             return
         yield model
 
 
-def _is_algebraic(value: z3.ArithRef) -> bool:
-    return bool(z3.is_algebraic_value(value))
-
-
 def _number(value: z3.ArithRef) -> Number:
-    if not _is_algebraic(value):
+    if not z3.is_algebraic_value(value):
         return Fraction(value.as_fraction())
     lower, upper = (
         z3.RatNumRef(end(value.ctx_ref(), value.as_ast(), _DIGITS), value.ctx).as_fraction()

@@ -26,13 +26,13 @@ class System:
     variables: list[z3.ArithRef]
     probabilities: list[z3.ArithRef]
     domain: list[z3.BoolRef]
-    """What holds whatever the constraints are."""
+    """The formulas that say what a policy is. They do not depend on the constraints."""
     numerators: list[z3.ArithRef]
     denominators: list[z3.ArithRef]
-    """Of x[node] - threshold, for each constraint. The denominators are positive."""
+    """For each constraint, x[node] - threshold is its numerator over its denominator, which is positive."""
     comparisons: list[Comparison]
     loosened: list[z3.BoolRef]
-    """If the constraints have long coefficients, which slow z3 down: slightly weaker ones with short coefficients."""
+    """Slightly weaker constraints with short coefficients. They exist only if long coefficients would slow z3 down."""
 
     def constraints(self, *, strictly: bool = False) -> list[z3.BoolRef]:
         return [
@@ -62,9 +62,9 @@ def to_system(program: Program) -> System:
 
     # z3 parses text far faster than its Python API builds terms, but hands back only assertions.
     terms = [f"p{action}" for action in range(program.action_count)] + numerators + denominators + loosened
-    parsed = list(z3.parse_smt2_string("".join(commands + [f"(assert (= {term} 0.0))" for term in terms])))
-    domain = parsed[: len(parsed) - len(terms)]
-    carried = (assertion.arg(0) for assertion in parsed[len(domain) :])
+    assertions = list(z3.parse_smt2_string("".join(commands + [f"(assert (= {term} 0.0))" for term in terms])))
+    domain = assertions[: len(assertions) - len(terms)]
+    carried = (assertion.arg(0) for assertion in assertions[len(domain) :])
     return System(
         variables=[z3.Real(name) for name in names],
         probabilities=[next(carried) for _ in range(program.action_count)],
@@ -74,6 +74,12 @@ def to_system(program: Program) -> System:
         loosened=[term >= 0 for term in carried],
         comparisons=[constraint.comparison for constraint in program.constraints],
     )
+
+
+def parsed(program: Program, *, with_zeros: bool = False) -> list[z3.BoolRef]:
+    """The program as it stands, with a variable for each node."""
+    charge(Work.EQUATION, program.term_count)
+    return list(z3.parse_smt2_string(formats.to_smtlib(program, with_zeros=with_zeros)))
 
 
 def check(
@@ -108,7 +114,7 @@ def _compare(numerator: z3.ArithRef, comparison: Comparison, *, strict: bool) ->
 
 
 def _rounded_up(polynomial: fmpq_mpoly) -> fmpq_mpoly:
-    """Nowhere below a positive multiple of the polynomial, since the variables are positive."""
+    """Scales the polynomial and rounds its coefficients up. The variables are positive, so its value only grows."""
     scale = 2**_SHORT_BITS / max(map(abs, polynomial.coeffs()), default=fmpq(1))
     return polynomial.context().from_dict({powers: (entry * scale).ceil() for powers, entry in polynomial.terms()})
 

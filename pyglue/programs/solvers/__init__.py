@@ -1,1 +1,1 @@
-"""The numeric solvers, and the worker process that they run in. Nothing here imports the mathematics above it."""
+"""The numeric solvers. Their answers are not trusted; the caller verifies them."""

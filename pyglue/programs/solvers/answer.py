@@ -20,7 +20,7 @@ Verdict = Literal["feasible", "infeasible", "borderline", "gave up"]
 
 @dataclass(frozen=True)
 class Answer:
-    """A solver's own word, not yet verified."""
+    """What a solver claims. It has not been verified."""
 
     verdict: Verdict
     point: tuple[float, ...] = ()
@@ -39,7 +39,7 @@ class Answer:
 
 
 class Failure(Answer):
-    """In place of the answer of a solver that raised an exception, crashed, or gave something else."""
+    """It stands for the answer of a solver that raised an exception, crashed, or returned no `Answer`."""
 
 
 class Solver(Protocol):

@@ -1,4 +1,7 @@
-"""Cubes, which together hold every answer set exactly once, and the messages that carry them to the workers."""
+"""Splits a search into cubes, and defines the messages that carry them to the workers.
+
+A cube is the set of policies that use certain moves and avoid certain others. Every policy lies in exactly one cube.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -49,7 +52,7 @@ class Splitter:
         return cube.within(restriction.using(move)), cube.within(restriction.barring([move]))
 
     def partition(self, cube: Cube, count: int) -> list[Cube]:
-        """Into `count` cubes, or as many as there are."""
+        """Splits the cube into `count` cubes, or as many as there are."""
         waiting = deque([cube])
         indivisible: list[Cube] = []
         while waiting and len(waiting) + len(indivisible) < count:
@@ -61,7 +64,7 @@ class Splitter:
         return [*waiting, *indivisible]
 
     def _open_moves(self, restriction: Restriction) -> Iterator[Move]:
-        """Nearest first: most policies reach a state near the initial one, so its moves split them evenly."""
+        """The undecided moves, breadth first. Most policies reach the first states, so these split them evenly."""
         space = self._problem.space
         states, seen = [space.initial], {space.initial}
         for q in filter(self._matters, states):
@@ -89,7 +92,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class Order:
-    """To search a cube for one time slice. It is all that a worker knows, so it needs no shared disk."""
+    """Tells a worker to search a cube for one slice. It holds all that is needed, so no disk is shared."""
 
     worker: str
     job_name: str
@@ -120,4 +123,4 @@ class Report:
     """None while something is left to try in the cube."""
     counts: Counter[str]
     solver_failure: str = ""
-    """Nobody sees a warning that is given in a worker."""
+    """Why the named solver failed, if it did. The user would not see a warning that a worker gives."""

@@ -1,4 +1,7 @@
-"""Hands cubes to workers, slice by slice, until none is left."""
+"""Hands cubes to Dask workers until all are searched.
+
+A worker searches its cube for a short slice, and then reports. Between slices, a cube can be split for idle workers.
+"""
 
 import pickle
 import random
@@ -25,7 +28,7 @@ _CUBES_FOR_A_WORKER = 4
 """A cube that is split under way loses some of its work, so the cubes start small."""
 _POLICIES_IN_A_SLICE = 1000
 _MOST_LOSSES = 3
-_SECONDS_BETWEEN_ROLL_CALLS = 1
+_SECONDS_BETWEEN_CHECKS = 1
 _SECONDS_WITHOUT_WORKERS = 30
 
 
@@ -35,36 +38,35 @@ class Task(NamedTuple):
 
 
 class Dispatcher:
-    """A cube stays here until a worker reports it finished, so a worker that dies takes nothing with it."""
+    """A cube stays here until a worker reports it finished, so nothing is lost when a worker dies."""
 
     def __init__(self, client: Client, job: Job, splitter: Splitter, progress: Progress) -> None:
         self.end: End = Open()
         self._finished: End = Proof.EXACT
-        """How the cubes that are done with ended, all together."""
+        """The weakest outcome among the finished cubes."""
         self._client, self._splitter, self._progress = client, splitter, progress
         self._job, self._job_name = pickle.dumps(job), uuid4().hex
         self._solver = SolverChoice.of(job.options.solver)
         self._waiting: deque[Cube] = deque()
         self._tasks: dict[str, Task] = {}
-        """By the address of the worker."""
-        self._briefed: set[str] = set()
-        """The workers that have the job."""
+        """The running tasks, by the address of their worker."""
+        self._have_job: set[str] = set()
         self._workers: set[str] = set()
         self._done: SimpleQueue[Future] = SimpleQueue()
-        self._last_staffed = time.monotonic()
+        self._last_seen_a_worker = time.monotonic()
         self._wanted = 0
 
     def winners(self, whole: Cube, wanted: int) -> Generator[Winner, None, None]:
         """At most `wanted` policies that are not among those found."""
         self._wanted = wanted
         try:
-            self._call_roll()
+            self._check_workers()
             self._waiting += self._splitter.partition(whole, _CUBES_FOR_A_WORKER * max(1, len(self._workers)))
             self._progress.count("cubes", len(self._waiting))
             winners: list[Winner] = []
             while self._wanted and (self._waiting or self._tasks):
-                self._call_roll()
-                self._employ_idle_workers()
+                self._check_workers()
+                self._assign_idle_workers()
                 yield from winners
                 winners = self._next_winners()
             yield from winners
@@ -72,40 +74,40 @@ class Dispatcher:
         except (OSError, CancelledError):
             raise LimitError("the connection to the Dask scheduler was lost") from None
         finally:
-            self._dismiss()
+            self._release_workers()
 
-    def _call_roll(self) -> None:
+    def _check_workers(self) -> None:
         if self._client.status != "running":
             raise ConnectionError(f"the client is {self._client.status}")
         self._workers = set(self._client.nthreads())
         for worker in self._tasks.keys() - self._workers:
             self._take_back(worker, died=True)
         if self._workers:
-            self._last_staffed = time.monotonic()
-        elif time.monotonic() - self._last_staffed > _SECONDS_WITHOUT_WORKERS:
+            self._last_seen_a_worker = time.monotonic()
+        elif time.monotonic() - self._last_seen_a_worker > _SECONDS_WITHOUT_WORKERS:
             raise LimitError(f"the Dask cluster has had no worker for {_SECONDS_WITHOUT_WORKERS} s")
 
-    def _employ_idle_workers(self) -> None:
+    def _assign_idle_workers(self) -> None:
         idle = sorted(self._workers - self._tasks.keys())
-        # By lot, so that a worker which Dask has paused does not get the same cube again and again.
+        # The order is random, so that a worker which Dask has paused does not get the same cube again and again.
         for worker in random.sample(idle, min(len(idle), len(self._waiting))):
             self._submit(worker, self._waiting.popleft(), resumes=False)
 
     def _submit(self, worker: str, cube: Cube, *, resumes: bool) -> None:
-        job = None if worker in self._briefed else self._job
+        job = None if worker in self._have_job else self._job
         sent = Cube(cube.restriction) if resumes else cube
         order = Order(worker, self._job_name, job, sent, resumes, min(self._wanted, _POLICIES_IN_A_SLICE))
-        # A task that is bound to a dead worker would never end, and so Dask is free to misplace it.
+        # A task that is bound to a dead worker would never end, so Dask is allowed to run it on another.
         future = self._client.submit(
             partial(carry_out, order), key=f"pctlsynth-{uuid4().hex}", workers=[worker], allow_other_workers=True
         )
         future.add_done_callback(self._done.put)
-        self._briefed.add(worker)
+        self._have_job.add(worker)
         self._tasks[worker] = Task(future, cube)
 
     def _next_winners(self) -> list[Winner]:
         try:
-            future = self._done.get(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
+            future = self._done.get(timeout=_SECONDS_BETWEEN_CHECKS)
         except Empty:
             return []
         if (worker := next((w for w, task in self._tasks.items() if task.future is future), None)) is None:
@@ -144,7 +146,7 @@ class Dispatcher:
     def _take_back(self, worker: str, *, died: bool) -> None:
         future, cube = self._tasks.pop(worker)
         future.cancel()
-        self._briefed.discard(worker)
+        self._have_job.discard(worker)
         self._progress.count("cubes taken back")
         cube.losses += died
         if cube.losses < _MOST_LOSSES:
@@ -152,7 +154,7 @@ class Dispatcher:
         else:
             self._finished = Open(f"{cube.losses} workers died on one part of the search, perhaps for lack of memory")
 
-    def _dismiss(self) -> None:
+    def _release_workers(self) -> None:
         if self._client.status == "running":
             with suppress(OSError, CancelledError):
                 self._client.cancel([task.future for task in self._tasks.values()])
