@@ -24,7 +24,7 @@ class Feature:
     name: str
     source: Literal["variable", "part", "label", "enabled", "mode", "name"]
     values: Sequence[Any]
-    """Ascending, if they are ordered."""
+    """The values are ascending, if they are ordered."""
     codes: Indices
     """The place among the values for each state or, if the source is the mode, for each mode."""
     is_ordered: bool = True
@@ -68,7 +68,7 @@ def tell_states_apart(mdp: Mdp, features: Sequence[Feature]) -> bool:
 
 
 def features_of(mdp: Mdp, memory: Memory | None) -> list[Feature]:
-    """The most telling first. Together they tell all policy states apart, by name if nothing else does."""
+    """The features in order of preference. Together they tell all policy states apart, by name if need be."""
     own = coordinates_of(mdp)
     labels = [_boolean(label, "label", mdp.label(label)) for label in mdp.labels if label != "init"]
     features = [*mode_features(memory), *own, *labels, *_enabled(mdp)]
@@ -89,7 +89,7 @@ def _boolean(name: str, source: Literal["label", "enabled"], holds: Mask) -> Fea
 
 
 def _parts(mdp: Mdp) -> Iterator[Feature]:
-    """Of names such as (1,2) or at(1,2). A number that a name lacks counts as greater than all."""
+    """The parts of names such as (1,2) or at(1,2). A number that a name lacks counts as greater than all."""
     tuples = [match[1].split(",") if (match := _TUPLE.fullmatch(name)) else [] for name in mdp.names]
     for place in range(max(map(len, tuples))):
         texts = Column.of(parts[place] if place < len(parts) else "" for parts in tuples)

@@ -1,6 +1,6 @@
 """Decision trees over modes and states, and the tree that equals a policy."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -8,17 +8,16 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Floats, Indices, Mask, indices, marks
+from pyglue.core.arrays import Column, Indices, Mask, indices
 from pyglue.core.chain import Chain
 from pyglue.core.features import Feature, features_of
+from pyglue.core.learning import Branch, Impurity, Learner, entropy, gini
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy
 
 MOST_LEAVES = 10_000
-_WORK_FOR_A_LEAF = 20_000
-_LEAST_WORK = 30_000_000
-"""In values of features that are looked at."""
-_MOST_CLASSES = 16
+_MOST_VALUES_READ, _MORE_VALUES_FOR_A_LEAF = 30_000_000, 20_000
+"""Learning gives up after reading so many values of features, and so many more for each leaf that is allowed."""
 _MOST_ROWS_FOR_A_SECOND_TRY = 20_000
 
 T = TypeVar("T", bound=Hashable)
@@ -32,24 +31,6 @@ class Outcome(NamedTuple):
 
 
 Decision = tuple[Outcome, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Test:
-    feature: Feature
-    passing: Indices
-    """Places among the feature's values. If those are ordered, just the greatest that passes."""
-    failing: Indices
-    """The other places that the test met; if they are ordered, just the least."""
-
-    def passes(self, codes: Indices) -> Mask:
-        return codes <= self.passing[0] if self.feature.is_ordered else np.isin(codes, self.passing)
-
-
-class Branch(NamedTuple):
-    test: Test
-    yes: int
-    no: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +74,14 @@ class TreePolicy(Policy):
 
 
 def tree_of(policy: Policy, most: int = MOST_LEAVES) -> Tree[Decision] | None:
-    """It equals the policy in each listed state that has a choice. None if it would need more leaves than `most`."""
+    """A tree that equals the policy in each listed state with a choice, or None if it needs over `most` leaves."""
     if isinstance(policy, TreePolicy) and policy.tree:
         return policy.tree if policy.tree.leaves <= most else None
     return learn(features_of(policy.mdp, policy.memory), *decisions_of(policy), most)
 
 
 def mode_tree_of(policy: Policy, most: int = MOST_LEAVES) -> Tree[str | None] | None:
-    """The mode that follows each state that the policy reaches; None where it stays."""
+    """A tree for the next mode in each state that the policy reaches. A leaf is None where the mode stays."""
     chain = Chain.reachable(policy)
     changes = mode_changes_at(policy, chain.modes, chain.states)
     return learn(features_of(policy.mdp, policy.memory), *changes, most)
@@ -137,6 +118,7 @@ def mode_changes_at(policy: Policy, modes: Indices, states: Indices) -> tuple[In
 
 
 def _is_real(policy: Policy, states: Indices) -> Mask:
+    """All states but the one that was added to stand for several initial states."""
     return np.asarray((states != policy.mdp.initial) | (policy.mdp.start == "state"))
 
 
@@ -145,83 +127,20 @@ def learn(
 ) -> Tree[T] | None:
     """A tree with these answers in these modes and states, which the features must tell apart.
 
-    It is greedy, so a small table gets a try with each of two measures of impurity.
+    The learner is greedy, so on a small table it runs with two measures of impurity, and the smaller tree is kept.
     """
     if not len(states):
         return Tree([])
     if np.count_nonzero(np.bincount(answers.codes)) > most:
         return None
-    columns, best = [feature.at(modes, states) for feature in features], None
-    for impurity in (_entropy, _gini)[: 1 + (len(states) <= _MOST_ROWS_FOR_A_SECOND_TRY)]:
-        best = _grown(features, columns, answers, best.leaves - 1 if best else most, impurity) or best
+    learner, best = Learner(features, modes, states), None
+    for measure in (entropy, gini) if len(states) <= _MOST_ROWS_FOR_A_SECOND_TRY else (entropy,):
+        nodes, is_complete = learner.grow(
+            lambda rows: Impurity(answers.codes[rows], measure),  # noqa: B023 (it is used within this round)
+            most,
+            _MOST_VALUES_READ + most * _MORE_VALUES_FOR_A_LEAF,
+        )
+        if is_complete and (best is None or len(nodes) < len(best.nodes)):
+            best = Tree[T]([node if isinstance(node, Branch) else answers.table[node] for node in nodes])
+            most = best.leaves - 1
     return best
-
-
-def _grown(
-    features: Sequence[Feature],
-    columns: Sequence[Indices],
-    answers: Column[T],
-    most: int,
-    impurity: Callable[[Floats], Floats],
-) -> Tree[T] | None:
-    nodes: list[Branch | T] = []
-    waiting = [np.arange(len(answers))]
-    work = _LEAST_WORK + most * _WORK_FOR_A_LEAF
-    for place, rows in enumerate(waiting):
-        waiting[place], classes = rows[:0], answers.codes[rows]
-        if (classes == classes[0]).all():
-            nodes.append(answers.table[classes[0]])
-            continue
-        if (len(waiting) + 1) // 2 >= most or (work := work - len(rows) * len(features)) < 0:
-            return None
-        counts = np.bincount(classes)
-        classes = np.minimum(np.argsort(np.argsort(-counts, kind="stable")), _MOST_CLASSES - 1)[classes]
-        splits = (_split(f, column[rows], classes, impurity) for f, column in zip(features, columns, strict=True))
-        _, test = min(filter(None, splits), key=lambda split: split[0])
-        passes = test.passes(columns[features.index(test.feature)][rows])
-        nodes.append(Branch(test, len(waiting), len(waiting) + 1))
-        waiting += rows[passes], rows[~passes]
-    return Tree(nodes)
-
-
-def _split(
-    feature: Feature, codes: Indices, classes: Indices, impurity: Callable[[Floats], Floats]
-) -> tuple[float, Test] | None:
-    """The best test of one feature, and the impurity that it leaves. Class 0 is the commonest."""
-    values, codes = distinct(codes, len(feature.values))
-    if len(values) < 2:
-        return None
-    width = int(classes.max()) + 1
-    counts = np.bincount(codes * width + classes, minlength=len(values) * width).reshape(-1, width).astype(float)
-    if not feature.is_ordered:
-        order = np.lexsort((counts.argmax(axis=1), -counts[:, 0] / counts.sum(axis=1)))
-        values, counts = values[order], counts[order]
-    below = counts.cumsum(axis=0)
-    left = np.round(impurity(below[:-1]) + impurity(below[-1] - below[:-1]), 6)
-    ties = np.flatnonzero(left == left.min())
-    return float(left.min()), cut(feature, values, int(ties[len(ties) // 2]) + 1)
-
-
-def cut(feature: Feature, values: Indices, count: int) -> Test:
-    """The test that the first so many of some values pass."""
-    if feature.is_ordered:
-        return Test(feature, values[count - 1 : count], values[count : count + 1])
-    return Test(feature, np.sort(values[:count]), np.sort(values[count:]))
-
-
-def distinct(codes: Indices, bound: int) -> tuple[Indices, Indices]:
-    """As `np.unique` with its inverse, but without sorting where the codes are dense."""
-    if bound > 4 * len(codes):
-        return np.unique(codes, return_inverse=True)
-    present = marks(codes, bound)
-    return np.flatnonzero(present), (present.cumsum() - 1)[codes]
-
-
-def _entropy(counts: Floats) -> Floats:
-    total = counts.sum(axis=1)
-    return np.asarray(total * np.log(total) - (counts * np.log(np.maximum(counts, 1))).sum(axis=1))
-
-
-def _gini(counts: Floats) -> Floats:
-    total = counts.sum(axis=1)
-    return np.asarray(total - (counts**2).sum(axis=1) / total)

@@ -31,6 +31,8 @@ class Work(Enum):
     SUBSTITUTION = "entries of the factors that a solution passes", 50_000, 5
     EXPLORATION = "edges of a level of a product or a chain", 150_000, 150
     AUTOMATON = "transitions of an automaton", 0, 150_000
+    MODE_MERGE = "entries of two modes of a Mealy machine that are compared", 100_000, 25
+    TREE_SPLIT = "rows that a decision tree may split by one feature", 40_000, 20
     EXACT_OPERATION = "operations on exact numbers", 20_000, 3000
     EXACT_WORD = "machine words in those numbers", 0, 30
     GROUNDING = "ground atoms", 5_000_000, 15_000

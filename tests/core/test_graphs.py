@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from pyglue.checker import equations
 from pyglue.core.arrays import offsets
-from pyglue.core.graphs import Graph, LinearSystem, components, ordered_groups
+from pyglue.core.graphs import Graph, LinearSystem, components, expected_visits, ordered_groups
 from pyglue.programs.linear import solve_exactly
 
 SIZES = pytest.mark.parametrize("size", [1, 7, 90, 900])
@@ -76,3 +76,9 @@ def test_distances(size):
     expected = nx.shortest_path_length(nx.DiGraph(zip(sources, targets, strict=True)), target=size - 1)
     distances = graph.distances(np.ones(2 * size, dtype=bool), np.arange(size) == size - 1)
     assert distances.tolist() == [expected.get(state, np.inf) for state in range(size)]
+
+
+def test_expected_visits_are_finite_in_a_loop_and_zero_where_no_run_gets():
+    sources, targets, probabilities = np.array([0, 0, 1, 2]), np.array([0, 1, 1, 0]), np.array([0.75, 0.25, 1, 1])
+    transient, recurrent, unreached = expected_visits(sources, targets, probabilities, np.array([True, False, False]))
+    assert transient == pytest.approx(4) and 1e6 < recurrent < np.inf and unreached == 0

@@ -142,7 +142,7 @@ class Branching:
         mixture = [(float(share), one) for share, one in zip(master.shares(), master.vertices, strict=True) if share]
         split, loss, policy = self._disagreement(boxed, box, mixture, best.worth)
         heappush(self._open, (-bound, next(self._numbers), _Node(box, best.weights, best.values, split)))
-        is_promising = split is None or bound - Fraction(loss) >= self.cutoff
+        is_promising = split is None or bound - loss >= self.cutoff
         return policy if is_promising or self.boxes < 32 or self.boxes % 16 == 0 else None
 
     def _exact(self, by_objective: Floats) -> list[Fraction]:
@@ -182,7 +182,7 @@ class Branching:
         lowering = by_move(visits * np.maximum(shares - lower, 0) * np.clip(worth - instead, 0, np.ptp(worth)))
         raising = by_move(visits * np.maximum(upper - shares, 0) * np.clip(displaced - worth, 0, np.ptp(worth)))
         width, both = box.upper - box.lower, lowering + raising + 1e-300
-        score, part = lowering * raising / both * (width > 4 * GRID), lowering / both
+        score, part = lowering * (raising / both) * (width > 4 * GRID), lowering / both
         used = by_move(flow + 1e-200 * shares)
         if boxed.quotient.inside.any() and not self._boxed:
             used, spread = self._uses(boxed, flow)

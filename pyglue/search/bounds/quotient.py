@@ -118,6 +118,10 @@ class Quotient:
         is_countdown = _LONG_COUNTDOWN < len(self.product.automaton.states) < self.graph.size / _LONG_COUNTDOWN
         return self.graph.layers() if is_countdown else None
 
+    def scheduler(self, policy: Indices) -> Floats:
+        """The probabilities of the product's choices that follow one row in each class."""
+        return self.realise(marks(policy, len(self.choice)).astype(float))
+
     def realise(self, rows: Floats) -> Floats:
         """Weights for the product's choices that follow the given weights of the rows."""
         graph, used = self.product.graph, np.flatnonzero(rows)

@@ -204,7 +204,7 @@ class Optimum:
 
     @cached_property
     def choice_weights(self) -> Floats:
-        return self.quotient.realise(marks(self.policy, len(self.quotient.choice)).astype(float))
+        return self.quotient.scheduler(self.policy)
 
     @cached_property
     def upper(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Policies for nested bounds, made of the best controller for each subgoal, one after the other."""
+"""Schedulers for nested bounds, composed of one for the outer bounds and one for each nested P-formula (a subgoal)."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -7,30 +7,28 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Indices, entries, explore, indices, offsets, partition
+from pyglue.core.arrays import NONE, Indices, entries, explore, indices, partition
 from pyglue.logic.closure import And, Closure, Next, Until
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.relaxation import Optimum, Relaxation
+from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.bounds.states import TooLargeError
-from pyglue.search.steering.controller import Controller, Reading
+from pyglue.search.steering import tuning
+from pyglue.search.steering.extraction import Extraction, extract
+from pyglue.search.steering.mealy import MealyMachine, disjoint_union
 from pyglue.search.steering.promptness import TimedRelaxation, unhurried_steps
 
-_PRICES = (1e2, 1e5)
-"""How many times the shortest way a certain success is worth: first few, which gives prompt controllers, then many."""
-_MOST_SUBGOALS = 12
 
+def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[MealyMachine]:
+    """Machines that pursue each subgoal on which the outer scheduler relies, when that is idle or else at once.
 
-def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[Controller]:
-    """Each nested P that the outer bounds rely on gets a turn: once they need no more effort, or else at once.
-
-    Without `deadlines` the controllers just hurry, and so need no modes to count the steps.
+    Without `deadlines` the schedulers ignore step bounds and just hurry, so they need no modes to count steps.
     """
     problem, objectives = root.products.problem, disjunct.objectives
     parts = problem.closure.parts([objective.path for objective in objectives], into_tests=True)
     literals = sorted(literal for literal in parts if abs(literal) in problem.nested)
-    if not objectives or len(literals) > _MOST_SUBGOALS:
+    if not objectives or len(literals) > tuning.MOST_SUBGOALS:
         return
     with suppress(TooLargeError):
         goals = [list(objectives), *([replace(Objective.of(problem, one), threshold=Fraction(0))] for one in literals)]
@@ -49,26 +47,26 @@ def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadli
             next(reversed(disjunct.joint[1].vertices), None) if disjunct.joint else None,
             *map(root.inner.get, literals),
         ]
-        clocks = [_clock(root, own, near[place], everywhere=place > 0) for place, own in enumerate(goals)]
-        way = max(unhurried_steps(clocks[0][1]), 10)
-        for price in _PRICES if not any(clock.is_hopeless for clock, _ in clocks) else ():
-            readings: list[Reading] = []
-            for clock, relaxation in clocks:
+        relaxations = [_relaxation(root, own, everywhere=place > 0) for place, own in enumerate(goals)]
+        timed = [TimedRelaxation(one, one.viable, optimum) for one, optimum in zip(relaxations, near, strict=True)]
+        if any(one.is_hopeless for one in timed):
+            return
+        steps = max(unhurried_steps(relaxations[0]), tuning.FEWEST_PROMPT_STEPS)
+        for worth in tuning.SUCCESS_WORTHS:
+            schedulers: list[Extraction] = []
+            for place, one in enumerate(timed):
                 budget.check()
-                readings.append(
-                    Reading(
-                        clock.optimum([price * way] * len(relaxation.weighable)),
-                        everywhere=bool(literals) and not readings,
-                    )
-                )
-            if not literals:
-                yield readings[0].controller
-            for urgent in (False, True) if literals else ():
-                yield _Turns(readings, literals, urgent=urgent).controller()
+                vertex = one.optimum([worth * steps] * len(relaxations[place].weighable))
+                # The subgoals can lead the outer scheduler anywhere.
+                schedulers.append(extract(vertex, everywhere=place == 0 and bool(literals)))
+            if literals:
+                yield from (_Composition(schedulers, literals, urgent=urgent).machine() for urgent in (False, True))
+            else:
+                yield schedulers[0].machine
 
 
 def _without_deadlines(closure: Closure, formula: int) -> int:
-    """Without the step bounds of what has to happen."""
+    """The formula without the step bounds of the untils that have to hold."""
     sign = 1 if formula > 0 else -1
     match closure[formula]:
         case And(left, right):
@@ -82,44 +80,29 @@ def _without_deadlines(closure: Closure, formula: int) -> int:
     return formula
 
 
-def _clock(
-    root: RootBounds, objectives: Sequence[Objective], near: Optimum | None, *, everywhere: bool
-) -> tuple[TimedRelaxation, Relaxation]:
+def _relaxation(root: RootBounds, objectives: Sequence[Objective], *, everywhere: bool) -> Relaxation:
     product = root.products.joint(objectives, everywhere=everywhere)
-    relaxation = Relaxation(product, objectives, root.allowed[product.parameter])
-    return TimedRelaxation(relaxation, relaxation.viable, near), relaxation
+    return Relaxation(product, objectives, root.allowed[product.parameter])
 
 
-class _Turns:
-    """A mode is that of the outer controller, the subgoals that wait, and the mode of the one that has the turn.
+class _Composition:
+    """A mode has three parts: the outer machine's mode, the set of waiting subgoals, and the active subgoal's mode.
 
-    The entries of all controllers stand in one table, whose last entry says nothing.
+    A key packs these and a policy state into one number, with modes raised by 1 so that NONE fits. Arrays over the
+    entries of all machines have one more element at the end, which NONE selects and which says nothing.
     """
 
-    def __init__(self, readings: Sequence[Reading], literals: Sequence[int], *, urgent: bool) -> None:
-        """If the subgoals are `urgent`, they interrupt the outer controller, as an alarm does."""
-        self._urgent = urgent
-        parts = [reading.controller for reading in readings]
-        self._space, self._first = parts[0].space, offsets(indices(len(part.names) for part in parts))
-        shifted = [
-            (
-                part.modes + offset,
-                part.states,
-                part.moves,
-                np.where(part.following == NONE, NONE, part.following + offset),
-                part.shares,
-            )
-            for part, offset in zip(parts, self._first.tolist(), strict=False)
-        ]
-        names = [name for part in parts for name in part.names]
-        self._table = Controller(self._space, names, *map(np.concatenate, zip(*shifted, strict=True)))
+    def __init__(self, schedulers: Sequence[Extraction], literals: Sequence[int], *, urgent: bool) -> None:
+        """The outer scheduler comes first. If the subgoals are `urgent`, they interrupt it even when it is busy."""
+        self._table, self._first = disjoint_union([scheduler.machine for scheduler in schedulers])
+        self._urgent, self._space, names = urgent, self._table.space, self._table.names
         self._moves, self._following = np.append(self._table.moves, NONE), np.append(self._table.following, NONE)
-        self._busy = np.concatenate([*(reading.busy for reading in readings), [False]])
-        self._relies_on = np.concatenate([*(_bits(reading, literals) for reading in readings), [0]])
+        self._busy = np.concatenate([*(scheduler.busy for scheduler in schedulers), [False]])
+        self._relies_on = np.concatenate([*(_bits(scheduler, literals) for scheduler in schedulers), [0]])
         self._bit = np.append(np.repeat([0, *(1 << n for n in range(len(literals)))], np.diff(self._first)), 0)
         self._shape = len(names) + 1, 1 << len(literals), len(names) + 1, len(self._space)
 
-    def controller(self) -> Controller:
+    def machine(self) -> MealyMachine:
         moves, size = self._space.moves, len(self._space)
 
         def successors(keys: Indices) -> Indices:
@@ -135,20 +118,22 @@ class _Turns:
         examples, modes = partition([packed != start // size, packed], len(packed))
         outer, _, inner, _ = np.unravel_index(packed[examples] * size, self._shape)
         names = [[*self._table.names, "done"][mode - 1] for mode in np.where(inner > 0, inner, outer).tolist()]
-        table = Controller(
+        table = MealyMachine(
             self._space, names, modes[: len(keys)], keys % size, chosen, modes[len(keys) :], np.ones(len(keys))
         )
         return table.taking(table.keys.argsort())
 
     def _step(self, keys: Indices) -> tuple[Indices, Indices]:
-        """The move for each key, and the key that follows, but for its policy state."""
+        """The move for each key, and the next key with 0 in place of the policy state."""
         outer_mode, waiting, mode, q = np.unravel_index(keys, self._shape)
         outer, own = self._table.entry(outer_mode - 1, q), self._table.entry(mode := mode - 1, q)
         waiting = waiting | self._relies_on[outer] | self._relies_on[own]
         free = ~self._busy[outer] | self._urgent
+        # An active subgoal that the outer scheduler interrupts has to wait again.
         waiting |= np.where(free | (self._moves[own] == NONE), 0, self._bit[mode])
         own = np.where(free & (self._moves[own] != NONE), own, NONE)
         waiting &= ~np.where(own != NONE, self._bit[mode], 0)
+        # While no subgoal is busy, the next one that waits becomes active.
         for start in self._first[1:-1].tolist():
             due = free & ~self._busy[own] & (waiting & self._bit[start] != 0)
             entry = self._table.entry(np.full(len(q), start), q)
@@ -158,9 +143,10 @@ class _Turns:
         return self._moves[np.where(own != NONE, own, outer)], np.ravel_multi_index(after, self._shape)
 
 
-def _bits(reading: Reading, literals: Sequence[int]) -> Indices:
-    bits = np.zeros(len(reading.busy), dtype=np.int64)
-    for answers in reading.answers:
+def _bits(scheduler: Extraction, literals: Sequence[int]) -> Indices:
+    """For each entry the set of subgoals that it takes to be true, as bits."""
+    bits = np.zeros(len(scheduler.busy), dtype=np.int64)
+    for answers in scheduler.answers:
         for place, literal in enumerate(literals):
             bits[answers == literal] |= 1 << place
     return bits

@@ -1,4 +1,4 @@
-"""Merging a controller's modes, as in minimising an incompletely specified Mealy machine, but greedily."""
+"""Greedy minimisation of an incompletely specified Mealy machine, by merging compatible modes."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,25 +7,23 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Indices, marks, partition
 from pyglue.core.digraph import distinct_edges, reached
-from pyglue.search.steering.controller import Controller
-
-_WORK = 40_000_000
-"""Entries compared. It ends the merging on a long countdown, where most attempts fail, and only after many steps."""
-_WORK_FOR_A_PAIR = 4000
+from pyglue.runtime.work import Budget, Work, charge
+from pyglue.search.steering import tuning
+from pyglue.search.steering.mealy import MealyMachine
 
 
-def merged(controller: Controller) -> Controller:
-    """It does the same wherever the controller says anything. A merged mode has the name of its largest member."""
-    table = controller.taking(controller.moves != NONE)
+def merged(machine: MealyMachine) -> MealyMachine:
+    """A machine that agrees with this one wherever that has an entry. A mode is named after its largest member."""
+    table = machine.taking(machine.moves != NONE)
     count, goes_on = len(table.names), table.following != NONE
     alive = reached(table.modes[goes_on], table.following[goes_on], np.arange(count) == 0)
     alive &= marks(np.append(table.modes, 0), count)
     table = table.taking(alive[table.modes])
     table = replace(table, following=np.where(np.append(alive, False)[table.following], table.following, NONE))
-    classes = _Classes(table)
+    classes, budget = _Classes(table), Budget.of(tuning.MERGING_SECONDS)
     for mode in np.flatnonzero(alive).tolist():
         for earlier in [one for one in classes.rows if one < mode] if mode in classes.rows else ():
-            if classes.work > _WORK or classes.unite(earlier, mode):
+            if budget.is_spent or classes.unite(earlier, mode):
                 break
     leaders = sorted(classes.rows) or [0]
     number = np.append(np.searchsorted(leaders, [classes.leader(mode) for mode in range(count)]), NONE)
@@ -44,13 +42,18 @@ def merged(controller: Controller) -> Controller:
 
 
 def _distinct(names: list[str]) -> list[str]:
-    seen = Counter[str]()
-    return [name if seen.update([name]) or seen[name] == 1 else f"{name} ({seen[name]})" for name in names]
+    seen, distinct = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct
 
 
 class _Classes:
-    def __init__(self, table: Controller) -> None:
-        self.work, self._leaders = 0, list(range(len(table.names)))
+    """A union-find structure over the modes. The least mode of a class is its leader."""
+
+    def __init__(self, table: MealyMachine) -> None:
+        self._leaders = list(range(len(table.names)))
         _, first, counts = np.unique(table.keys, return_index=True, return_counts=True)
         self.decisions = np.where(counts.repeat(counts) > 1, -1 - np.arange(len(table.keys)), table.moves)
         """The move of each entry. One that is drawn by chance equals no other."""
@@ -65,14 +68,14 @@ class _Classes:
         return mode
 
     def unite(self, first: int, second: int) -> bool:
-        """Also the modes that follow them in a common state. If any two disagree, nothing is changed."""
+        """Merges two modes, and then their next modes in each common state. If any two disagree, it undoes all."""
         before, waiting = (self._leaders.copy(), self.rows.copy()), [(first, second)]
         while waiting:
             first, second = sorted(map(self.leader, waiting.pop()))
             if first == second:
                 continue
             one, other = self.rows[first], self.rows.pop(second)
-            self.work += _WORK_FOR_A_PAIR + one.shape[1] + other.shape[1]
+            charge(Work.MODE_MERGE, one.shape[1] + other.shape[1])
             _, here, there = np.intersect1d(one[0], other[0], assume_unique=True, return_indices=True)
             if (one[1, here] != other[1, there]).any():
                 self._leaders, self.rows = before

@@ -16,9 +16,11 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, Indices, Mask, marks
 from pyglue.core.features import features_of
-from pyglue.core.tree import Branch, Decision, Outcome, Tree
+from pyglue.core.learning import Branch
+from pyglue.core.tree import Decision, Outcome, Tree
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.root import Disjunct, RootBounds
+from pyglue.search.steering import tuning
 from pyglue.search.steering.estimate import Estimate, Estimator
 from pyglue.search.steering.occupancy import visits
 from pyglue.search.steering.pace import steps_of
@@ -26,17 +28,6 @@ from pyglue.search.steering.promptness import unhurried_steps
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.sketches import Fork, Sketch, Sketcher, leaves
 from pyglue.search.steering.smoothing import Smoothing, Softness
-
-SLOWER = 1.3
-"""A tree may take so many times the steps of the winner that it replaces."""
-_SIZES = (2, 4, 8, 16, 32, 64, 128)
-_IMITATION = (1, 0.3, 0.1, 0.03, 0.01, 0)
-"""For each fit of one size, what agreeing with the winner counts beside the advantage."""
-_WORK = 12_000_000
-_FEWEST_TRIALS, _MOST_TRIALS = 120, 800
-_CHANGES_TRIED = 5
-_MOST_ACTIONS = 64
-_MOST_MIXTURES = 8
 
 
 class _SpentError(Exception):
@@ -48,7 +39,7 @@ class Trial:
     sketch: Sketch
     estimate: Estimate
     merit: float
-    """0 if it wins and is prompt, and else below."""
+    """The merit is 0 if the tree wins and is prompt, and otherwise negative."""
 
 
 class Shrinking:
@@ -66,11 +57,14 @@ class Shrinking:
         self._sketcher = Sketcher(
             features_of(space.mdp, space.memory), space.modes[self._rows], space.states[self._rows]
         )
-        self._trials = self._trials_left = min(max(_WORK // self._estimator.cost, _FEWEST_TRIALS), _MOST_TRIALS)
+        affordable = tuning.TREE_TRIAL_CHOICES // self._estimator.cost
+        self._trials = self._trials_left = min(max(affordable, tuning.FEWEST_TREE_TRIALS), tuning.MOST_TREE_TRIALS)
         weights = self._estimator(winner).weights
         steps = self._steps(weights)
-        self._limit = max(SLOWER * steps, unhurried_steps(self._relaxation)) if self._relaxation and steps else inf
-        self._stop = 0.05 / (steps if 1 <= steps < inf else 10)
+        self._limit = inf
+        if self._relaxation and steps:
+            self._limit = max(tuning.TREE_SLOWDOWN * steps, unhurried_steps(self._relaxation))
+        self._stop = tuning.STOPS_IN_A_RUN / (steps if 1 <= steps < inf else tuning.USUAL_STEPS)
         self._list_decisions(mixtures, self._visits(weights))
         self._follow(winner)
 
@@ -85,7 +79,7 @@ class Shrinking:
             return next(filter(is_taken, (self._repaired(self._fitted(size), size) for size in sizes)), None)
 
         with suppress(_SpentError):
-            best = first_taken(sorted({min(size, most) for size in _SIZES})) if len(self._rows) else None
+            best = first_taken(sorted({min(size, most) for size in tuning.TREE_SIZES})) if len(self._rows) else None
             self._trials_left = self._trials
             while best:
                 while smaller := next(filter(is_taken, self._pruned(best)), None):
@@ -96,14 +90,15 @@ class Shrinking:
                 best = first_taken(sorted({count // 2, 3 * count // 4, count - 1} - {0}))
 
     def tree(self, sketch: Sketch, listed: Mask) -> Tree[Decision]:
-        """For the policy states that a policy lists."""
+        """The finished tree, without the tests that make no difference in the `listed` policy states."""
         rows = np.flatnonzero(listed[self._rows])
         sketch = self._sketcher.tidied(sketch, rows)
         lacking = rows[~self._is_enabled[rows, self._sketcher.decisions(sketch, rows)]]
         actions = self._space.moves.actions
         fallback = tuple(actions.table[code] for code in np.unique(actions.codes[self._fallback[lacking]]))
         nodes: list[Branch | Decision] = []
-        for part in (waiting := [sketch] * bool(len(rows))):
+        waiting = [sketch] if len(rows) else []
+        for part in waiting:
             if isinstance(part, Fork):
                 nodes.append(Branch(part.test, len(waiting), len(waiting) + 1))
                 waiting += part.yes, part.no
@@ -118,8 +113,8 @@ class Shrinking:
         use = np.bincount(codes, self._winner[own] * often[moves.owner[own]] + 1e-12)
         self._decisions: list[Decision] = [
             (Outcome(moves.actions.table[code], Fraction(1)),)
-            for code in np.argsort(-use, kind="stable")[: min(np.count_nonzero(use), _MOST_ACTIONS)]
-        ] + mixtures[:_MOST_MIXTURES]
+            for code in np.argsort(-use, kind="stable")[: min(np.count_nonzero(use), tuning.MOST_LEAF_ACTIONS)]
+        ] + mixtures[: tuning.MOST_LEAF_MIXTURES]
         self._fallback = self._parameters.graph.best(-moves.actions.codes.astype(float))[rows]
         self._is_enabled = np.zeros((len(rows), len(self._decisions)), dtype=bool)
         self._moves: list[list[tuple[Indices, float]]] = []
@@ -134,11 +129,14 @@ class Shrinking:
             self._moves.append([(taken, float(one.share)) for taken, one in zip(found, decision, strict=True)])
 
     def _follow(self, winner: Floats) -> None:
+        """Makes this winner the example that trees imitate."""
         self._winner, self._agreement = winner, self._by_decision(winner)
         for place, parts in enumerate(self._moves):
             if len(parts) > 1:
-                self._agreement[:, place] = 1.01 * sum(np.minimum(self._winner[taken], p) for taken, p in parts)
-        self._agreement -= 3 * self._by_decision((~self._allowed).astype(float)) + 1e-3 * ~self._is_enabled
+                overlap = sum(np.minimum(winner[taken], share) for taken, share in parts)
+                self._agreement[:, place] = tuning.MIXTURE_AGREEMENT * overlap
+        self._agreement -= tuning.BARRED_PENALTY * self._by_decision((~self._allowed).astype(float))
+        self._agreement[~self._is_enabled] -= tuning.DISABLED_PENALTY
 
     def _by_decision(self, of_moves: Floats) -> Floats:
         means = [sum(share * of_moves[taken] for taken, share in parts) for parts in self._moves]
@@ -146,32 +144,34 @@ class Shrinking:
 
     def _fitted(self, size: int) -> Trial:
         policy, gains, trials = self._winner, np.zeros_like(self._agreement), []
-        for imitation in _IMITATION:
-            gains = 0.7 * gains + self._gains(policy, imitation)
+        for imitation in tuning.IMITATION_WEIGHTS:
+            gains = tuning.GAIN_DECAY * gains + self._gains(policy, imitation)
             trials.append(trial := self._tried(self._sketcher.fitted(gains, size)))
             if trial.merit == 0:
                 break
-            policy = 0.6 * policy + 0.4 * trial.estimate.policy
+            policy = (1 - tuning.FIT_STEP) * policy + tuning.FIT_STEP * trial.estimate.policy
         return max(trials, key=lambda trial: trial.merit)
 
     def _repaired(self, best: Trial, most: int) -> Trial:
         while best.merit < 0:
-            gains = self._gains(0.98 * best.estimate.policy + 0.02 * self._winner, 0.01)
+            policy = (1 - tuning.WINNER_SHARE) * best.estimate.policy + tuning.WINNER_SHARE * self._winner
+            gains = self._gains(policy, tuning.REPAIR_IMITATION)
             changes = self._sketcher.changes(best.sketch, gains, may_grow=leaves(best.sketch) < most)
-            gap = -best.merit
-            better = (t for t in map(self._tried, changes[:_CHANGES_TRIED]) if t.merit > best.merit + 0.01 * gap)
+            needed = (1 - tuning.LEAST_REPAIR) * best.merit
+            better = (trial for trial in map(self._tried, changes[: tuning.CHANGES_TRIED]) if trial.merit > needed)
             if not (found := next(better, None)):
                 break
             best = found
         return best
 
     def _pruned(self, winner: Trial) -> Iterator[Trial]:
-        gains, most = self._gains(winner.estimate.policy, 0.01), leaves(winner.sketch) - 1
+        gains, most = self._gains(winner.estimate.policy, tuning.REPAIR_IMITATION), leaves(winner.sketch) - 1
         trials = []
-        for sketch in self._sketcher.prunings(winner.sketch, gains)[: 2 * _CHANGES_TRIED]:
+        for sketch in self._sketcher.prunings(winner.sketch, gains)[: tuning.PRUNINGS_TRIED]:
             trials.append(trial := self._tried(sketch))
             yield trial
-        for trial in sorted((trial for trial in trials if trial.merit), key=lambda trial: -trial.merit)[:3]:
+        losers = sorted((trial for trial in trials if trial.merit), key=lambda trial: -trial.merit)
+        for trial in losers[: tuning.PRUNINGS_REPAIRED]:
             yield self._repaired(trial, most)
 
     def _tried(self, sketch: Sketch) -> Trial:
@@ -184,25 +184,26 @@ class Shrinking:
                 policy[taken[chosen == place]] += share
         estimate = self._estimator(policy)
         merit = estimate.score
-        if self._limit < inf and merit > -0.2:
-            merit -= 0.1 * (1 - self._limit / max(self._steps(estimate.weights), self._limit))
-        elif merit <= -0.2:
-            merit -= 0.1
+        if merit <= tuning.NEARLY_WINNING:
+            merit -= tuning.SLOWNESS_PENALTY
+        elif self._limit < inf:
+            merit -= tuning.SLOWNESS_PENALTY * (1 - self._limit / max(self._steps(estimate.weights), self._limit))
         if not self._allowed[policy > 0].all():
             barred = self._parameters.graph.total(policy * ~self._allowed)
             merit -= float(barred @ (often := self._visits(estimate.weights)) / max(often.sum(), 1))
         return Trial(sketch, estimate, merit)
 
     def _gains(self, policy: Floats, imitation: float) -> Floats:
+        """For each row and decision, its advantage under the policy plus its weighted agreement with the winner."""
         self._spend()
-        slacks = self._smoothing.slacks(policy, Softness(self._stop, 0.02))
+        slacks = self._smoothing.slacks(policy, Softness(self._stop, tuning.TREE_SOFTNESS))
         worst = slacks.min(initial=inf)
-        urgencies = np.exp((worst - slacks) / max(abs(worst) / 2, 0.02))
+        urgencies = np.exp((worst - slacks) / max(abs(worst) / 2, tuning.TREE_SOFTNESS))
         advantages = self._by_decision(np.nan_to_num(self._smoothing.gradient(urgencies.tolist())))
         weights = np.append(policy, np.full(self._parameters.count - len(policy), 1.0))
         weights[len(policy) : self._parameters.free] = 0.5
         agreement = self._visits(weights)[self._rows, None] * self._agreement
-        return _scaled(advantages) + (imitation + 1e-4) * _scaled(agreement)
+        return _scaled(advantages) + (imitation + tuning.LEAST_IMITATION) * _scaled(agreement)
 
     def _visits(self, weights: Floats) -> Floats:
         return visits(self._estimator.products, self._disjunct, weights, self._stop) + 1e-9

@@ -13,11 +13,12 @@ from pyglue.core.arrays import Column, Indices, indices
 from pyglue.core.chain import Chain, unzipped
 from pyglue.core.controller import NumberedMdp
 from pyglue.core.features import Feature, mode_features, tell_states_apart, variable_features
+from pyglue.core.learning import Test
 from pyglue.core.numbers import Number
 from pyglue.core.observation import first_states, representatives
 from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states, state_count
-from pyglue.core.tree import MOST_LEAVES, Decision, T, Test, decisions_of, learn, mode_changes_at
+from pyglue.core.tree import MOST_LEAVES, Decision, T, decisions_of, learn, mode_changes_at
 from pyglue.views.export.trees import comparison, outline
 
 _FEW_LEAVES = 64

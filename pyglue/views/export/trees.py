@@ -6,10 +6,11 @@ from functools import partial
 from math import inf
 from typing import Any
 
+from pyglue.core.learning import Branch, Test
 from pyglue.core.numbers import Algebraic, Number, number_to_json
 from pyglue.core.policy import Policy
 from pyglue.core.spelling import printable, show_fraction, show_scalar
-from pyglue.core.tree import MOST_LEAVES, Branch, Decision, Outcome, T, Test, Tree, mode_tree_of, tree_of
+from pyglue.core.tree import MOST_LEAVES, Decision, Outcome, T, Tree, mode_tree_of, tree_of
 from pyglue.errors import LimitError
 from pyglue.logic.printing import quote
 
