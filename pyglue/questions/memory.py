@@ -26,11 +26,11 @@ from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
-from pyglue.search.steering.controller import Controller
+from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.merging import merged
-from pyglue.search.steering.promptness import SLOWEST
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.rounds import Steering
+from pyglue.search.steering.tuning import PROMPT_FACTOR
 from pyglue.search.timing import steps_taken
 from pyglue.tableau.facts import Truths
 from pyglue.tableau.options import Options
@@ -56,7 +56,7 @@ class AutoMemory:
         self._mdp, self._formula, self._progress, self._budget = mdp, _split_rewards(formula), progress, budget
         self._options, self._decider = replace(options, any_memory=True), decider
         self._space, self._started = PolicySpace.with_memory(mdp, None, options.limits), work_done()
-        self._failed: list[Controller] = []
+        self._failed: list[MealyMachine] = []
         self._limit = 0.0
         """The most steps that count as prompt."""
 
@@ -99,7 +99,7 @@ class AutoMemory:
         return None
 
     def _confirmed(
-        self, controller: Controller, proposer: str, objectives: Sequence[Objective] = ()
+        self, controller: MealyMachine, proposer: str, objectives: Sequence[Objective] = ()
     ) -> Solution | None:
         """The controller as a policy. Its coin, if it has one, may be a little off; the `objectives` are then met."""
         self._budget.check()
@@ -138,8 +138,8 @@ class AutoMemory:
         if not isinstance(other, Solution):
             return None
         if (own := solution.steps) and (steps := steps_taken(search, other)):
-            is_slow = steps.expected > max(self._limit, own.expected) or (steps.round or 0) > SLOWEST * (own.round or 0)
-            return None if is_slow else other
+            has_slow_rounds = (steps.round or 0) > PROMPT_FACTOR * (own.round or 0)
+            return None if has_slow_rounds or steps.expected > max(self._limit, own.expected) else other
         return other
 
     def _by_searches(self, search: Search) -> Solution | End:
@@ -186,7 +186,7 @@ class AutoMemory:
             return solution
         moves = np.flatnonzero(solution.used)
         q, following = space.moves.owner[moves], space.next_modes(moves)
-        table = Controller(
+        table = MealyMachine(
             self._space,
             space.memory.modes,
             space.modes[q],

@@ -20,8 +20,6 @@ from pyglue.search.bounds.quotient import Ending, Quotient
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.steering import tuning
 
-SLOWEST = tuning.PROMPT_FACTOR
-
 
 @dataclass(eq=False)
 class Vertex:

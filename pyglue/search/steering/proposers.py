@@ -16,9 +16,10 @@ from pyglue.runtime.work import Budget
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering import tuning
 from pyglue.search.steering.composition import compositions
-from pyglue.search.steering.controller import Controller, controller_of
 from pyglue.search.steering.estimate import Estimate
+from pyglue.search.steering.extraction import machine_of
 from pyglue.search.steering.local_search import LocalSearch
+from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.pace import steps_of
 from pyglue.search.steering.projection import policy_of, project, sparse_mixture
 from pyglue.search.steering.promptness import Promptness
@@ -44,16 +45,16 @@ class Task:
         self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
         self.round = 0
 
-    def composed_schedulers(self) -> Iterator[Controller]:
+    def composed_schedulers(self) -> Iterator[MealyMachine]:
         """Those that ignore the deadlines of nested bounds come first, since they need fewer modes."""
         for deadlines in (False, True) if self.root.products.problem.nested else (False,):
             yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
 
-    def prompt_schedulers(self) -> Iterator[Controller]:
+    def prompt_schedulers(self) -> Iterator[MealyMachine]:
         """The last one is the relaxation's own, however slow that is."""
         if self._promptness:
-            yield from map(controller_of, self._promptness.mixtures)
-            yield from map(controller_of, filter(None, [self._promptness.plain_mixture]))
+            yield from map(machine_of, self._promptness.mixtures)
+            yield from map(machine_of, filter(None, [self._promptness.plain_mixture]))
 
     @property
     def most_prompt_steps(self) -> float:
@@ -172,7 +173,7 @@ def _gradient_ascent(task: Task) -> Iterator[Proposal]:
 def detours(task: Task, tolls: Floats) -> Iterator[Proposal]:
     """For `--select diverse`: policies that are prompt if each move counts for so many further steps."""
     for mixture in Promptness(*joint, task.budget, tolls).mixtures if (joint := task.disjunct.joint) else ():
-        for proposal in islice(task.screen.passing(controller_of(mixture).projected()), 1):
+        for proposal in islice(task.screen.passing(machine_of(mixture).projected()), 1):
             yield replace(proposal, proposer="detours")
 
 
