@@ -22,7 +22,7 @@ def for_each_property(command: Command, options: Namespace, progress: Progress) 
         raise InputError(f"-o and --html take one of the {len(entries)} properties; choose it with --prop")
     inputs, needs = [Inputs(options, progress, sources, entry) for entry in entries], []
     for each in inputs if sources.outline else ():
-        with suppress(InputError, LimitError):  # It is refused in its turn.
+        with suppress(InputError, LimitError):  # The loop below reports the error.
             needs += each.needs()
     sources.model(needs)  # What is wrong with the model is said once.
     yield Agenda(

@@ -35,7 +35,7 @@ def execute(arguments: Sequence[str] | None, interrupts: Interrupts) -> int:
         return UNDECIDED
     finally:
         release_streams()
-        gc.freeze()  # Spares the exit its last collections.
+        gc.freeze()  # Python then skips its last garbage collections, and exits sooner.
 
 
 def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> int:

@@ -28,7 +28,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     with closing(corpus.programs()) as programs:
         numbered = ((index, presolved) for index, _, presolved in programs)
         for row in compare(numbered, solvers, options.solver_time_limit):
-            # All that a limit must not lose is handed over with each row.
+            # The plot and the totals are sent with each row, so that a time limit does not lose them.
             text = table.add(row)
             if options.plot:
                 yield from (File(options.plot, cactus_plot(table.rows)), Fields({"plot": options.plot}))

@@ -46,7 +46,7 @@ class Console:
         self._result = self._blank()
         self._waiting: list[tuple[str, dict[str, Any]]] = []
         self._properties: list[dict[str, Any]] = []
-        """The results of an agenda so far. The last is `_result`."""
+        """If there are several properties, their results so far. The last one is `_result`."""
         self._summary, self._left_open, self._status = "", "", UNDECIDED
         self.unwritten = [path for name in ("output", "html", "plot") if (path := getattr(options, name, None))]
         """The files that were asked for, and have not been written yet."""
@@ -179,7 +179,7 @@ def write_remark(text: str) -> None:
 
 
 def write_standard_error(text: str) -> None:
-    """A remark that cannot be made is no reason to withhold the result."""
+    """Ignores failures, since the result should be printed even if a remark cannot be."""
     if sys.stderr:
         with suppress(OSError):
             print(text, end="", file=sys.stderr, flush=True)

@@ -127,7 +127,7 @@ class _Report:
         elif not self._has_begun and isinstance(finding, Claims if self._options.policy else Derivation):
             yield Text(self._beginning())
             self._has_begun = True
-        yield Fields({}, self._unprinted())  # For the case that a limit strikes.
+        yield Fields({}, self._unprinted())  # This is printed if a limit cuts the command short.
 
     def rest(self) -> Iterator[Message]:
         if not self._options.json and (text := self._unprinted()):

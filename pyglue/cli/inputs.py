@@ -102,7 +102,7 @@ class Inputs:
 
     @property
     def _implies_any_memory(self) -> bool:
-        """`multi` speaks of all policies, unless a memory is given or the work needs one."""
+        """`multi` ranges over policies with any memory, unless one is given or the command needs a fixed one."""
         options = self._options
         is_stage = options.command == "compare" or getattr(options, "what", None) in STAGE_EXPORTS
         has_own = options.memory or options.no_prune or options.calculus == "published" or is_stage
@@ -131,7 +131,7 @@ class Inputs:
         return goals
 
     def needs(self) -> list[Property]:
-        """What the model is built for. Whatever can be refused without the states is refused here."""
+        """Lists the properties that the model is built for, and first raises the errors that need no states."""
         if outline := self._sources.outline:
             self._validate(outline, is_outline=True)
         return [self._written if self.has_property else TRUE, *(Measured(goal.query) for goal in self._given_goals)]

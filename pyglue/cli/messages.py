@@ -14,7 +14,7 @@ STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
 
 @dataclass(frozen=True)
 class Json:
-    """Ready JSON text. It may stand for any value in Fields and Items, to spare a large one being built and sent."""
+    """Text that is JSON already. It may replace any value in Fields and Items, so a large one need not be built."""
 
     text: str
 
@@ -27,30 +27,30 @@ class Json:
 
 @dataclass(frozen=True)
 class Text:
-    """Printed at once, unless --json was given."""
+    """This text is printed at once, unless --json was given."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Fields:
-    """Set in the JSON object. It is printed at the end, also if a limit cuts the command short."""
+    """These fields are set in the JSON object, which is printed at the end even if a limit cuts the command short."""
 
     fields: dict[str, Any]
     summary: str | None = None
-    """Printed in its place, without --json, if the command is cut short. None keeps the one before."""
+    """Without --json, this text is printed if the command is cut short. None keeps the previous text."""
 
 
 @dataclass(frozen=True)
 class LeftOpen:
-    """Added to the reason if the command is cut short. It replaces the one before."""
+    """This remark is added to the reason if the command is cut short. It replaces the previous remark."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Items:
-    """Appended to lists of the JSON object."""
+    """These items are appended to lists of the JSON object."""
 
     items: dict[str, Any]
 
@@ -66,7 +66,7 @@ class Fallback(Sharing):
     """How to make the outputs that are too costly to renew with each improvement, if the command is cut short."""
 
     messages: Callable[[list[Any], str], Iterator["Message"]]
-    """It gets all that was Noted, and the reason."""
+    """It is called with the events of all `Noted` messages, and with the reason for stopping."""
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ from pyglue.views.text import (
 )
 
 _GLIMPSE = 8
-"""The rows shown of a table that is too long anyway, unless a number is asked for."""
+"""A table that is too long to show whole is cut to so many rows, unless --rows was given."""
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -81,7 +81,7 @@ def _page(mdp: Mdp, request: Request, options: Namespace, result: Result) -> Ite
 
 
 def needs_fallback(request: Request, options: Namespace) -> bool:
-    """Everything else is handed over as it is found."""
+    """Pages and the trees of optima are made at the end. All other outputs are sent as soon as they are found."""
     return bool(options.html or (request.tree and request.goal))
 
 
@@ -92,7 +92,7 @@ def _best_so_far(mdp: Mdp, request: Request, options: Namespace, events: list[Ev
 
 
 def tree_so_far(request: Request, options: Namespace, result: Result) -> Iterator[Message]:
-    """An optimisation makes its tree last."""
+    """Reports the tree of the best policy so far. An optimisation that is cut short has not reported one yet."""
     if request.goal and isinstance(result.policy, TreePolicy):
         yield Fields({"tree": result.policy.tree and tree_fields(result.policy.tree)})
         yield Text(policy_text(result, request, (), options.rows, _GLIMPSE))
@@ -110,7 +110,7 @@ class Listing:
     def __init__(self, mdp: Mdp, request: Request, options: Namespace, result: Result) -> None:
         self._mdp, self._request, self._options, self._result = mdp, request, options, result
         is_default = options.rows == build_parser().parse_args([options.command, "MODEL"]).rows
-        self._glimpse = _GLIMPSE * is_default
+        self._glimpse = _GLIMPSE if is_default else 0
 
     def messages(self, progress: Progress) -> Iterator[Message]:
         request, result, is_listed = self._request, self._result, False
@@ -165,7 +165,8 @@ class Listing:
             case Improved(_, value):
                 fields = {"policies": [as_json], "achieved": [], "steps": [], "value": number_to_json(value)}
                 yield Fields(fields, optimum)
-                yield from [LeftOpen("a smaller tree may exist")] * isinstance(event.policy, TreePolicy)
+                if isinstance(event.policy, TreePolicy):
+                    yield LeftOpen("a smaller tree may exist")
             case Bounded(bound, proof, scope, attained):
                 claim = {"bound_proof": proof, "attained": attained, "scope": scope}
                 yield Fields({"bound": number_to_json(bound), **claim}, optimum)

@@ -54,7 +54,7 @@ from pyglue.tableau.options import Options
 
 Answer = bool | Value | Enclosure
 Starts = Sequence[int] | None
-"""States, or None for where the model starts."""
+"""The states to evaluate a property in, or None for the model's own start."""
 
 _WHICH_POLICIES = """say which policies are meant, as in 'Pmin>=0.5 [ F "a" ]' for all"""
 _CONNECTIVES: dict[type, Callable[[list[bool]], bool]] = {
@@ -170,7 +170,7 @@ class Evaluation:
         self._policy = policy or (sole_policy(mdp) if is_chain(mdp) else None)
         self._gap: Fraction | None = None
         self._checker: Checker | None = None
-        """For the states of filters."""
+        """It is shared by all the states that filters ask about."""
 
     def answer(self, asked: Property) -> Answer:
         self._gap = Fraction(0) if isinstance(asked, Filter | Calculation) else None
@@ -191,7 +191,7 @@ class Evaluation:
         return self._mdp
 
     def _answers(self, asked: Property, at: Starts) -> Iterator[Answer]:
-        """One for each state."""
+        """Yields the result of the property in each of the states."""
         match asked:
             case Filter():
                 yield from [self._filtered(asked)] * (1 if at is None else len(at))
@@ -222,7 +222,7 @@ class Evaluation:
                 yield from self._over_policies(self._flattened(asked), at)
 
     def _flattened(self, part: Any, is_inner: bool = False) -> Any:
-        """A bound inside another speaks of all policies on its own, so it becomes a label."""
+        """Replaces each nested bound by a label, since PRISM quantifies it over all policies separately."""
         if isinstance(part, tuple):
             return tuple(self._flattened(each, is_inner) for each in part)
         if not is_dataclass(part) or isinstance(part, type):
@@ -272,7 +272,7 @@ class Evaluation:
         return _common(str(asked), self._over_policies(asked, initial_states(mdp)))
 
     def _over_policies(self, asked: Formula | Measured | Quantified, states: Sequence[int]) -> Iterable[Answer]:
-        """One computation for all the states where that is known to be exact, and else a search for each."""
+        """Answers for all states in one computation if that is known to be exact, and else searches from each."""
         mdp, limits = self._mdp, self._limits
         found: Sequence[Answer] | None = None
         with self._progress.phase("bounds"):

@@ -1,4 +1,4 @@
-"""A policy that is given, as moves of a policy space."""
+"""Translates a policy that the user gave into the moves of a policy space."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ from pyglue.limits import Limits
 
 
 def space_around(policy: Policy, limits: Limits) -> PolicySpace:
-    """The policies with its memory. Where it draws the next mode, they may draw among the same modes."""
+    """The space of policies with this one's memory. Where it draws the next mode, they may draw the same modes."""
     memory, draws = policy.memory, {pair: policy.next_modes(*pair) for pair in policy.draws}
     if memory and draws:
         # A policy of the space may draw nothing there. The mode that follows must then be one that the space has.

@@ -10,7 +10,7 @@ from pyglue.questions.tradeoff import TradeoffPoint
 
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 24, 400
 _LARGEST = 1e300
-"""It leaves the axes room to round outwards."""
+"""Greater values are not drawn, so that the ends of an axis can be rounded outwards without overflow."""
 
 
 @dataclass(frozen=True)

@@ -48,12 +48,12 @@ class Alignment:
         return keys
 
     def listed(self) -> Indices:
-        """In the policies' own order."""
+        """Returns the keys in the order in which the policies list them."""
         keys = self._real(np.concatenate(self._keys))
         return keys[np.sort(np.unique(keys, return_index=True)[1])]
 
     def in_order(self, keys: Indices) -> Indices:
-        """By mode, and then by the states' variables."""
+        """Sorts the keys by mode, and then by the states' variables."""
         keys = self._real(keys)
         codes, states = np.divmod(keys, len(self._mdp.names))
         ordered: Indices = keys[np.lexsort((state_ranks(self._mdp, states), codes))]
@@ -64,7 +64,7 @@ class Alignment:
         return real
 
     def differing(self) -> Indices:
-        """Ascending."""
+        """Returns the keys at which the policies differ, in ascending order."""
         tables, codes = [one.table for one in self._policies], dict[Number, int]()
         keys = np.concatenate([own[table.owner] for own, table in zip(self._keys, tables, strict=True)])
         shares = [indices(codes.setdefault(p, len(codes)) for p in t.shares.table)[t.shares.codes] for t in tables]

@@ -20,7 +20,7 @@ _MOST_MODES, _MOST_CHANGES = 8, 60
 _PADDING = 8
 _SMALL_PRINT = 0.88
 _CHARACTER_WIDTH = 7.3
-"""Of the monospace font in report.css."""
+"""The width in pixels of a character of the monospace font in report.css."""
 Row = tuple[str, str]
 """A CSS class and a line of text."""
 
@@ -41,7 +41,7 @@ _ORIGIN = State("", [], (1, 1), True)
 class Arrow:
     rows: list[str]
     probability: float
-    """Of this step under the policy; 0 if only unused actions take it."""
+    """The probability of this step under the policy. It is 0 if only unused actions take it."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,10 @@ def draw_memory(policy: Policy) -> Drawing | None:
     states = []
     for mode, number in numbers.items():
         rows = [("name", line) for line in _wrapped(mode)]
-        rows += [("aside", "may come first")] * (0 < number < firsts) + [("aside", "and so on")] * (mode in cut)
+        if 0 < number < firsts:
+            rows.append(("aside", "may come first"))
+        if mode in cut:
+            rows.append(("aside", "and so on"))
         states.append(State(mode, rows, _size([text for _, text in rows], 1, _PADDING), True))
     return _laid_out(states, arrows)
 
@@ -119,7 +122,9 @@ def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, st
             sign = {"necessary": "★", "forbidden": "✗", "": "▸"}[mark]
             actions.append((mark or "chosen", f"{sign} {text}" + " (used)" * (mark == "forbidden" and place in chosen)))
     actions.sort(key=lambda row: row[0] == "forbidden")
-    rows += actions[:_MOST_LINES] + [("aside", f"and {len(actions) - _MOST_LINES} more")] * (len(actions) > _MOST_LINES)
+    rows += actions[:_MOST_LINES]
+    if len(actions) > _MOST_LINES:
+        rows.append(("aside", f"and {len(actions) - _MOST_LINES} more"))
     if not chosen and len(mdp.choices[state]) > 1:
         rows.append(("aside", "any action"))
     if at in policy.draws:
@@ -130,7 +135,7 @@ def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, st
 
 
 def _telling_name(mdp: Mdp, state: int, excerpt: Excerpt) -> str:
-    """Of a long valuation, only the variables that differ from those of the first box."""
+    """Shortens a long valuation to the variables that differ from those of the first box."""
     first = next(one for _, one in excerpt.states if one != added_state(mdp))
     if len(mdp.names[state]) <= _COLUMNS or state == first:
         return mdp.names[state]
@@ -150,7 +155,7 @@ def _captions(policy: Policy, source: PolicyState, whole: bool) -> dict[PolicySt
             for state, p in successors:
                 caption = _clipped(action) + ("" if p == 1 else f" {_short(p)}") + remark
                 captions.setdefault((mode, state), []).append(caption)
-    return {target: lines[:3] + ["…"] * (len(lines) > 3) for target, lines in captions.items()}
+    return {target: [*lines[:3], "…"] if len(lines) > 3 else lines for target, lines in captions.items()}
 
 
 def _short(number: Number) -> str:

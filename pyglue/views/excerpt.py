@@ -13,11 +13,11 @@ _MOST_ARROWS_OF_A_WHOLE_MODEL = 40
 @dataclass(frozen=True)
 class Excerpt:
     states: list[PolicyState]
-    """The initial one first."""
+    """The initial state comes first."""
     whole: bool
-    """Whether it has all that any policy reaches, so that the unused actions can be drawn too."""
+    """Whether it has every state that any policy reaches, so that the unused actions can be drawn too."""
     complete: bool
-    """Whether it has all that this policy reaches."""
+    """Whether it has every state that this policy reaches."""
 
 
 def excerpt_of(policy: Policy) -> Excerpt:

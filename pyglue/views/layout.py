@@ -12,7 +12,7 @@ LINE_HEIGHT = 15
 _PAGE = (900, 700)
 _POINTS_PER_INCH = 72
 _GRAPHVIZ = Lock()
-"""Its layouts keep global state."""
+"""Graphviz keeps global state, so only one layout may run at a time."""
 Pair = tuple[float, float]
 
 

@@ -42,12 +42,12 @@ class ModeChanges:
     total: int
     """How many rows there are, with those left out."""
     is_counter: bool = False
-    """Whether there are many modes, each of which gives way to one other, in most states."""
+    """Whether the memory counts steps: it has many modes, and in most states each leads to one other."""
     header = ("mode", "on leaving", "next mode")
 
 
 def mode_changes(policy: Policy, most: int) -> ModeChanges:
-    """One row for each two modes, and at most so many unless that is 0. They speak of the states that are reached."""
+    """Lists, for each pair of modes, the reached states that lead from one to the other. A limit of 0 lists all."""
     if not (memory := policy.memory) or len(memory.modes) == 1:
         return ModeChanges("no memory is needed", [], 0)
     chain = Chain.reachable(policy)
@@ -71,7 +71,7 @@ def mode_changes(policy: Policy, most: int) -> ModeChanges:
 
 
 def _described(mdp: Mdp, states: Indices, meant: Mask) -> str:
-    """Some among these states: by the labels that tell them from the others, or else by name."""
+    """Describes some of the states by the labels that tell them from the others, or else by their names."""
     if len(states) > 1 and meant.all():
         return "any state"
     common = {

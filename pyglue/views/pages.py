@@ -121,8 +121,7 @@ def notebook_cell(shown: object) -> str:
 
 
 def map_file(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
-    grid = required_grid(policy.mdp, axes)
-    return map_svg(grid, [policy], queries) + "\n"
+    return map_svg(required_grid(policy.mdp, axes), [policy], queries) + "\n"
 
 
 def map_svg(
@@ -134,34 +133,23 @@ def map_svg(
 
 
 def _pictures(
-    mdp: Mdp,
-    policies: Sequence[Policy],
-    queries: Sequence[Query],
-    axes: Axes,
-    explanation: Findings | None = None,
+    mdp: Mdp, policies: Sequence[Policy], queries: Sequence[Query], axes: Axes, found: Findings | None = None
 ) -> dict[str, Any]:
     """What the templates show of a model and its policies."""
     grid, names = grid_of(mdp, axes), ModeNames(policies[:MOST_POLICIES])
     brief = [*map(names.shortened, policies[:MOST_POLICIES]), *policies[MOST_POLICIES:]]
     tree = short_tree(brief[0], _LONG_TABLE, _MOST_LEAVES) if len(policies) == 1 else None
     first = policies[0] if policies else Policy(mdp, mdp.memory, {})
-    necessary, forbidden, why = (
-        (explanation.necessary, explanation.forbidden, explanation.why) if explanation else ([], [], [])
-    )
+    necessary, forbidden = (found.necessary, found.forbidden) if found else ([], [])
+    why, conflict = (found.why, found.conflict) if found else ([], None)
     return {
         "states": state_count(mdp),
         "policies": brief,
-        "map": grid
-        and map_svg(
-            grid,
-            brief,
-            queries,
-            Remarks.of(first, necessary, forbidden, why, explanation.conflict if explanation else None),
-        ),
+        "map": grid and map_svg(grid, brief, queries, Remarks.of(first, necessary, forbidden, why, conflict)),
         "drawing": draw(first, necessary, forbidden) if not grid or excerpt_of(first).whole else None,
         "tree": tree and tree_lines(tree, briefly=True),
         "automaton": draw_memory(brief[0]) if policies else None,
-        "memory": [*_memory(brief), *[Section("Names of modes", (), names.header, names.rows)] * bool(names.rows)],
+        "memory": _memory(brief) + ([Section("Names of modes", (), names.header, names.rows)] if names.rows else []),
     }
 
 
@@ -184,7 +172,7 @@ def _memory(policies: Sequence[Policy]) -> list[Section]:
         return []
     changes = mode_changes(policies[0], MOST_ROWS)
     title = "Memory" if len(policies) == 1 else "Memory of policy 1"
-    omitted = [f"{changes.total - MOST_ROWS} more changes are left out."] * (changes.total > MOST_ROWS)
+    omitted = [f"{changes.total - MOST_ROWS} more changes are left out."] if changes.total > MOST_ROWS else []
     return [Section(title, [changes.summary, *omitted], changes.header, changes.rows)]
 
 

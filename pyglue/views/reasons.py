@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import pairwise, starmap
 
 from pyglue.core.arrays import nearest_float
+from pyglue.core.display import counted
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Leeway, Use, Why, place_name
 from pyglue.views.text import mark
@@ -34,10 +35,6 @@ def brief(value: Value | Enclosure, rounding: str = ROUND_HALF_EVEN, digits: int
 def listed(names: Sequence[str], most: int = 3) -> str:
     names = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else names
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def question(why: Why) -> str:
@@ -89,7 +86,7 @@ def _taken(why: Why) -> list[ActionValues]:
 
 
 def _ranked(actions: Sequence[ActionValues], duty: Duty) -> list[ActionValues]:
-    """The best first."""
+    """Sorts the actions by their value for the bound, the best first."""
     return sorted(actions, key=lambda one: nearest_float(_worth(one, duty)) * (-1 if duty.wants_more else 1))
 
 
@@ -190,7 +187,7 @@ def _run(run: FailingRun, why: Why) -> Iterator[str]:
 
 
 def _changes(before: str, after: str) -> str:
-    """Of a long valuation, only the variables that have changed."""
+    """Shortens a long valuation to the variables that have changed."""
     old, new = before.split(","), after.split(",")
     if len(new) <= _FEW_VARIABLES or not all("=" in part for part in new):
         return after

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from pyglue.core.display import counted
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy, Steps
@@ -32,7 +33,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 0, t
 
 
 def policy_text(result: Result, request: Request, cost: Sequence[int], most: int, glimpse: int = 0) -> str:
-    """The latest policy. A table of more than `most` rows is cut there, or at `glimpse`."""
+    """Shows the policy found last. A table of more than `most` rows is cut to `glimpse` rows, if set, or to `most`."""
     policy, first = result.policies[-1], result.policy if len(result.policies) > 1 else None
     title = "Policy" if request.count == 1 else f"Policy {len(result.policies)}"
     title += f" (cost {', '.join(map(str, cost))})" if cost else ""
@@ -78,7 +79,7 @@ def achievements(result: Result, most: int) -> tuple[list[str], list[list[str]]]
 
 
 def alternatives_text(result: Result, request: Request, most: int) -> str:
-    """A row for each policy, since there may be many."""
+    """Compares the values of the policies. Each policy gets a row, since there may be many."""
     if len(result.policies) < 2:
         return ""
     header, rows = achievements(result, len(result.policies))
@@ -132,11 +133,11 @@ def show_steps(steps: Steps) -> str:
 
 
 def scope_words(scope: Scope | None, request: Request, mdp: Mdp) -> str:
-    """The memory of the policies that a claim is about."""
+    """Names the memory of the policies that a claim is about."""
     if scope == Scope.ANY_MEMORY:
         return "with any memory"
     if modes := request.most_modes:
-        return f"with at most {modes} mode{'s' * (modes > 1)}"
+        return f"with at most {counted(modes, 'mode')}"
     return "with the given memory" if mdp.memory else "without memory"
 
 
@@ -155,7 +156,7 @@ def optimal_among(scope: Scope | None, request: Request, mdp: Mdp) -> str:
 
 
 def mark(proof: object) -> str:
-    """What follows a claim that trusts a floating-point solver."""
+    """The remark to print after a claim, if its proof trusts a floating-point solver."""
     return " (numerical)" if proof == Proof.NUMERICAL else ""
 
 
@@ -211,8 +212,7 @@ def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
     policies = f"a {kind}policy that satisfies" if found == 1 else f"{found} {kind}policies that satisfy"
     line = f"sat ({result.verdict_proof}): found {policies} the formula"
     if (request.most_modes or request.options.any_memory) and result.policy and result.policy.memory:
-        modes = len(result.policy.memory.modes)
-        line += f", with {modes} mode{'s' * (modes > 1)}"
+        line += f", with {counted(len(result.policy.memory.modes), 'mode')}"
     if result.exhausted:
         return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}{mark(result.proof)}"
     if result.proof == "numerical" and result.bound_proof != Proof.NUMERICAL:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
+from pyglue.core.display import counted
 from pyglue.core.proof import Open
 from pyglue.questions.completions import undecided
 from pyglue.questions.explanation.decimals import is_loose
@@ -20,7 +21,7 @@ from pyglue.questions.explanation.findings import (
     place_name,
 )
 from pyglue.views.findings import Findings
-from pyglue.views.reasons import brief, circumstances, counted, leeway_sentences, listed, question, reasons, value_table
+from pyglue.views.reasons import brief, circumstances, leeway_sentences, listed, question, reasons, value_table
 from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, table, verdict_line
 
 DERIVATION_INTRO = (
@@ -77,7 +78,7 @@ def problem_line(explanation: Findings) -> str:
 
 
 def account_section(account: Account) -> Section:
-    """Of a nested bound, the states that fail it come first. Its rows never push another bound's first one out."""
+    """Each bound's first row comes before all further rows. For a nested bound, failing states come first."""
     firsts: list[list[str]] = []
     others: list[list[str]] = []
     notes = []
@@ -115,7 +116,7 @@ def other_policies_sections(explanation: Findings) -> Iterator[Section]:
 
 
 def _is_unasked(explanation: Findings) -> bool:
-    """Whether the answers on why not are just those that the first forbidden actions get."""
+    """Whether the answers on why not were volunteered for forbidden actions, and not asked for with --why-not."""
     return explanation.claims is not None and not any(why.focus for why in explanation.why)
 
 
@@ -165,19 +166,13 @@ def _claims(claims: Claims, has_found_memory: bool) -> Iterator[Section]:
     ]:
         if uses:
             found.append(Section(title, [] if claims.exact else [_NUMERICAL], ["state", "action"], _by_state(uses)))
-    notes = [
-        f"No action is {'proved to be ' * bool(maybe)}{claim}."
-        for claim, uses, maybe in [
-            ("necessary: each can be done without", claims.necessary, claims.maybe_necessary),
-            (
-                "forbidden: each can be taken, if only rarely or where no run comes",
-                claims.forbidden,
-                claims.maybe_forbidden,
-            ),
-        ]
-        for claim in [claim.partition(":")[0] if maybe else claim]
-        if not uses
-    ]
+    notes = []
+    for kind, uses, maybe, meaning in [
+        ("necessary", claims.necessary, claims.maybe_necessary, "can be done without"),
+        ("forbidden", claims.forbidden, claims.maybe_forbidden, "can be taken, if only rarely or where no run comes"),
+    ]:
+        if not uses:
+            notes.append(f"No action is proved to be {kind}." if maybe else f"No action is {kind}: each {meaning}.")
     if has_found_memory:
         notes.append("This is about the policies with the memory found. Another memory may allow other actions.")
     if notes:

@@ -96,7 +96,7 @@ class _Reader:
         self._expansion, self._problem = answer.expansion, answer.problem
 
     def tree(self) -> tuple[_Branch, dict[Node, _Branch]]:
-        """The root, and where each node is expanded. Breadth first, so that what is cut is far from the root."""
+        """Returns the root, and the branch that expands each node. Breadth first search cuts only deep nodes."""
         branches, expanded = (
             [_Branch(self._answer.root, is_hidden=self._policy.mdp.start != "state")],
             dict[Node, _Branch](),
@@ -169,7 +169,7 @@ class _Reader:
 
 
 def _answer_set_of(search: Search, policy: Policy, checker: Checker) -> AnswerSet:
-    """The policy must satisfy the search's formula. The checker supplies the P-guesses."""
+    """The policy must satisfy the search's formula. The checker says where each P-formula holds."""
     space = search.space
     reached = map(space.numbers.__getitem__, checker.reachable())
     facts = search.facts(space.used({q: moves_of(policy, space, q) for q in reached}))
@@ -181,7 +181,7 @@ def _answer_set_of(search: Search, policy: Policy, checker: Checker) -> AnswerSe
 
 
 def _values_of(answer: AnswerSet, policy: Policy, checker: Checker, nodes: Sequence[Node]) -> list[Value]:
-    """The nodes may lie between two steps of an expansion, where Gamma has no variable."""
+    """Solves Gamma, the equations of the answer set. A node without a variable there gets the sum of its leaves."""
     if not policy.is_rational:
         return [_by_checker(answer, checker, node) for node in nodes]
     leaves = [list(_leaves(answer, node)) for node in nodes]
@@ -202,7 +202,7 @@ def _leaves(answer: AnswerSet, node: Node) -> Iterator[Node]:
 
 
 def _by_checker(answer: AnswerSet, checker: Checker, node: Node) -> Value:
-    """Gamma is only evaluated over the rationals."""
+    """This serves a policy with irrational probabilities, since we solve Gamma only over the rationals."""
     if node[1] == CROSSED:
         return Fraction(0)
     members = map(answer.problem.closure.formula, sorted(answer.expansion.sets.members[node[1]]))

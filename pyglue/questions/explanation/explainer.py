@@ -186,9 +186,8 @@ class Explainer:
             yield from conflicts(questions, request.formula, budget.share(3), proof)
         elif isinstance(found, Proof):
             yield Remedies(randomisation, found, modes, any_memory=True)
-            yield from conflicts(
-                questions, request.formula, budget, proof, None if request.options.any_memory else with_memory
-            )
+            further = None if request.options.any_memory else with_memory
+            yield from conflicts(questions, request.formula, budget, proof, further)
         else:
             yield Remedies(randomisation, found, modes)
             yield from conflicts(questions, request.formula, budget.share(1.25), proof)

@@ -49,7 +49,7 @@ class Claims(_Proved):
     necessary: list[Use]
     forbidden: list[Use]
     maybe_necessary: list[Use]
-    """No winner that was met avoids these, but the effort ran out before a proof."""
+    """Every satisfying policy that was found takes these, but the effort ran out before a proof."""
     maybe_forbidden: list[Use]
     proof: Proof
 
@@ -69,12 +69,12 @@ class Subformula:
     formula: str
     readings: list[Reading]
     omitted: int
-    """How many more states it matters in."""
+    """The number of further states in which it is evaluated."""
 
 
 @dataclass(frozen=True)
 class Account:
-    """How one policy fares."""
+    """Whether one policy satisfies the formula, and its values for the subformulas."""
 
     policy: Policy
     holds: bool | None
@@ -83,7 +83,7 @@ class Account:
     completions: End
     """The proof that the states left out, if any, do not change `holds`."""
     gap: str = ""
-    """If only some of its completions fail: a state that it leaves out."""
+    """A state that the policy leaves out, if only some ways to complete the policy fail."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Line:
     number: int
     depth: int
     via: str
-    """What it is to its parent, where the parent's rule does not say."""
+    """The label of the edge from its parent, if the parent's rule needs one."""
     state: str
     formulas: str
     value: Value
@@ -117,7 +117,7 @@ class Breach:
     state: str
     mode: str | None
     value: Value | Enclosure | None
-    """Under the policy of the repair, if there is one."""
+    """The bound's value there under the policy of the repair, if there is one."""
     unavoidable: bool
     """Whether it is proved that no policy meets the bound there."""
 
@@ -143,7 +143,7 @@ class Threshold(_Proved):
     formula: str | None = None
     """The whole formula with the repair, if the checker has passed a policy for it."""
     hopeless: bool = False
-    """Whether it is proved that no threshold helps, short of one that asks for nothing."""
+    """Whether it is proved that no threshold helps, except one that every value meets."""
     inside: str | None = None
     """For a nested bound, the requirement that it is part of."""
     states: Sequence[Breach] = ()
@@ -193,24 +193,24 @@ class ActionValues:
     share: Number
     """The probability that the policy gives it."""
     values: dict[str, Value | Enclosure]
-    """Of each bound."""
+    """The probability or expected reward for each bound."""
     owed_values: dict[str, Value | Enclosure]
-    """The probability of what is left of a bound's path formula, where the way to the state has changed that."""
+    """The probability of each bound's residual, if the path to the state has changed its path formula."""
     steps: Value | Enclosure | None = None
-    """The expected steps to the goal that is owed, where that is what tells equally safe actions apart."""
+    """The expected number of steps to the next goal, if several actions reach it almost surely."""
 
 
 @dataclass(frozen=True)
 class Duty:
-    """An outermost bound, after the likeliest way to a state."""
+    """What an outermost bound still asks after the likeliest path to a state."""
 
     bound: str
     wants_more: bool
     is_reward: bool
     owes: str | None
-    """What is left of its path formula, while that is open."""
+    """The residual of its path formula, unless the path has decided the formula."""
     is_met: bool | None
-    """Whether the path formula holds, once the way has decided that."""
+    """Whether the path formula holds, once the path has decided that."""
 
     @property
     def is_over(self) -> bool:
@@ -238,20 +238,20 @@ class Why:
     is_listed: bool
     """Whether the policy says what to do here."""
     visit: Value | Enclosure | None
-    """The probability of coming to the state, in any mode, before all is won or lost. None if it is never reached."""
+    """The probability of reaching the state, in any mode, before the formula is decided. None if no run does."""
     steps: int | None
-    """The length of the likeliest way here."""
+    """The number of steps of the likeliest path here."""
     duties: list[Duty]
     runs: list[FailingRun]
     focus: str | None = None
     """The action that --why-not asks about."""
     omitted: int = 0
-    """How many more places fit the question."""
+    """The number of further pairs of a mode and a state that fit the question."""
 
 
 @dataclass(frozen=True)
 class Leeway:
-    """How much probability a winner can give to an action in a state."""
+    """How much probability a winner, a policy that satisfies the formula, can give to an action in a state."""
 
     reached: Fraction
     """The `policy`, which the checker has passed, gives it at least so much."""
@@ -260,7 +260,7 @@ class Leeway:
     proof: Proof
     policy: Policy
     visit: Value | Enclosure
-    """The probability that this policy comes to the state before all is won or lost."""
+    """The probability that this policy reaches the state before the formula is decided."""
     most_visit: Value | None = None
     """No winner that always takes the action comes there with a greater probability."""
 
@@ -272,7 +272,7 @@ class WhyNot:
     policy: Policy | None = None
     """A winner that uses the action."""
     matters: bool = True
-    """Whether that winner cares about the state."""
+    """Whether that winner's choice in the state affects the formula."""
     conflict: Conflict | None = None
     leeway: Leeway | None = None
 

@@ -16,7 +16,7 @@ from pyglue.errors import InputError
 
 
 def states_named(mdp: Mdp, name: object) -> list[int]:
-    """The state of that name, or all that fit a valuation. That may be in any order, and leave variables out."""
+    """Finds the state of that name, or all that fit a valuation, which may list any variables in any order."""
     if isinstance(name, Mapping):
         given = [(str(variable), show_scalar(value)) for variable, value in name.items()]
     else:

@@ -32,11 +32,11 @@ from pyglue.questions.explanation.findings import Reading, Subformula
 
 _MOST_READINGS = 500
 ON_AVERAGE = "initial distribution"
-"""In place of a state, for a value that is weighed over the initial ones."""
+"""This stands in place of a state's name if a value is averaged over the initial states."""
 
 
 def subformulas(policy: Policy, checker: Checker, formula: Formula, *, exactly: bool) -> list[Subformula]:
-    """Outer ones first, and the states of each by their distance from the initial one.
+    """Lists outer subformulas first, and the states of each by their distance from the initial state.
 
     Unless they are wanted `exactly`, values that would be slow are enclosed.
     """
@@ -76,7 +76,7 @@ def _slack(bound: Probability | Reward, value: Value | Enclosure) -> Value | Enc
 
 
 class _Relevance:
-    """Follows a formula down, and the policy's chain along, to the states in which each bound is asked."""
+    """Finds the states in which each bound is evaluated, by following the temporal operators along the chain."""
 
     def __init__(self, policy: Policy, checker: Checker) -> None:
         self._policy, self._checker = policy, checker

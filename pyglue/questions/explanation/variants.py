@@ -68,7 +68,7 @@ def _next_modes(policy: Policy, place: PolicyState, choice: int) -> Mapping[int,
 
 
 def leaning(space: PolicySpace, move: Move, share: Fraction) -> Mdp:
-    """The policy states as a model, in which each choice of the move's state is the move itself with this probability.
+    """Makes a model of the policy states, in which each choice in the move's state takes the move with this share.
 
     Its policies without memory are just those of the space that give the move at least that much.
     """

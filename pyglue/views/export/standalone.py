@@ -181,7 +181,7 @@ class _Module:
         return (f"({', '.join(values)}{',' * (len(values) == 1)})" for values in zip(*columns, strict=True))
 
     def _name(self, name: str) -> str:
-        """Of a state or an action. An environment knows them by their numbers."""
+        """Writes the name of a state or an action. A Gymnasium environment knows them by their numbers."""
         return _literal(int(name) if self._is_numbered and name.removeprefix("-").isdecimal() else name)
 
     def _decision(self, decision: Decision | None) -> str:

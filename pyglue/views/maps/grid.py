@@ -42,12 +42,12 @@ class Grid:
 
     @cached_property
     def rows(self) -> Indices:
-        """Of each state, from the top."""
+        """The row of each state, counted from the top."""
         return self.y.codes if self.runs_down else self.shape[0] - 1 - self.y.codes
 
     @cached_property
     def cells(self) -> Indices:
-        """Of each state, row by row; -1 if it has no coordinates."""
+        """The number of each state's cell, counted row by row. It is -1 if the state has no coordinates."""
         is_placed = (self.x.codes < self.shape[1]) & (self.y.codes < self.shape[0])
         is_placed[state_count(self.mdp) :] = False
         return np.where(is_placed, self.rows.astype(np.int64) * self.shape[1] + self.x.codes, -1)
@@ -122,7 +122,7 @@ def _named(features: list[Feature], axes: str | Sequence[str]) -> tuple[Feature,
 
 
 def _guess(mdp: Mdp, features: list[Feature]) -> tuple[Feature, Feature] | None:
-    """Each must change by itself and mostly by one: in both directions, unless the names are the usual ones."""
+    """A coordinate changes alone, and mostly by one. It must both rise and fall, unless it has a usual name."""
     model, walking = mdp.transitions, {}
     kept = marks(model.sources[model.sources != model.targets], len(model))[model.targets]
     kept &= model.sources < state_count(mdp)

@@ -25,7 +25,7 @@ MOST_PANELS = 8
 _SMALLEST_MARK, _INSET = 9, 2
 _WIDTH, _LARGEST_CELL, _SMALLEST_CELL, _MARGIN = 900, 44, 13, 40
 _LEVELS = (0.004, 0.04, 0.15, 0.4, 0.8)
-"""Of the visits to a typical cell of the route. The busiest cell may be one where a run idles for ever."""
+"""A share of the visits to a typical cell of the route. The busiest cell is no measure, as a run may idle there."""
 _COLOURS = ("#17753c", "#8e44ad", "#b8860b", "#c2185b", "#00838f", "#795548", "#6b7d00", "#b3261e")
 _TRAP_COLOURS = ("#39424e", "#17753c", "#8e44ad", "#795548")
 _FEW_CELLS, _VAST, _MOST_STROKES = 4, 0.25, 24_000
@@ -52,7 +52,7 @@ class Panel:
     random: str = ""
     rings: str = ""
     dots: str = ""
-    """Where the cell's other states or modes have other arrows."""
+    """The cells whose other states or modes have different arrows."""
     route: str = ""
     starts: str = ""
     necessary: str = ""
@@ -102,7 +102,7 @@ class Picture:
         return [(count - p - 0.5 if is_flipped else p + 0.5, show_scalar(axis.values[p])[:6]) for p in places]
 
     def _split(self, traffic: Traffic, is_alone: bool) -> Iterator[tuple[str, Indices, Case]]:
-        """By the mode and the further variables, as far as that gives few panels."""
+        """Splits the states into panels by the mode and the further variables, as long as the panels stay few."""
         chain, grid = traffic.chain, self.grid
         nodes = np.flatnonzero(grid.is_shown[chain.states] & (traffic.visits > 0) & ~traffic.is_end)
         modes, states = chain.modes[nodes], chain.states[nodes]
@@ -250,7 +250,7 @@ def _ring(x: float, y: float, radius: float = 0.16) -> str:
 
 
 def _frame(column: int, row: int, inset: float) -> str:
-    """Inside the cell, where those of other labels do not hide it."""
+    """The outline lies inside the cell, where those of other labels do not hide it."""
     side = f"{1 - 2 * inset:.2f}"
     return f"M{column + inset:.2f} {row + inset:.2f}h{side}v{side}h-{side}z"
 
@@ -260,7 +260,7 @@ def _cross(x: float, y: float, reach: float) -> str:
 
 
 def _bar(x: float, y: float, heading: int) -> str:
-    """Across the way out of the cell. An action that stays gets a short one in a corner."""
+    """Draws a bar across the exit of the cell. An action that stays gets a short bar in a corner."""
     heading, along, reach = (3, 0.45, 0.12) if heading == STAYS else (heading, 0.4, 0.24)
     return f"M{_point(x, y, heading, along, -reach)}L{_point(x, y, heading, along, reach)}"
 
@@ -277,7 +277,7 @@ def _runs(cells: Mask) -> Iterator[tuple[int, int, int]]:
 
 
 def _filled(cells: Mask) -> str:
-    """To be stroked one cell wide, which takes a third of the text of rectangles."""
+    """Draws the cells as lines that are one cell wide, which takes a third of the text that rectangles would."""
     parts = []
     for row, runs in groupby(_runs(cells), key=lambda run: run[0]):
         parts.append(f"M0 {row}.5")

@@ -12,11 +12,11 @@ _MOST_USES = 5000
 @dataclass(frozen=True)
 class Remarks:
     necessary: Sequence[tuple[PolicyState, int]] = ()
-    """Each with the model's number of the choice."""
+    """Each entry ends with the number that the model gives the choice."""
     forbidden: Sequence[tuple[PolicyState, int]] = ()
     asked: Sequence[PolicyState] = ()
     failing: Sequence[PolicyState] = ()
-    """A run. Its last state stands with the mode before."""
+    """A failing run. Its last state is paired with the mode of the step before."""
     breaches: Sequence[int] = ()
     """The states that break a nested bound, where there is no policy."""
 

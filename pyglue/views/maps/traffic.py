@@ -1,31 +1,27 @@
 """Where a policy goes and how often. These are estimates in floating point, for pictures only."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from pyglue.core.arrays import Column, Indices, Mask, entries, owners
+from pyglue.core.arrays import Floats, Indices, Mask, entries, owners
 from pyglue.core.chain import Chain
 from pyglue.core.graphs import expected_visits
-from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
 from pyglue.questions.explanation.decided import decided_nodes
 from pyglue.views.maps.grid import Grid
 
-Floats = NDArray[np.float64]
 STAYS = 8
-"""The headings below it are eighths of a turn, clockwise from the right."""
+"""The heading of an action that stays in its cell. Headings 0 to 7 are 45 degrees apart, clockwise from the right."""
 _LEAST_DRIFT = 0.2
 
 
 class Traffic:
-    """A run ends in a trap, where all queries are won or lost, or where the policy leaves the choice open."""
+    """A run ends in a trap, where all queries are decided, or where the policy leaves the choice open."""
 
     def __init__(self, grid: Grid, policy: Policy, queries: Sequence[Query] = ()) -> None:
         self.grid, self.policy = grid, policy
@@ -33,8 +29,8 @@ class Traffic:
         self.is_end: Mask = (
             chain.left_out | grid.is_trap[chain.states] | decided_nodes(chain, queries or policy.purpose)
         )
-        self.shares = _floats(chain.shares)
-        weights = _floats(chain.probabilities) * self.shares[chain.action] * ~self.is_end[chain.sources]
+        self.shares = chain.shares.floats
+        weights = chain.probabilities.floats * self.shares[chain.action] * ~self.is_end[chain.sources]
         self._steps = csr_matrix((weights, (chain.sources, chain.targets)), (chain.size, chain.size))
         self._steps.eliminate_zeros()
 
@@ -46,7 +42,7 @@ class Traffic:
 
     @cached_property
     def headings(self) -> Indices:
-        """Of each action of the chain."""
+        """The heading of each action of the chain."""
         return headings(self.grid, self.chain.choices)
 
     @cached_property
@@ -62,7 +58,7 @@ class Traffic:
         return np.bincount(node[others], minlength=self.chain.size) > 0
 
     def route(self) -> list[int]:
-        """The likeliest way to the cell in which most runs end or, if few end, a walk along likely steps."""
+        """The likeliest path to the cell in which most runs end or, if few end, a walk along likely steps."""
         states = self.chain.states
         ends = np.flatnonzero(self.is_end & self.grid.is_shown[states] & (self.visits > 0))
         arrivals = np.bincount(cells := self.grid.cells[states[ends]], self.visits[ends], 1)
@@ -71,6 +67,7 @@ class Traffic:
         return self._way_to(ends[cells == arrivals.argmax()])
 
     def _way_to(self, ends: Indices) -> list[int]:
+        """The whole chain is at hand and may be huge, so scipy is far quicker here than `likeliest_paths`."""
         lengths = self._steps.copy()
         lengths.data = 1e-6 - np.log(np.minimum(lengths.data, 1))
         distances, before = dijkstra(lengths, indices=0, return_predecessors=True)
@@ -80,7 +77,7 @@ class Traffic:
         return route[::-1]
 
     def _round(self) -> list[int]:
-        """To the busiest node, and then by the likeliest step each time until that repeats itself."""
+        """Goes to the most visited node, and then takes the likeliest step each time until a node repeats."""
         node, steps, tour = int((self.visits * ~self.is_end).argmax()), self._steps, dict[int, None]()
         way = self._way_to(np.array([node]))[:-1]
         while node not in tour:
@@ -97,10 +94,6 @@ def headings(grid: Grid, choices: Indices) -> Indices:
     edges, first = entries(model.first_edge, choices)
     sources, targets = model.sources[edges], model.targets[edges]
     moves = grid.x.codes[targets] - grid.x.codes[sources] + 1j * (grid.rows[targets] - grid.rows[sources])
-    moves *= _floats(model.probabilities.take(edges)) * (grid.cells[targets] >= 0) / np.maximum(abs(moves), 1)
+    moves *= model.probabilities.take(edges).floats * (grid.cells[targets] >= 0) / np.maximum(abs(moves), 1)
     drift = np.add.reduceat(moves, first[:-1])
     return np.where(abs(drift) < _LEAST_DRIFT, STAYS, np.rint(np.angle(drift) * 4 / np.pi).astype(int) % 8)
-
-
-def _floats(column: Column[Number] | Column[Fraction]) -> Floats:
-    return np.array([float(number) for number in column.table])[column.codes]
