@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import highspy
 import numpy as np
 import pytest
-from pyglue.search.accelerator import root_bounds
 
 import pyglue
 from pyglue.core.space import PolicySpace
@@ -34,7 +33,7 @@ def mixture():
     transitions = {"s": {"left": {"a": 1}, "right": {"b": 1}}, "a": {"stay": {"a": 1}}, "b": {"stay": {"b": 1}}}
     space = PolicySpace.of(pyglue.mdp_from_dict(transitions, "s", {"a": {"a"}, "b": {"b"}}), DEFAULT_LIMITS)
     with Search(space, parse_formula('P>=1/4 [ F "a" ] & P>=3/4 [ F "b" ]'), Options()) as search:
-        ((relaxation, pareto),) = root_bounds(search, Restriction(), UNLIMITED).disjuncts[0].approximations
+        ((relaxation, pareto),) = search.root_bounds(Restriction(), UNLIMITED).disjuncts[0].approximations
     weights = sparse_mixture(pareto.vertices, pareto.shares)
     return None if weights is None else relaxation.product.by_move(weights)[:2]
 
