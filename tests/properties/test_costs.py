@@ -25,11 +25,10 @@ from pyglue.logic import formulas as f
 from pyglue.logic.formulas import TRUE, And, Atom, Comparison, Cumulative, Eventually, Instantaneous, Next, RewardQuery
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.programs.points import violated
-from pyglue.questions.optimisation import at_least_as_good
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.confirmation import truths_under
-from pyglue.search.request import Goal, Request
+from pyglue.search.request import Goal, Request, at_least_as_good
 from pyglue.search.results import Result
 from pyglue.search.search import Search
 from pyglue.tableau.gamma import Gamma
