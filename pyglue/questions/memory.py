@@ -1,6 +1,6 @@
 """`--memory auto`: a policy with whatever memory the formula needs, or the proof that none would help.
 
-The relaxation's controllers have modes of their own. They are merged, and handed to the tableau as a memory and a
+The relaxation's schedulers have modes of their own. They are merged, and handed to the tableau as a memory and a
 proposal. Without a nested P one of them wins if any policy does. Where none wins, memories are searched in turn.
 """
 
@@ -61,12 +61,12 @@ class AutoMemory:
         """The most steps that count as prompt."""
 
     def first(self) -> Solution | End:
-        """Unless the budget allows an exhaustive search, only the relaxation's controllers are tried."""
+        """Unless the budget allows an exhaustive search, only the relaxation's schedulers are tried."""
         try:
             with self._search_in(self._space) as search:
                 if self._is_refuted(search):
                     return Proof.EXACT
-                if solution := self._by_controllers(search):
+                if solution := self._by_schedulers(search):
                     return self._without_memory(search, solution) or solution
                 return (
                     self._by_searches(search)
@@ -87,23 +87,21 @@ class AutoMemory:
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
             return self._is_refuted(unruled)
 
-    def _by_controllers(self, search: Search) -> Solution | None:
+    def _by_schedulers(self, search: Search) -> Solution | None:
         for task in Steering(search, search.root_bounds(budget=self._budget), self._budget).tasks:
             with self._progress.phase("steering"), suppress(TooLargeError):
                 named = {"compositions": task.composed_schedulers(), "prompt schedulers": task.prompt_schedulers()}
-                for name, controller in ((name, merged(one)) for name, own in named.items() for one in own):
-                    if solution := self._confirmed(controller, name, task.disjunct.objectives):
+                for name, machine in ((name, merged(one)) for name, own in named.items() for one in own):
+                    if solution := self._confirmed(machine, name, task.disjunct.objectives):
                         self._limit = task.most_prompt_steps
                         return solution
-                    self._failed.append(controller)
+                    self._failed.append(machine)
         return None
 
-    def _confirmed(
-        self, controller: MealyMachine, proposer: str, objectives: Sequence[Objective] = ()
-    ) -> Solution | None:
-        """The controller as a policy. Its coin, if it has one, may be a little off; the `objectives` are then met."""
+    def _confirmed(self, machine: MealyMachine, proposer: str, objectives: Sequence[Objective] = ()) -> Solution | None:
+        """The machine as a policy. Its coin, if it has one, may be a little off; the `objectives` are then met."""
         self._budget.check()
-        space, weights = controller.as_policy(self._options.limits, alone=not self._options.rules)
+        space, weights = machine.as_policy(self._options.limits, alone=not self._options.rules)
         is_deterministic = np.count_nonzero(weights) == len(space)
         if self._options.deterministic and not is_deterministic:
             return None
@@ -112,9 +110,9 @@ class AutoMemory:
             if is_deterministic and len(space) <= loop.MOST_EXACT_STATES and not near.checker.holds(self._formula):
                 return None
         options, limits = self._options, self._options.limits
-        if controller.countdown:
+        if machine.countdown:
             # The limit expects each count of the formula in each policy state, but here they keep in step.
-            options = replace(options, limits=replace(limits, nodes=limits.nodes * len(controller.names)))
+            options = replace(options, limits=replace(limits, nodes=limits.nodes * len(machine.names)))
         with self._search_in(space, options) as search:
 
             def truths() -> Truths:
@@ -125,7 +123,7 @@ class AutoMemory:
 
             run = Run(search, budget=self._budget, wants_one=True)
             if solution := run.confirmed([Proposal(weights, truths, proposer=proposer)]):
-                solution.steps = controller.steps if controller.countdown else steps_taken(search, solution)
+                solution.steps = machine.steps if machine.countdown else steps_taken(search, solution)
             return solution
 
     def _without_memory(self, search: Search, solution: Solution) -> Solution | None:
@@ -172,10 +170,10 @@ class AutoMemory:
         if not self._budget.exhaustive:
             return
         with suppress(LimitError):
-            for controller in self._failed:
-                if len(names := tuple(controller.names)) > 1 and names not in seen and len(seen) < 3:
+            for machine in self._failed:
+                if len(names := tuple(machine.names)) > 1 and names not in seen and len(seen) < 3:
                     seen.add(names)
-                    space, weights = controller.as_policy(limits)
+                    space, weights = machine.as_policy(limits)
                     yield f"a memory of the formula with {len(names)} modes", space, [weights]
             for modes in _GUESSED_MODES:
                 yield f"all memories of {modes} modes", PolicySpace.with_free_modes(self._mdp, modes, limits), []

@@ -28,7 +28,7 @@ class Condition:
 
     keep: Mask
     visit: tuple[tuple[str, Mask], ...]
-    """Each with the formula that holds there."""
+    """Each mask comes with the text of the formula that holds there."""
 
 
 def conditions(closure: Closure, states: Sequence[AutomatonState], place: int) -> list[Condition]:
@@ -40,17 +40,17 @@ def conditions(closure: Closure, states: Sequence[AutomatonState], place: int) -
     def possible(formula: int) -> Mask:
         return np.array([not state.asks and acceptance.possible(formula, state.literals) for state in states])
 
-    owing: dict[_Way, Mask] = {}
+    by_way: dict[_Way, Mask] = {}
     for number, state in enumerate(states):
         if not state.asks and state.after[place] != MET:
             for way in (way for term in state.after[place] for way in acceptance.ways(term)):
-                owing.setdefault(way, np.zeros(len(states), dtype=bool))[number] = True
+                by_way.setdefault(way, np.zeros(len(states), dtype=bool))[number] = True
     return [
         Condition(
             np.all([np.ones_like(asking), *map(possible, keep)], axis=0) | asking,
-            (("", owed), *((str(closure.formula(f)), possible(f)) for f in sorted(visit))),
+            (("", having), *((str(closure.formula(f)), possible(f)) for f in sorted(visit))),
         )
-        for (keep, visit), owed in owing.items()
+        for (keep, visit), having in by_way.items()
     ]
 
 
@@ -74,7 +74,7 @@ class _Acceptance:
         self._is_open_ended = cache(self._open_ended)
 
     def ways(self, term: Term) -> list[_Way]:
-        """A term that only a finite prefix can satisfy would have been met."""
+        """The ways to satisfy a term in the limit. A co-safe term has none, since a finite prefix would meet it."""
         return _both(*map(self._recurs, sorted(term))) if any(map(self._is_open_ended, term)) else []
 
     def possible(self, formula: int, literals: frozenset[int]) -> bool:
@@ -102,6 +102,7 @@ class _Acceptance:
         return False
 
     def _recurring(self, formula: int) -> list[_Way]:
+        """The ways in which a formula can hold infinitely often."""
         now: list[_Way] = [(frozenset(), frozenset([formula]))]
         match self._closure[formula]:
             case _ if self._closure.is_state_formula(formula):
@@ -119,6 +120,7 @@ class _Acceptance:
         return now
 
     def _persisting(self, formula: int) -> list[_Way]:
+        """The ways in which a formula can hold from some point on."""
         always: list[_Way] = [(frozenset([formula]), frozenset())]
         match self._closure[formula]:
             case _ if self._closure.is_state_formula(formula):
@@ -126,8 +128,8 @@ class _Acceptance:
             case And(left, right) if formula > 0:
                 return _both(self._persists(left), self._persists(right))
             case And(left, right):
-                in_turns = _both(always, self._recurs(-left), self._recurs(-right))
-                return self._persists(-left) + self._persists(-right) + in_turns
+                alternating = _both(always, self._recurs(-left), self._recurs(-right))
+                return self._persists(-left) + self._persists(-right) + alternating
             case Until(_, right) if formula > 0:
                 return _both(always, self._recurs(right))
             case Next():

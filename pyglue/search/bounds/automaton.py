@@ -31,13 +31,13 @@ class Automaton:
         self._timed = [path in closure.goals for path in paths]
         self.yes, self.no = len(letters), len(letters) + 1
         self._monitors = [Monitors(closure, self.progression, path) for path in paths] if exact else []
-        owed = tuple(map(self.progression.residual_of, paths))
-        monitors = tuple(map(Monitors.start, self._monitors, owed))
-        self.states = [AutomatonState(frozenset(), owed, 0, monitors, (frozenset(),) * len(monitors))]
+        residuals = tuple(map(self.progression.residual_of, paths))
+        monitors = tuple(map(Monitors.start, self._monitors, residuals))
+        self.states = [AutomatonState(frozenset(), residuals, 0, monitors, (frozenset(),) * len(monitors))]
         self.asks: Indices = np.zeros(1, dtype=np.int64)
         self.final: Mask = np.zeros(1, dtype=bool)
         self.deadline: Floats = np.full(1, np.inf)
-        """For a state that owes nothing but one until with a step bound, or its negation, that bound."""
+        """The steps that are left, in a state whose only obligation is a step-bounded until or its negation."""
         self._table = np.full((1, len(letters) + 2), NONE, dtype=np.int32)
         self._readings: list[tuple[int, frozenset[int]]] = [(NONE, frozenset())]
         self._numbers: dict[object, int] = {}
@@ -63,13 +63,13 @@ class Automaton:
         return conditions(self._closure, self.states, place)
 
     def memories(self) -> Indices:
-        """A number for each state, shared by those that leave the same to remember."""
+        """A number for each state. States with the same residuals and monitors share it."""
         return Column.of((state.after, state.monitors) for state in self.states).codes
 
     def describe(self, number: int) -> str:
-        """What a state leaves to do."""
-        pending = [owed for owed in self.states[number].after if owed not in (MET, FAILED)]
-        return "; ".join(str(self.progression.formula(owed)) for owed in pending) or "done"
+        """The obligations of a state, as text."""
+        pending = [residual for residual in self.states[number].after if residual not in (MET, FAILED)]
+        return "; ".join(str(self.progression.formula(residual)) for residual in pending) or "done"
 
     def _successor(self, number: int, symbol: int) -> int:
         if self.final[number]:
@@ -86,21 +86,23 @@ class Automaton:
                 new = replace(new, monitors=state.monitors, alarms=self.states[0].alarms)
             elif self._monitors:
                 parts = zip(self._monitors, state.monitors, new.after, strict=True)
-                monitors, alarms = zip(*(one.read(own, new.literals, owed) for one, own, owed in parts), strict=True)
+                monitors, alarms = zip(*(one.read(own, new.literals, rest) for one, own, rest in parts), strict=True)
                 new = replace(new, monitors=monitors, alarms=alarms)
             self._numbers[key] = self._numbers.setdefault(new.after if new.final else key, len(self.states))
             if self._numbers[key] == len(self.states):
                 self._add(new, letter, answers)
         return self._numbers[key]
 
-    def _read(self, owed: tuple[Residual, ...], letters: tuple[Letter, ...], answers: frozenset[int]) -> AutomatonState:
+    def _read(
+        self, residuals: tuple[Residual, ...], letters: tuple[Letter, ...], answers: frozenset[int]
+    ) -> AutomatonState:
         literals, after = answers.union(*(letter.literals for letter in letters)), []
         try:
-            for residual, letter, is_timed in zip(owed, letters, self._timed, strict=True):
+            for residual, letter, is_timed in zip(residuals, letters, self._timed, strict=True):
                 rest = self.progression.advance(residual, literals, letter.steady)
                 after.append(self.progression.settled(rest) if is_timed else rest)
         except UnansweredError as question:
-            return AutomatonState(literals, owed, asks=question.args[0])
+            return AutomatonState(literals, residuals, asks=question.args[0])
         return AutomatonState(literals, after=tuple(after))
 
     def _add(self, state: AutomatonState, letter: int, answers: frozenset[int]) -> None:
@@ -111,8 +113,8 @@ class Automaton:
             self.asks, self.final = np.resize(self.asks, 2 * number), np.resize(self.final, 2 * number)
             self.deadline = np.resize(self.deadline, 2 * number)
         self.asks[number], self.final[number] = state.asks, state.final
-        owed = [self._closure[formula] for residual in state.after for term in residual for formula in term]
-        is_lone = len(owed) == 1 and not state.asks
-        self.deadline[number] = (is_lone and isinstance(owed[0], Until) and owed[0].steps) or np.inf
+        obligations = [self._closure[formula] for residual in state.after for term in residual for formula in term]
+        lone = obligations[0] if len(obligations) == 1 and not state.asks else None
+        self.deadline[number] = lone.steps if isinstance(lone, Until) and lone.steps else np.inf
         self.states.append(state)
         self._readings.append((letter, answers))

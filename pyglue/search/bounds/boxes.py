@@ -1,6 +1,6 @@
 """The relaxation within a box: an interval for the probability of each move.
 
-In each state of the product the controller takes the best distribution inside the intervals of its policy state.
+In each state of the product the scheduler takes the best distribution inside the intervals of its policy state.
 That is an interval MDP, and its verified optimum is an upper bound for all policies in the box.
 """
 
@@ -26,7 +26,7 @@ class Box:
     upper: Floats
 
     def narrowed(self, parameters: Parameters, move: int, lower: float, upper: float) -> "Box":
-        """The other moves of its state keep what a sum of 1 leaves them."""
+        """The box with a new interval for one move. Those of its state's other moves shrink to fit a sum of 1."""
         box, first = Box(self.lower.copy(), self.upper.copy()), parameters.graph.first_choice
         box.lower[move], box.upper[move] = lower, upper
         own = slice(*first[parameters.owner[move] : parameters.owner[move] + 2])
@@ -41,14 +41,14 @@ class BoxOptimum:
     upper: float
     """No policy in the box has a greater weighted value, rounding included."""
     values: Floats
-    """For each state of the product."""
+    """The weighted value of each state of the product."""
     point: Floats
     """What it achieves for each objective."""
     worth: Floats
     shares: Floats
-    """These two are laid out as `BoxedRelaxation.rows`."""
+    """The value and the probability of each row, both laid out as `BoxedRelaxation.rows`."""
     visits: Floats
-    """For each class of the quotient."""
+    """The expected visits to each class of the quotient."""
 
 
 class BoxedRelaxation:
@@ -71,7 +71,7 @@ class BoxedRelaxation:
         return np.append(box.lower, 0)[self.moves], np.append(box.upper, 1)[self.moves] * self._real
 
     def optimum(self, box: Box, weights: Floats, near: Floats) -> BoxOptimum | None:
-        """By policy iteration from values that are `near`. None if floats fail.
+        """Maximises a weighted sum by policy iteration from the values `near`. The result is None if floats fail.
 
         As in `certify`, a bonus on each step gives the Bellman inequalities room for rounding.
         """
@@ -82,6 +82,7 @@ class BoxedRelaxation:
         room, spare = upper - lower, 1 - lower.sum(axis=1, keepdims=True)
 
         def best(values: Floats) -> tuple[Floats, Floats]:
+            # Each row gets its lower limit, and the rest of the probability goes to the best rows first.
             worth = (earning + graph.expected(values))[self.rows]
             order = np.where(self._real, -worth, np.inf).argsort(axis=1, kind="stable")
             filled = np.minimum(room[lines, order].cumsum(axis=1), spare)

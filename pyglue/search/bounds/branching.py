@@ -22,7 +22,7 @@ from pyglue.search.bounds.pareto import approximate
 from pyglue.search.bounds.relaxation import Relaxation, weighted
 
 _MOST_NUMBERS = 60_000_000
-"""Held by the open boxes. Then the branching stops."""
+"""Branching stops when the open boxes hold this many numbers."""
 _MOST_WIDTH = 4_000_000
 _VERTICES_IN_A_BOX = 8
 _LARGEST_WEIGHT = Fraction(10**6)
@@ -38,11 +38,11 @@ class _Node:
     weights: Floats
     values: Floats
     split: tuple[int, float] | None = None
-    """A move and a probability."""
+    """The move whose interval is to be split, and the probability at which."""
 
 
 class Branching:
-    """It asks whether the thresholds can be met or, `maximising`, how large the first objective can be besides."""
+    """Decides whether the thresholds can be met. With `maximising`, it bounds the first objective under the others."""
 
     def __init__(self, relaxation: Relaxation, allowed: Mask, *, deterministic: bool, maximising: bool = False) -> None:
         self._root, self._deterministic, self._maximising = relaxation, deterministic, maximising
@@ -55,7 +55,7 @@ class Branching:
         self.cutoff: Fraction | float = -inf if maximising else Fraction(0)
         """Boxes with an upper bound below this are dropped. Without `maximising`, it bounds the weighted slack."""
         self.refuted: list[Mask] = []
-        """For dropped boxes, where there are such: moves whose absence puts every policy inside."""
+        """Sets of moves such that every policy that uses none of a set lies in a dropped box."""
         self.boxes = 0
         self._open: list[tuple[Fraction | float, int, _Node]] = []
         self._undivided: Fraction | float = -inf
@@ -88,7 +88,7 @@ class Branching:
         return max([self._undivided, *(bound for bound, _ in self._waiting), *(-top[0] for top in self._open[:1])])
 
     def steps(self) -> Iterator[Floats | None]:
-        """One for each box: a policy near its optimum, where that is worth trying. It can be called again to go on."""
+        """Yields once for each box: a policy near its optimum, or None if that is not worth trying. It can resume."""
         while self._waiting or self._open:
             if self._waiting:
                 yield self._evaluate(*self._waiting.pop())
@@ -107,6 +107,7 @@ class Branching:
                 self._waiting = [(-bound, _Node(part, node.weights, node.values)) for part in boxes]
 
     def _evaluate(self, bound: Fraction | float, node: _Node) -> Floats | None:
+        """Bounds a box, given its parent's bound, and then drops it or adds it to the open ones."""
         self.boxes += 1
         box = node.box
         if not (boxed := self._boxed) and not (relaxation := self._relaxation_in(box)).hopeless:
@@ -143,6 +144,7 @@ class Branching:
         split, loss, policy = self._disagreement(boxed, box, mixture, best.worth)
         heappush(self._open, (-bound, next(self._numbers), _Node(box, best.weights, best.values, split)))
         is_promising = split is None or bound - loss >= self.cutoff
+        # The first boxes give their policy in any case, and so does a sample of the later ones.
         return policy if is_promising or self.boxes < 32 or self.boxes % 16 == 0 else None
 
     def _exact(self, by_objective: Floats) -> list[Fraction]:
@@ -158,7 +160,10 @@ class Branching:
         return Relaxation(self._product, root.objectives, root.viable & (upper > 0), lower > 0, upper)
 
     def _drop(self, box: Box) -> None:
-        """A move that is absent is at the lower end of its interval, and one that is alone at the upper."""
+        """Records the moves whose absence puts a policy in this box, if there is such a set.
+
+        An absent move has probability 0, and the only move that is left in a state has probability 1.
+        """
         parameters = self._parameters
         absent = (box.upper < 1) | (parameters.total(box.lower) > box.lower)
         if not (absent & (box.lower > 0)).any() and parameters.graph.owners(~absent).all():
@@ -167,7 +172,7 @@ class Branching:
     def _disagreement(
         self, boxed: BoxedRelaxation, box: Box, mixture: list[tuple[float, BoxOptimum]], worth: Floats
     ) -> tuple[tuple[int, float] | None, float, Floats]:
-        """Where to split, about how much agreeing would lose, and the mean policy."""
+        """Where to split, an estimate of what the scheduler loses by acting like a policy, and its mean policy."""
         parameters, (lower, upper) = self._parameters, boxed.limits(box)
         flow = np.sum([share * np.maximum(one.visits, 0)[:, None] * one.shares for share, one in mixture], axis=0)
         visits, limited = flow.sum(axis=1, keepdims=True), boxed.moves != NONE
@@ -176,7 +181,7 @@ class Branching:
         def by_move(amounts: Floats) -> Floats:
             return np.bincount(boxed.moves[limited], amounts[limited], parameters.moves).astype(float)
 
-        # What the controller would lose if a move were pushed to either end of its interval.
+        # What the scheduler would lose if a move were pushed to either end of its interval.
         instead = _greatest_of_others(np.where(shares < upper - GRID, worth, -1e300))
         displaced = -_greatest_of_others(np.where(shares > lower + GRID, -worth, -1e300))
         lowering = by_move(visits * np.maximum(shares - lower, 0) * np.clip(worth - instead, 0, np.ptp(worth)))
@@ -191,7 +196,7 @@ class Branching:
         mean = parameters.normalised(used)
         loss = float(parameters.graph.greatest(score).sum())
         if score.max() <= _NEGLIGIBLE:
-            # No single choice matters, as in an end component. Split where the controller is most torn.
+            # No single choice matters, as in an end component. Split where the scheduler's choices differ most.
             score = (used * (1 - mean) if self._deterministic else spread) * (width > 4 * GRID)
             part = np.full(parameters.moves, 0.5)
         move = int(score.argmax())

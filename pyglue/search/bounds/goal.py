@@ -24,7 +24,7 @@ class GoalBounds:
     """Values are signed, so that more is better: they are the query's own if `watched` is a lower bound."""
 
     def __init__(self, root: RootBounds, watched: Probability | Reward, reached: Fraction, budget: Budget) -> None:
-        """Some policy has `reached` so much. Raises TooLargeError if the relaxation cannot speak of the query."""
+        """`reached` is the value of a known policy. Raises TooLargeError if the query has no relaxation."""
         problem = root.products.problem
         self._is_for_each = problem.space.mdp.start == "each"
         asked = watched if self._is_for_each else started(watched, problem.space.mdp.start)
@@ -43,7 +43,7 @@ class GoalBounds:
         self._branchings: list[Branching] = []
 
     def upper(self, budget: Budget, *, exactly: bool) -> Fraction | None:
-        """By the relaxation, and so for any memory. None if that does not limit it. Each call builds on the last."""
+        """The relaxation's bound, which holds for any memory, or None if it has none. Each call builds on the last."""
         bounds = [self.objective.threshold]
         for place, (relaxation, pareto) in enumerate(self.relaxed):
             if (found := upper_bound(relaxation, pareto, budget, exactly=exactly)) is None:
@@ -63,7 +63,7 @@ class GoalBounds:
 
     @property
     def takes_time(self) -> bool:
-        """Whether a policy can dawdle."""
+        """Whether some obligation takes steps to fulfil, so that a policy can be slow."""
         return any(relaxation.product.eager.any() for relaxation, _ in self.relaxed)
 
     @property
@@ -72,7 +72,10 @@ class GoalBounds:
 
     @property
     def mixes_discounts(self) -> bool:
-        """Then the relaxation gains by seeing a discount's coin fall, which no policy can."""
+        """Whether objectives have different discounts, which makes the bound loose.
+
+        The product models a discount as a random end of that objective. A scheduler sees the end, and a policy cannot.
+        """
         tests = self.products.problem.tests
         return any(
             len({getattr(tests[abs(one.literal)], "discount", 1) for one in relaxation.objectives}) > 1
@@ -88,7 +91,7 @@ class GoalBounds:
         )
 
     def branch(self, cutoff: Fraction, *, deterministic: bool) -> Iterator[tuple[Fraction | float, Floats | None]]:
-        """For each box an upper bound for the given memory, at least `cutoff`, and perhaps a policy to try."""
+        """Yields after each box an upper bound for the given memory, at least `cutoff`, and perhaps a policy."""
         if not self._branchings:
             allowed = self.root.allowed
             self._branchings = [

@@ -17,7 +17,7 @@ from pyglue.search.bounds.quotient import Quotient
 _MOST_ROUNDS = 200
 RELATIVE_GAIN = 1e-12
 _SAMPLE = 8
-"""So many of a layer's fractions tell how long they all are."""
+"""The lengths of this many fractions of a layer stand for all of them when work is counted."""
 BONUS = 2.0**-36
 Earning = Callable[[Indices], NDArray[Any]]
 """The exact earnings of some rows."""
@@ -28,7 +28,7 @@ def system_of(graph: Graph, policy: Indices) -> LinearSystem:
 
 
 def first_policy(quotient: Quotient, earning: Floats) -> Indices:
-    """A row for each class. It surely ends, and heads for the best ending where it can."""
+    """A policy to start from: a row for each class. It ends almost surely, at the best ending if it can."""
     graph, ending = quotient.graph, quotient.ending != NONE
     if quotient.layers:
         return graph.first_choice[:-1]
@@ -44,7 +44,10 @@ def first_policy(quotient: Quotient, earning: Floats) -> Indices:
 def improve(
     quotient: Quotient, earning: Floats, policy: Indices, *, least_gain: float = 0, enough: float = np.inf
 ) -> tuple[Indices, Floats, Callable[[Floats], Floats]]:
-    """The best policy that floats find, or the first that earns more than `enough`; its values; and its equations."""
+    """Policy iteration in floats. It stops early once the start earns more than `enough`.
+
+    It returns the policy, its values, and a function that evaluates other earnings under that policy.
+    """
     graph = quotient.graph
     if quotient.layers:
         return _backward_induction(quotient.layers, earning, graph.size)
@@ -91,7 +94,7 @@ def _greedy(graph: Graph, worth: Floats, policy: Indices, tolerance: Floats | fl
 
 
 def rounding_error(graph: Graph, further_terms: int, scale: float) -> float:
-    """More than the worth of a choice can be off by, its rounded inputs included."""
+    """A strict bound on the rounding error in the value of one choice, including that of its inputs."""
     return (int(np.diff(graph.first_edge).max()) + further_terms + 8) * 2.0**-51 * scale
 
 
@@ -118,7 +121,7 @@ class ExactQuotient:
         self._probabilities = Column(list(map(to_fmpq, probabilities.table)), probabilities.codes[quotient.edge])
 
     def values(self, earning: Earning, policy: Indices) -> list[fmpq]:
-        """Without a cycle, only those of the classes that the policy reaches are computed."""
+        """The values of a policy. In an acyclic quotient, only those of the classes that it reaches are computed."""
         if self._quotient.layers:
             return self._backwards(earning, marks(policy, len(self._quotient.choice)))[0]
         rows: list[dict[int, fmpq]] = []

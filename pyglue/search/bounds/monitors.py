@@ -2,7 +2,7 @@
 
 A run satisfies a formula exactly if, for some guess of the untils that recur and the releases that persist,
 
-1. from some point on it satisfies what it owes, with recurring untils made weak and the others false;
+1. from some point on it satisfies its residual, with recurring untils made weak and the others false;
 2. each recurring until, with persisting releases made true and the others strong, holds again and again;
 3. each persisting release, with the untils changed as in 1, holds from some point on.
 
@@ -27,7 +27,7 @@ Guessed = frozenset[int]
 
 
 class Monitors:
-    """Of one path formula. Those for 1 come first, one for each set of recurring untils."""
+    """The monitors of one path formula. Those for condition 1 come first, one for each set of recurring untils."""
 
     def __init__(self, closure: Closure, progression: Progression, path: int) -> None:
         self._closure, self._progression = closure, progression
@@ -36,7 +36,7 @@ class Monitors:
         self._sets: list[Guessed] = []
         self._watched: dict[int, int] = {}
         self._guesses: list[tuple[set[int], set[int]]] = []
-        """For each guess the monitors that must fall silent, and those that must not."""
+        """For each guess the monitors that may raise only finitely many alarms, and those that must raise more."""
         if not (untils and releases):
             return
         if len(untils) + len(self._open_ended(untils, -1)) > _MOST_GUESSED:
@@ -56,16 +56,16 @@ class Monitors:
         """Progression alone decides safety and co-safety."""
         return bool(self._sets)
 
-    def start(self, owed: Residual) -> tuple[Residual, ...]:
-        if not self._sets or owed in (MET, FAILED):
+    def start(self, obligation: Residual) -> tuple[Residual, ...]:
+        if not self._sets or obligation in (MET, FAILED):
             return ()
-        return (*(self._weakened(owed, recurring) for recurring in self._sets), *self._fresh)
+        return (*(self._weakened(obligation, recurring) for recurring in self._sets), *self._fresh)
 
     def read(
-        self, monitors: tuple[Residual, ...], literals: frozenset[int], owed: Residual
+        self, monitors: tuple[Residual, ...], literals: frozenset[int], obligation: Residual
     ) -> tuple[tuple[Residual, ...], frozenset[int]]:
-        """The monitors after a state, and those that raise an alarm. `owed` is what the formula owes by then."""
-        fresh = self.start(owed)
+        """The monitors after reading a state, and those that raise an alarm. `obligation` is the new residual."""
+        fresh = self.start(obligation)
         after = [self._progression.advance(monitor, literals) for monitor in monitors[: len(fresh)]]
         alarms = frozenset(n for n, one in enumerate(after) if one == (FAILED if n < len(self._sets) else MET))
         return tuple(fresh[n] if n in alarms else one for n, one in enumerate(after)), alarms
@@ -101,10 +101,11 @@ class Monitors:
         cores = {formula: self._closure[formula] for formula in self._closure.parts(formulas) if formula * sign > 0}
         return frozenset(f for f, core in cores.items() if isinstance(core, Until) and core.steps is None)
 
-    def _weaken(self, owed: Residual, recurring: Guessed) -> Residual:
+    def _weaken(self, obligation: Residual, recurring: Guessed) -> Residual:
         progression = self._progression
         return progression.any(
-            progression.all(progression.residual_of(self._safety(f, recurring)) for f in sorted(term)) for term in owed
+            progression.all(progression.residual_of(self._safety(f, recurring)) for f in sorted(term))
+            for term in obligation
         )
 
     def _as_safety(self, formula: int, recurring: Guessed) -> int:

@@ -39,7 +39,7 @@ class Objective:
     unit: Fraction = Fraction(1)
     """Rewards and their thresholds are counted in multiples of this, so that floats can hold them."""
     scope: int = 0
-    """Whose letters the path reads, if not its own."""
+    """The path formula whose letters `path` reads, or 0 if it reads its own."""
 
     @classmethod
     def of(cls, problem: Problem, literal: int) -> "Objective":
@@ -80,7 +80,7 @@ class Objective:
 
 
 def strongest(objectives: Iterable[Objective]) -> list[Objective]:
-    """Of several bounds on one quantity only the hardest to meet."""
+    """Keeps only the hardest of several bounds on one quantity."""
     ordered = sorted(objectives, key=lambda objective: (objective.threshold, objective.strict))
     return sorted({(o.path, o.sign, o.reward): o for o in ordered}.values(), key=lambda o: abs(o.literal))
 

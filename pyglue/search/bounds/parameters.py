@@ -14,7 +14,7 @@ class Parameters:
     def __init__(self, problem: Problem) -> None:
         moves = problem.space.moves
         self.graph = Graph(moves.first_choice, moves.first_edge, moves.targets, np.empty(0))
-        """Of the policy states, without probabilities."""
+        """The graph of the policy states, without probabilities."""
         self.owner, self.states, self.moves = self.graph.owner, len(moves), len(moves.actions)
         """The moves are the first parameters."""
         self._tests = {
@@ -47,7 +47,7 @@ class Parameters:
         return weights / np.where(total > 0, total, 1)
 
     def overlay(self, top: Floats, bottom: Floats) -> Floats:
-        """The top policy where it says anything, else the bottom one."""
+        """The top policy in the states where it has a move, and the bottom one elsewhere."""
         return np.where(self.total(top) > 0, top, bottom)
 
     def greatest(self, weights: Floats) -> Floats:

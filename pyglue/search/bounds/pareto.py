@@ -30,7 +30,7 @@ class ParetoApproximation:
     shares: list[Fraction] = field(default_factory=list)
     """The mixture of the vertices with the most slack."""
     tight: ExactOptimum | None = None
-    """An optimum that every winning policy has to equal."""
+    """An optimum that only just meets the thresholds, if there is one. Every winning policy has to equal it."""
 
 
 def approximate(relaxation: Relaxation, budget: Budget) -> ParetoApproximation:

@@ -1,7 +1,7 @@
 """The product of the policy states with the automaton of some path formulas.
 
-The truth of a nested P is one more choice in it. Left to the controller, that choice gives an upper bound;
-weighted by a policy's own values, it gives that policy's.
+The truth of a nested P-formula is one more choice in the product. If the scheduler may make that choice, the optimum
+is an upper bound. If the choice follows the truth under some policy, the values are those of that policy.
 """
 
 from collections.abc import Sequence
@@ -54,8 +54,8 @@ class Product:
         examples, letter = partition(views, size)
         letters = [tuple(problem.letters[view[q]] for view in views) for q in examples.tolist()]
         self.automaton = automaton = Automaton(problem.closure, paths, letters, exact=exact)
-        # Rows follow those of the policy states: one answers a question with yes or no, one loops, and each of the
-        # others tosses a coin.
+        # A product state copies its choices from a row. There is a row for each policy state, then one that answers a
+        # question with yes or no, one that loops, and one for each discount, which ends the run at random.
         coins = {f: core for f in problem.closure.below(paths) if isinstance(core := problem.closure[f], Coin)}
         further = [Fraction(1)] * 3 + [p for coin in coins.values() for p in (coin.discount, 1 - coin.discount)]
         first_choice = np.append(moves.first_choice, moves.first_choice[-1] + np.arange(2, 4 + len(coins)))
@@ -98,7 +98,7 @@ class Product:
         self.probabilities = Column([*table, *further], codes[edges])
         self.graph = Graph(first_choice, first_edge, places[len(starts) :], floats(self.probabilities))
         self.parameter: Indices = np.where(choices < parameters.moves, choices, parameters.free)
-        """What each choice rests on."""
+        """For each choice, the parameter that has to be allowed for it: a move, a guess, or the free one."""
         asked = automaton.asks[self.automaton_state]
         for test in problem.nested:
             states = np.flatnonzero(asked == test)
@@ -124,7 +124,7 @@ class Product:
 
     @cached_property
     def eager(self) -> Mask:
-        """For each state and path formula: whether it owes something that waiting will not bring about."""
+        """For each state and path formula: whether it has an obligation that waiting will not fulfil."""
         table = [list(map(self.automaton.progression.is_eager, state.after)) for state in self.automaton.states]
         return np.array(table, dtype=bool)[self.automaton_state]
 
@@ -165,12 +165,12 @@ class Product:
         return Column([*amounts.table, Fraction(0)], codes)
 
     def _having(self, residual: Residual) -> Mask:
-        table = [[owed == residual for owed in state.after] for state in self.automaton.states]
+        table = [[obligation == residual for obligation in state.after] for state in self.automaton.states]
         return np.array(table, dtype=bool)[self.automaton_state]
 
 
 def _waits(problem: Problem, objectives: Sequence[Objective]) -> tuple[Floats | None, Residual]:
-    """For a lone until with a step bound: the fewest steps to its goal after the next, and what missing it decides.
+    """For a lone step-bounded until: each state's distance to the goal less 1, and the residual if time runs out.
 
     A run with too few steps left is then decided at once, which can spare most of the product.
     """
@@ -189,7 +189,7 @@ def _waits(problem: Problem, objectives: Sequence[Objective]) -> tuple[Floats | 
 
 
 def floats(numbers: Column[Fraction]) -> Floats:
-    """Only 0 becomes 0."""
+    """The nearest floats, except that a tiny number is not rounded to 0."""
     sizes = np.array([max(nearest_float(abs(number)), _SMALLEST_FLOAT) for number in numbers.table])
     return np.asarray((sizes * signs(Column(numbers.table, np.arange(len(sizes)))))[numbers.codes])
 
@@ -198,12 +198,12 @@ class Products:
     """The products of one problem, each built once."""
 
     def __init__(self, problem: Problem, *, thorough: bool = False) -> None:
-        """`thorough` pays for a relaxation that is exact for policies with any memory, unless a P is nested."""
+        """`thorough` asks for larger products, whose bounds are exact for unlimited memory unless a P is nested."""
         self.problem, self.parameters, self.thorough = problem, Parameters(problem), thorough
         self._built: dict[tuple[tuple[tuple[int, int], ...], bool], Product | None] = {}
 
     def joint(self, objectives: Sequence[Objective], *, everywhere: bool = False) -> Product:
-        """It starts in the initial state or, in their order, in all policy states."""
+        """The product for these objectives. It starts in the initial state, or `everywhere` in each policy state."""
         space, paths = self.problem.space, tuple((o.path, o.scope or abs(o.path)) for o in objectives)
         if (paths, everywhere) not in self._built:
             self._built[paths, everywhere] = None
@@ -219,6 +219,7 @@ class Products:
         return product
 
     def single(self, objective: Objective) -> Product:
+        """A nested P-formula needs a value in each policy state, so its product starts in all of them."""
         return self.joint([objective], everywhere=abs(objective.literal) in self.problem.nested)
 
     def start(self, objective: Objective, q: int) -> int:

@@ -1,4 +1,8 @@
-"""A product with its free end components collapsed, so that each has one value and none can be circled."""
+"""The quotient of a product by its end components that cost nothing to stay in.
+
+Each such component becomes one class, and staying in it for ever becomes a choice that ends the run. No scheduler can
+then loop for free, so the Bellman equations have one solution.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +18,8 @@ from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.product import Product
 
 _MOST_COMBINATIONS = 64
-_LONG_COUNTDOWN = 20
+_FEWEST_LAYERS = 20
+"""Backward induction is tried with more automaton states than this, and as many classes for each of them."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Ending:
     payoff: Mask
     """For each state and path formula: whether it may hold. No policy does better."""
     visit: tuple[tuple[str, Mask], ...] = ()
-    """As in a `Condition`: visiting these in turn earns it too."""
+    """Visiting each of these sets of automaton states again and again also earns the payoff."""
 
 
 def visiting(product: Product, component: Indices, wanted: Sequence[tuple[str, Mask]]) -> Mask:
@@ -58,6 +63,7 @@ def endings(product: Product, component: Indices, inside: Mask) -> list[Ending]:
         return [Ending(anywhere, inside, product.met)]
     options = [[c for c in conditions if meeting([c])[0].any()] for conditions in product.conditions]
     if prod(len(conditions) + 1 for conditions in options) > _MOST_COMBINATIONS * (64 if product.is_exact else 1):
+        # There are too many combinations. Assuming that all conditions can be met together keeps the bound sound.
         payoff = product.met.copy()
         for place, conditions in enumerate(options):
             for condition in conditions:
@@ -74,7 +80,7 @@ def endings(product: Product, component: Indices, inside: Mask) -> list[Ending]:
 
 
 class Quotient:
-    """A row is a choice that leaves its class, or an ending: a row with no successor."""
+    """An MDP over classes. Its choices are called rows: a product choice that is not collapsed, or an ending."""
 
     def __init__(
         self,
@@ -84,7 +90,7 @@ class Quotient:
         endings: Sequence[Ending],
         rewards: Floats,
     ) -> None:
-        """`rewards` has a column for each path formula. Those that are NaN ask for its probability."""
+        """`rewards` has a column for each objective. A column of NaN stands for the probability of its path."""
         graph, (component, self.inside) = product.graph, collapsed
         self.product, self.endings = product, endings
         states = np.flatnonzero(graph.owners(viable))
@@ -115,7 +121,7 @@ class Quotient:
     @cached_property
     def layers(self) -> list[Layer] | None:
         """A long countdown leaves no cycle, and then one pass backwards replaces policy iteration."""
-        is_countdown = _LONG_COUNTDOWN < len(self.product.automaton.states) < self.graph.size / _LONG_COUNTDOWN
+        is_countdown = _FEWEST_LAYERS < len(self.product.automaton.states) < self.graph.size / _FEWEST_LAYERS
         return self.graph.layers() if is_countdown else None
 
     def scheduler(self, policy: Indices) -> Floats:

@@ -1,4 +1,4 @@
-"""The relaxation: what a controller with unbounded memory can achieve with the parameters that are allowed."""
+"""The relaxation: what a scheduler with unbounded memory can achieve with the parameters that are allowed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -75,7 +75,7 @@ class Relaxation:
 
     @cached_property
     def weighable(self) -> list[int]:
-        """The objectives that need arithmetic. A reward that can be made as large as one likes needs none."""
+        """The objectives that enter weighted sums. Sure paths and rewards that can grow without limit do not."""
         ends = np.any([ending.states for ending in self.endings], axis=0) & self.viable_states
         circled = self.inside & self.viable
         return [
@@ -91,7 +91,7 @@ class Relaxation:
 
     @cached_property
     def achievable(self) -> Mask:
-        """For each state and objective: whether it is pending, and some controller may yet meet it."""
+        """For each state and objective: whether it is pending, and some scheduler may yet meet it."""
         graph, edges = self.product.graph, self.viable[self.product.graph.edge_choice]
         paid = np.any([ending.states[:, None] & ending.payoff for ending in self.endings], axis=0)
         hopeful = [reached(graph.target[edges], graph.source[edges], states) for states in paid.T]
@@ -99,7 +99,7 @@ class Relaxation:
 
     @cached_property
     def busy(self) -> Mask:
-        """The states in which a step counts: something is owed that waiting will not bring about, and can be had."""
+        """The states with an obligation that can still be fulfilled, but not by waiting. Only their steps count."""
         return np.asarray((self.achievable & self.product.eager).any(axis=1))
 
     def reasons_for_hopelessness(self) -> Indices:
@@ -110,7 +110,10 @@ class Relaxation:
         return np.unique(self.product.parameter[~self.choices & doomed & seen[graph.owner]])
 
     def optimum(self, weights: Weights, enough: float = np.inf) -> "Optimum":
-        """The weights are rounded to floats first, since those are what its upper bound is verified for."""
+        """Maximises a weighted sum, but stops once it exceeds `enough`.
+
+        The weights are rounded to floats first, because the upper bound is verified for those.
+        """
         quotient, weights = self.quotient, tuple(Fraction(float(weight)) for weight in weights)
         earning = quotient.earnings @ np.array(weights, dtype=float)
         start = first_policy(quotient, earning) if self._latest is None else self._latest
@@ -187,7 +190,7 @@ def weighted(weights: Weights, values: Sequence[Fraction]) -> Fraction:
 
 @dataclass(eq=False)
 class Optimum:
-    """A best controller for one weighted sum of the objectives, as far as floats can tell."""
+    """A best scheduler for one weighted sum of the objectives, as far as floats can tell."""
 
     relaxation: Relaxation
     weights: Weights
@@ -208,12 +211,12 @@ class Optimum:
 
     @cached_property
     def upper(self) -> Floats:
-        """For each state of the product a weighted value that no controller beats, rounding included."""
+        """For each state of the product a weighted value that no scheduler beats, rounding included."""
         return self._by_state(self._certificate[0])
 
     @property
     def needed(self) -> Fraction:
-        """The weighted value of a controller that just meets every threshold."""
+        """The weighted value of a scheduler that just meets every threshold."""
         return weighted(self.weights, [objective.threshold for objective in self.relaxation.objectives])
 
     @cached_property
@@ -222,7 +225,7 @@ class Optimum:
         return weighted(self.weights, self.point) - self.needed
 
     def falls_short(self) -> bool:
-        """Whether it is proved that no controller gets what is needed from the first start."""
+        """Whether it is proved that no scheduler gets what is needed from the first start."""
         start = self.relaxation.product.starts[0]
         return bool(self.estimates[0].item() < self.needed and self.upper[start].item() < self.needed)
 
@@ -253,4 +256,4 @@ class Optimum:
 @dataclass(eq=False)
 class ExactOptimum(Optimum):
     lossless: Mask
-    """The choices that an optimal controller may use in a state that it reaches."""
+    """The choices that an optimal scheduler may use in a state that it reaches."""

@@ -49,7 +49,7 @@ class Disjunct:
 
     objectives: list[Objective]
     approximations: list[tuple[Relaxation, ParetoApproximation]]
-    """Of all objectives together or, if that product is too large, of each alone."""
+    """There is one for all objectives together or, if that product is too large, one for each."""
 
     @property
     def joint(self) -> tuple[Relaxation, ParetoApproximation] | None:
@@ -81,7 +81,7 @@ class RootBounds:
                 break
 
     def _bar_ruinous_moves(self) -> bool:
-        """Those that break a sure objective whenever they are used. Without them, more nested P may be out of reach."""
+        """Bars the moves that always break a sure objective. More nested P-formulas may then be out of reach."""
         parameters = self.products.parameters
         ruinous = np.all(
             [
@@ -128,7 +128,7 @@ class RootBounds:
 
 
 def _ruinous(relaxation: Relaxation) -> Mask:
-    """The moves that are viable in no state of the product, unless they can come after the run has left it."""
+    """The moves that are viable in no product state, except those that can be taken after all formulas are decided."""
     product, space = relaxation.product, relaxation.product.problem.space
     graph, moves = product.graph, product.parameters.moves
     final = product.automaton.final[product.automaton_state]
@@ -137,7 +137,11 @@ def _ruinous(relaxation: Relaxation) -> Mask:
     acts = (parameter := product.parameter[choices]) < moves
     entered = space.moves.targets[(space.moves.first_edge[parameter * acts] + edges - graph.first_edge[choices])[acts]]
     left = np.concatenate(
-        [entered, product.policy_state[graph.owner[choices[~acts]]], [space.initial] * int(final[product.starts[0]])]
+        [
+            entered,
+            product.policy_state[graph.owner[choices[~acts]]],
+            [space.initial] if final[product.starts[0]] else [],
+        ]
     )
     beyond = marks(space.reached(np.ones(moves, dtype=bool), marks(left.astype(np.int64), len(space))), len(space))
     viable = marks(product.parameter[relaxation.viable], product.parameters.count)[:moves]

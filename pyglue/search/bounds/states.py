@@ -12,12 +12,12 @@ class AutomatonState:
     literals: frozenset[int]
     """The propositions, and the nested P-formulas answered so far."""
     after: tuple[Residual, ...]
-    """What each path formula owes from the next state on or, while something is asked, from this one."""
+    """The residual of each path formula: what must hold from the next state on, or from this one while it `asks`."""
     asks: int = 0
-    """The P-formula or coin to be answered next, if any."""
+    """The nested P-formula, or the coin of a discount, whose truth the automaton needs next. It is 0 if none."""
     monitors: tuple[tuple[Residual, ...], ...] = ()
     alarms: tuple[frozenset[int], ...] = ()
-    """For each path formula, where acceptance is exact; see monitors.py."""
+    """For each path formula, the monitors that have just been decided and restarted. See monitors.py."""
 
     @property
     def final(self) -> bool:
@@ -25,4 +25,4 @@ class AutomatonState:
 
 
 class TooLargeError(Exception):
-    """The search does without this automaton or product."""
+    """An automaton or a product exceeds its size limit. The search then goes on without it."""
