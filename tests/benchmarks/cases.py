@@ -7,9 +7,7 @@ from pathlib import Path
 
 
 def add_arguments(parser):
-    parser.add_argument(
-        "cases", type=Path, nargs="+", help="one JSON object a line: name, file or model, formula, flags"
-    )
+    parser.add_argument("cases", type=Path, nargs="+", help="a JSON object a line: name, file or model, formula, flags")
     parser.add_argument("models", type=Path, help="the folder of the files that the cases name")
     parser.add_argument("-k", default="", help="only the cases whose name contains this")
 
