@@ -1,4 +1,4 @@
-"""The shape of the package: its two names, and the imports among its folders."""
+"""The shape of the package: its two names, and the imports among its files and folders."""
 
 import ast
 import subprocess
@@ -31,15 +31,28 @@ def imported_names(file):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+FILES = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in ROOT.glob("pyglue/**/*.py")}
+
+
+def imports_among(groups):
+    """For each group of modules the others that it imports, also inside functions and under TYPE_CHECKING."""
+    uses = defaultdict(set)
+    for module, file in FILES.items():
+        for name in imported_names(file):
+            used = groups.get(name) or groups.get(name.rpartition(".")[0])
+            uses[groups[module]] |= {used} - {None, groups[module]}
+    return uses
+
+
+def test_no_files_import_each_other_in_a_circle():
+    uses = imports_among({module: module for module in FILES})
+    assert "pyglue.views.pages" in uses["pyglue.api"]  # That import stands inside a function.
+    TopologicalSorter(uses).prepare()
+
+
 def test_no_folders_import_each_other_in_a_circle():
     """import-linter holds the layers, but cannot set a folder's own files against its subfolder."""
-    files = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in ROOT.glob("pyglue/**/*.py")}
     # The files at the top belong to different layers, so each counts as a folder.
-    folders = {module: module if module.count(".") == 1 else module.rpartition(".")[0] for module in files}
-    uses = defaultdict(set)
-    for module, file in files.items():
-        for name in imported_names(file):
-            used = folders.get(name) or folders.get(name.rpartition(".")[0])
-            uses[folders[module]] |= {used} - {None, folders[module]}
+    uses = imports_among({module: module if module.count(".") == 1 else module.rpartition(".")[0] for module in FILES})
     assert "pyglue.core" in uses["pyglue.checker"]
     TopologicalSorter(uses).prepare()

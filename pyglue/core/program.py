@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from pyglue.logic.formulas import Comparison
 
+Point = tuple[Fraction, ...]
+Hint = Sequence[float | Fraction]
+
 
 class Term(NamedTuple):
     """coefficient * p[action] * x[node], where a factor of None stands for 1."""
@@ -48,3 +51,7 @@ class Program:
     @property
     def action_count(self) -> int:
         return sum(map(len, self.distributions))
+
+
+def uniform(program: Program) -> Point:
+    return tuple(Fraction(1, len(group)) for group in program.distributions for _ in group)

@@ -11,11 +11,11 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Self
 
-from pyglue.core.program import Program
+from pyglue.core.program import Hint, Point, Program, uniform
 from pyglue.core.proof import Open, Proof
 from pyglue.programs.choice import OUR_OWN, SolverChoice
 from pyglue.programs.decision import Decision, Feasible, Infeasible
-from pyglue.programs.points import Candidates, Hint, Point, fits_floats, is_usable, uniform, violated
+from pyglue.programs.points import Candidates, fits_floats, is_usable, violated
 from pyglue.programs.presolving import open_part, presolve, rescaled
 from pyglue.programs.solvers import registry
 from pyglue.programs.solvers.answer import Answer, Failure, is_linear

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from pyglue.core.program import Program
-from pyglue.programs.points import Hint, uniform
+from pyglue.core.program import Hint, Program, uniform
 from pyglue.runtime.work import Budget, Work, charge
 
 Vector = NDArray[np.float64]

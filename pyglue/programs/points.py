@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from flint import fmpq
 
-from pyglue.core.program import Program
+from pyglue.core.program import Hint, Point, Program
 from pyglue.programs.linear import solve_exactly, to_fmpq, to_fraction
 from pyglue.programs.solvers.answer import largest_number
 
@@ -18,8 +18,6 @@ _SCREENED_NODES = 60
 """From this size on, floating point sorts out hopeless points before they are evaluated exactly."""
 _PLAIN_DENOMINATOR = 10**4
 _TOLERANCE, _NOISE = 1e-9, 1e-14
-Point = tuple[Fraction, ...]
-Hint = Sequence[float | Fraction]
 
 _DENOMINATORS = (2, 3, 4, 5, 6, 8, 10, 20, 50, 100, *(10**digits for digits in (3, 4, 5, 6, 8, 10, 13, 16)))
 _LARGEST_GUESSED_DENOMINATOR = 10**6
@@ -101,10 +99,6 @@ class Candidates:
             return bool(self._screen.slacks(point).min() > (-_TOLERANCE if may_be_tight else _NOISE))
         except FloatingPointError:
             return True
-
-
-def uniform(program: Program) -> Point:
-    return tuple(Fraction(1, len(group)) for group in program.distributions for _ in group)
 
 
 def is_usable(program: Program, hint: Hint) -> bool:

@@ -2,12 +2,11 @@
 
 import z3
 
-from pyglue.core.program import Program
+from pyglue.core.program import Program, uniform
 from pyglue.core.proof import Open, Proof
 from pyglue.programs.decision import Decision, Feasible, Infeasible
 from pyglue.programs.exact.models import point_of
 from pyglue.programs.exact.system import check, parsed
-from pyglue.programs.points import uniform
 from pyglue.programs.presolving import substituted
 from pyglue.runtime.work import Budget
 

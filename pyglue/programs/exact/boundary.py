@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pyglue.core.program import Program
+from pyglue.core.program import Hint, Program
 from pyglue.core.proof import Open
 from pyglue.programs.decision import Decision, Feasible
 from pyglue.programs.exact.solving import decide_exactly
 from pyglue.programs.floating import FloatProgram
-from pyglue.programs.points import Hint, rounded
+from pyglue.programs.points import rounded
 from pyglue.programs.presolving import presolve
 from pyglue.runtime.work import Budget
 
