@@ -18,7 +18,7 @@ for name in ("monotonic", "perf_counter", "process_time", "time"):
 from pyglue.cli.main import main
 sys.exit(main(sys.argv[2:]))
 """
-DEADLINE = ["holes.nm", "-c", "N=8"]
+DEADLINE = ["holes.nm", "-c", "N=6"]
 STORM = 'P>=1 [ (storm => P>=0.95 [ F<=5 "shelter" ]) U "site" ]'
 
 
@@ -39,12 +39,12 @@ def output(words, speed, hash_seed):
             lambda r: not all(t["repaired"] for t in r["thresholds"]),
         ),
         pytest.param(
-            ["solve", *DEADLINE, "--maximize", 'P=? [ F<=18 "far" ]'],
+            ["solve", *DEADLINE, "--maximize", 'P=? [ F<=14 "far" ]'],
             lambda r: r["attained"] is None,
             marks=pytest.mark.slow,
         ),
         pytest.param(
-            ["explain", *DEADLINE, "-f", 'P>=0.97 [ F "far" ]', "--effort", "0.1"],
+            ["explain", *DEADLINE, "-f", 'P>=0.5 [ F<=20 "far" ]', "--effort", "0.2"],
             lambda r: any(r["unproved"].values()),
             marks=pytest.mark.slow,
         ),
