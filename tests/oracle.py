@@ -68,7 +68,7 @@ def engine(name):
             stack.enter_context(patch("pyglue.search.loop._MOST_FOR_Z3", 0))
             stack.enter_context(patch("pyglue.search.run._LEAST_SECONDS_IN_A_ROW", 0.02))
         if name in ("propagator", "branching"):
-            stack.enter_context(patch("pyglue.search.steering.rounds.Steering.rounds", lambda *_, **__: iter(())))
+            stack.enter_context(patch("pyglue.search.rounds.Steering.rounds", lambda *_, **__: iter(())))
         yield
 
 

@@ -70,7 +70,7 @@ class Digraph:
                     if not is_seen[target]:
                         is_seen[target] = True
                         found.append(target)
-        charge(Work.LOCAL_SEARCH, sum(map(len, levels)))
+        charge(Work.NEARBY_SEARCH, sum(map(len, levels)))
         return indices(chain.from_iterable(levels)), indices(accumulate(map(len, levels)))
 
     def reaching(self, goal: Mask, through: Mask) -> Mask:

@@ -14,13 +14,13 @@ from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.bounds.root import Disjunct
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.restriction import Restriction
+from pyglue.search.rounds import Steering
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.estimate import Estimator
 from pyglue.search.steering.occupancy import visits
 from pyglue.search.steering.pace import steps_of
 from pyglue.search.steering.proposals import Proposal
-from pyglue.search.steering.rounds import Steering
 
 _TOLLS = (1, 4, 16, 64, 256)
 """In steps, for a step where earlier policies surely go."""

@@ -24,12 +24,12 @@ from pyglue.search import loop
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
+from pyglue.search.rounds import Steering
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.merging import merged
 from pyglue.search.steering.proposals import Proposal
-from pyglue.search.steering.rounds import Steering
 from pyglue.search.steering.tuning import PROMPT_FACTOR
 from pyglue.search.timing import steps_taken
 from pyglue.tableau.facts import Truths

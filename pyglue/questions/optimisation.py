@@ -13,6 +13,7 @@ from math import inf
 import numpy as np
 
 from pyglue.core.arrays import Floats
+from pyglue.core.bisection import Bisection, End, simplest_between
 from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import TRUE, And, Comparison, RewardQuery
@@ -21,7 +22,6 @@ from pyglue.questions.demands import Demands
 from pyglue.questions.interval import Interval
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
-from pyglue.search.bisection import Bisection, End, simplest_between
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.request import Request

@@ -7,6 +7,7 @@ from functools import partial
 from math import inf
 
 from pyglue.checker.checker import Checker
+from pyglue.core.bisection import simplest_between
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy
@@ -18,7 +19,6 @@ from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.stages import space_of
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import Budget
-from pyglue.search.bisection import simplest_between
 from pyglue.search.request import Goal, Request, at_least_as_good, no_better
 from pyglue.search.results import Finished, Result
 

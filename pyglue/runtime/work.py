@@ -23,27 +23,27 @@ class Work(Enum):
     `tests/benchmarks/calibration.py` fits these prices to measured times.
     """
 
-    MATRIX_PRODUCT = "entries of a sparse matrix that multiplies a vector", 30_000, 5
-    GRAPH_SEARCH = "edges searched", 200_000, 60
-    LOCAL_SEARCH = "nodes that a search without scipy finds", 20_000, 400
+    MATRIX_PRODUCT = "entries of a sparse matrix that multiplies a vector", 100_000, 7
+    GRAPH_SEARCH = "edges searched", 50_000, 120
+    NEARBY_SEARCH = "nodes that a search without scipy finds", 150_000, 1200
     TRAVERSAL = "formulas or other objects that a search finds", 0, 1500
-    FACTORISATION = "entries of a matrix and of its factors", 300_000, 80
-    SUBSTITUTION = "entries of the factors that a solution passes", 50_000, 5
-    EXPLORATION = "edges of a level of a product or a chain", 150_000, 150
-    AUTOMATON = "transitions of an automaton", 0, 150_000
+    FACTORISATION = "entries of a matrix and of its factors", 900_000, 15
+    SUBSTITUTION = "entries of the factors that a solution passes", 160_000, 20
+    EXPLORATION = "edges of a level of a product or a chain", 120_000, 180
+    AUTOMATON = "transitions of an automaton", 0, 30_000
     MODE_MERGE = "entries of two modes of a Mealy machine that are compared", 100_000, 25
     TREE_SPLIT = "rows that a decision tree may split by one feature", 40_000, 20
-    EXACT_OPERATION = "operations on exact numbers", 20_000, 3000
-    EXACT_WORD = "machine words in those numbers", 0, 30
-    GROUNDING = "ground atoms", 5_000_000, 15_000
-    SOLVING = "ground atoms of a call of clingo", 500_000, 300
-    CONFLICT = "conflicts in clingo", 0, 50_000
+    EXACT_OPERATION = "operations on exact numbers", 10_000, 1500
+    EXACT_WORD = "machine words in those numbers", 0, 700
+    GROUNDING = "ground atoms", 7_000_000, 2500
+    SOLVING = "ground atoms of a call of clingo", 3_000_000, 300
+    CONFLICT = "conflicts in clingo", 0, 60_000
     PROPAGATION = "guesses that the propagator reads", 20_000, 500
-    ANSWER_SET = "atoms of an answer set", 500_000, 5000
-    PATH_SEARCH = "edges of a node in the search for likeliest paths", 5000, 2500
+    ANSWER_SET = "atoms of an answer set", 1_000_000, 5000
+    PATH_SEARCH = "edges of a node in the search for likeliest paths", 20_000, 2500
     POLICY_TABLE = "states or moves of a policy that are handled one by one", 200_000, 3000
     QUESTION = "policy states of a search that an explanation sets up", 1_000_000, 500
-    EQUATION = "terms of a program", 200_000, 10_000
+    EQUATION = "terms of a program", 400_000, 2000
     POLYNOMIAL = "terms of a rational function that is reduced", 20_000, 2000
     SIMPLEX = "entries of a matrix in each simplex iteration of HiGHS", 1_000_000, 10
     SCIP_ITERATION = "simplex iterations and nodes of SCIP", 0, 120_000

@@ -11,10 +11,10 @@ from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetErr
 from pyglue.search.confirmation import confirm
 from pyglue.search.exhaustive import ExhaustiveSearch
 from pyglue.search.restriction import UNRESTRICTED, Restriction
+from pyglue.search.rounds import Steering
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.promptness import unhurried_steps
 from pyglue.search.steering.proposals import Proposal
-from pyglue.search.steering.rounds import Steering
 from pyglue.search.timing import steps_taken, timed
 
 Solutions = Generator[Solution, None, None]

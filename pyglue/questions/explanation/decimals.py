@@ -6,8 +6,8 @@ from fractions import Fraction
 from itertools import count
 
 from pyglue.core.arrays import nearest_float
+from pyglue.core.bisection import End
 from pyglue.core.numbers import Enclosure, Value
-from pyglue.search.bisection import End
 
 _DIGITS = 3
 

@@ -7,6 +7,7 @@ from functools import partial
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import indices, marks
+from pyglue.core.bisection import Bisection
 from pyglue.core.chain import Chain
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic, Number
@@ -22,7 +23,6 @@ from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.variants import leaning, with_visit
 from pyglue.questions.explanation.why import visit_probability
 from pyglue.runtime.work import Budget, Work, charge
-from pyglue.search.bisection import Bisection
 from pyglue.search.request import Goal
 from pyglue.search.search import Solution
 

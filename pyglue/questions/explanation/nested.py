@@ -11,6 +11,7 @@ import numpy as np
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
+from pyglue.core.bisection import Bisection, End
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
@@ -24,7 +25,6 @@ from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.repairs import is_vacuous
 from pyglue.questions.explanation.subformulas import places_asked
 from pyglue.runtime.work import Budget
-from pyglue.search.bisection import Bisection, End
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.root import best_for, out_of_reach
 from pyglue.search.search import Search, Solution

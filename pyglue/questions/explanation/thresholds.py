@@ -12,6 +12,7 @@ from math import isqrt
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
+from pyglue.core.bisection import Bisection, End
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Proof
@@ -23,7 +24,6 @@ from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, 
 from pyglue.questions.explanation.questions import Oracle, Questions
 from pyglue.questions.explanation.repairs import is_barely_a_demand, repair_of
 from pyglue.runtime.work import Budget
-from pyglue.search.bisection import Bisection, End
 from pyglue.search.request import Goal, at_least_as_good, no_better
 from pyglue.search.results import Result
 from pyglue.search.search import Solution

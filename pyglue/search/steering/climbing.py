@@ -8,8 +8,8 @@ from itertools import chain, islice
 import numpy as np
 
 from pyglue.core.arrays import Floats
+from pyglue.core.bisection import Bisection, End
 from pyglue.runtime.work import Budget
-from pyglue.search.bisection import Bisection, End
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.root import Disjunct
 from pyglue.search.steering.estimate import Estimator, scale

@@ -93,7 +93,7 @@ TREE_SOFTNESS = 0.02
 LEAST_TREE_GAIN = 1e-12
 """A change that promises no more than this is rounding noise."""
 
-# Rounds of steering (rounds.py)
+# Rounds of steering (search/rounds.py)
 
 MOST_ROUNDS = 24
 """The first round asks the proposers that read the relaxation. At most so many rounds of local search follow."""
