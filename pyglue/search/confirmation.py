@@ -1,4 +1,4 @@
-"""From a proposal to a solution: one pass of the main loop, with the guesses given."""
+"""Turns a proposal into a solution by one pass of the main loop, in which clingo is given the guesses."""
 
 from fractions import Fraction
 
@@ -16,8 +16,8 @@ from pyglue.search.steering.proposals import Proposal
 from pyglue.tableau.facts import Facts, Truths
 
 _CORRECTIONS = 4
-"""So often the truths that floats gave for nested bounds are corrected by the exact ones."""
-_DENOMINATORS = (12, 1000, 10**6, 10**10)
+"""A proposal is tried at most this many times, each time with the misjudged truths of nested bounds corrected."""
+_DENOMINATORS = (12, 1000, 10**6, 10**10)  # A large policy is rounded to each of these in turn, until it wins.
 
 
 def confirm(
@@ -25,7 +25,7 @@ def confirm(
 ) -> Solution | None:
     """The proposal as an answer set with a checked policy, or None if it does not win.
 
-    A policy that is wanted `alone` need not be told apart from others, which allows a shortcut for large ones.
+    `alone` says that no further policy is wanted. A large policy then needs no answer set of its own.
     """
     search.progress.count("proposals")
     search.progress.count(f"proposals by {proposal.proposer}")
@@ -72,7 +72,7 @@ def _by_its_program(
 
 
 def _by_the_checker(search: Search, facts: Facts, policy: Floats) -> Solution | None:
-    """For the `facts` of a policy too large for an exact program.
+    """Confirms a policy that is too large for an exact program. `facts` describes its support.
 
     The policy is rounded, the checker decides its bounds, and clingo gets the quotient of the support's graph.
     """
@@ -93,7 +93,7 @@ def _by_the_checker(search: Search, facts: Facts, policy: Floats) -> Solution | 
     search.progress.count("answer sets")
     needed = used & domain[facts.representative][space.moves.owner]
     needed &= marks(space.reached(needed), len(space))[space.moves.owner]
-    # Leaving out the states that do not matter costs another check, which a few are not worth.
+    # Leaving out the states that do not matter costs another check, so it is done only if it saves many moves.
     if np.count_nonzero(needed) > 0.9 * len(owner):
         return solution
     shorter = Solution(space, needed, solution.shares.take(needed[used]))

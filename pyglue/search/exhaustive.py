@@ -30,7 +30,7 @@ class ExhaustiveSearch:
         self.latest: Solution | None = None
         """The policy that was excluded last. Others are likely to be near it."""
         self.cost: Sequence[int] = ()
-        """The greatest rank under the user's `#minimize`, or nothing if any will do."""
+        """The greatest cost that is allowed under the user's `#minimize`. It is empty if any cost will do."""
         self._branchings: list[Branching | None] = []
         self._unfinished: list[tuple[int, Branching]] = []
         self._is_refuted = self._has_no_answer_set = self._has_no_deterministic = False
@@ -56,7 +56,7 @@ class ExhaustiveSearch:
 
     @property
     def scope(self) -> Scope:
-        """The relaxation holds for any memory, unless it has used the user's rules, which may name modes."""
+        """A refutation by the relaxation holds for any memory, unless it used the user's rules, which name modes."""
         is_hopeless = self.root and not self.root.disjuncts and not self._search.impossible_moves
         return Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY
 
@@ -64,7 +64,7 @@ class ExhaustiveSearch:
         self.cost, self._has_no_answer_set, self._has_no_deterministic = cost, False, False
 
     def exclude(self, solution: Solution) -> None:
-        """No later policy has the same support."""
+        """Ensures that no later policy has the same support as this one."""
         self.latest = solution
         self._unblocked.append(solution)
 
@@ -94,7 +94,7 @@ class ExhaustiveSearch:
         return bool(self._unfinished)
 
     def examine_box(self) -> tuple[int, Floats | None]:
-        """One step of branch and bound. Gives the place of its disjunct, and perhaps a policy that is worth trying."""
+        """Takes one step of branch and bound. Returns the index of its disjunct, and perhaps a policy to try."""
         (place, branching), progress = self._unfinished[0], self._search.progress
         with progress.phase("branching"):
             for policy in branching.steps():
@@ -105,13 +105,13 @@ class ExhaustiveSearch:
         return place, None
 
     def has_answer_sets(self, *, deterministic: bool) -> bool:
-        """Whether clingo may still find one, if need be of a deterministic policy."""
+        """Whether clingo may still find an answer set. With `deterministic`, only deterministic policies count."""
         return not self.is_exhausted and not (deterministic and self._has_no_deterministic)
 
     def answer_sets(
         self, conflicts: int, is_interrupted: Callable[[], bool], near: Floats | None, *, deterministic: bool
     ) -> Generator[Solution | None, None, None]:
-        """One call of clingo, for so many conflicts. Each answer set gives its policy, or None if it has none.
+        """Calls clingo once, with a limit on its conflicts. Yields each answer set's policy, or None if it has none.
 
         clingo tries the moves of the policy `near` first.
         """
@@ -135,14 +135,14 @@ class ExhaustiveSearch:
 
     @property
     def switch(self) -> int:
-        """An atom that is assumed while this search lasts. It is part of every nogood that holds only for it."""
+        """An atom that is assumed while this search lasts. Each nogood that holds only for this search has it."""
         if self._switch is None:
             self._switch = self._search.tableau.new_switch()
             self.restriction.impose(self._search.tableau, self._switch)
         return self._switch
 
     def assumptions(self) -> list[int]:
-        """The switch, which from now on also blocks the policies that were excluded."""
+        """Returns the switch as clingo's assumption, after adding a nogood for each newly excluded policy."""
         tableau = self._search.tableau
         while self._unblocked:
             tableau.forbid([self.switch, *tableau.having(self._unblocked.pop().support)])
@@ -180,7 +180,7 @@ class ExhaustiveSearch:
                 self._pruner.follow(solution.weights)
 
     def _forbid_refuted_boxes(self) -> None:
-        """What branch and bound has refuted becomes nogoods over the guesses of rule A."""
+        """Turns the boxes that branch and bound has refuted into nogoods over the moves that a policy uses."""
         tableau, moves = self._search.tableau, self._search.space.moves
         # A box that is refuted for one of several disjuncts may still hold winners of another.
         if len(self._branchings) == 1 and (branching := self._branchings[0]):
@@ -190,7 +190,7 @@ class ExhaustiveSearch:
                 tableau.forbid([self.switch, *(-tableau.uses(move) for move in pairs)])
 
     def _forbid_barred(self, root: RootBounds) -> None:
-        """The moves and the truths of nested bounds that the relaxation has ruled out."""
+        """Adds a nogood for each move, and each truth of a nested bound, that the relaxation has ruled out."""
         search, tableau, parameters = self._search, self._search.tableau, root.products.parameters
         for (q, literal), atom in tableau.guesses.items():
             if abs(literal) in search.problem.nested and not root.allowed[parameters.of_guess(q, literal)]:

@@ -26,12 +26,12 @@ from pyglue.tableau.gamma import Gamma
 from pyglue.tableau.grounding import Nogood
 
 MOST_EXACT_STATES = 1000
-"""With more policy states, solving a program exactly can take minutes, and the checker's verified floats stand in."""
+"""With more policy states than this, an exact program can take minutes, so the checker decides the bounds instead."""
 _MOST_NOGOODS = 8
-"""Each wrong guess of an answer set gives a nogood, up to so many."""
+"""Each wrong guess of an answer set gives a nogood, up to this many."""
 _MOST_FOR_Z3 = 8
-"""z3 is quicker than branch and bound on a program with at most so many free probabilities."""
-_FLOAT_ERROR = 1e-10
+"""z3 is quicker than branch and bound on a program with at most this many free probabilities."""
+_FLOAT_ERROR = 1e-10  # A constraint that floats miss by less than this counts as met.
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ Outcome = Solution | Refuted | Open
 def main_loop(
     search: Search, answer_sets: SolveHandle, switch: int, budget: Budget, near: Floats | None
 ) -> Generator[Outcome, None, None]:
-    """What comes of each answer set. `near` is a policy that may be close to a solution."""
+    """Yields the outcome of each answer set. `near` is a policy that may be close to a solution."""
     tableau = search.tableau
     for model in answer_sets:
         budget.check()
@@ -86,7 +86,7 @@ def examine(search: Search, answer: AnswerSet, near: Floats | None, budget: Budg
 
 
 def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) -> bool:
-    """The exact step for a program too large for z3: branch and bound within the answer set's support."""
+    """Whether branch and bound within the answer set's support refutes a program that is too large for z3."""
     problem, program, options = search.problem, gamma.program, search.options
     if (
         not options.prune
@@ -115,7 +115,7 @@ def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) ->
 
 
 def _meets_outermost_bounds(gamma: Gamma, policy: Floats) -> bool:
-    """In floats. Then branch and bound is not going to refute the program, and can stop."""
+    """Whether the policy meets them in floats. If so, branch and bound will not refute the program, and can stop."""
     from pyglue.programs.floating import FloatProgram
 
     outermost = [q == gamma.answer.problem.space.initial for q, _ in gamma.guesses]
@@ -152,7 +152,7 @@ def _learn(search: Search, answer: AnswerSet, failure: Refuted | Open, switch: i
     An answer set whose program stays undecided is only skipped, and only by the run with this switch.
     """
     tableau = search.tableau
-    # Under `observe/2`, a state outside the cone can force two states inside it to act alike.
+    # A cone is the part of the tableau that a guess rests on. `observe/2` can tie its states to others outside it.
     if isinstance(failure, Open) or not search.options.prune or (answer.ties and not failure.each):
         cones = [Cone(set(answer.support), answer.guesses)]
     elif failure.each:

@@ -17,7 +17,7 @@ _CONFLICTS_IN_A_ROW = 500
 
 
 class BoundsPropagator(Propagator):
-    """Bounds are costly, so they are computed after each backjump and then at doubling intervals."""
+    """Upper bounds are costly, so they are computed after each backjump and then at doubling intervals."""
 
     def __init__(self, tableau: Tableau, parameters: Parameters, progress: Progress) -> None:
         self._tableau, self._parameters, self._progress = tableau, parameters, progress
@@ -116,7 +116,7 @@ class BoundsPropagator(Propagator):
         self._level = level
 
     def _move(self, pruner: Pruner, assignment: Assignment) -> int:
-        """Settles the reached states, the most visited first, so that backtracking changes the least important."""
+        """Picks a move in the most visited open state, so that backtracking changes the least important ones first."""
         for q in self._reached[self._queued :]:
             heappush(self._queue, (-pruner.importance[q], q))
         self._queued = len(self._reached)
@@ -134,7 +134,7 @@ class BoundsPropagator(Propagator):
         return 0
 
     def _guess(self, pruner: Pruner, assignment: Assignment) -> int:
-        """With the actions settled, the bounds of a nested P tell its truth."""
+        """Once all moves are chosen, this guesses the truth of a nested bound from its value in the relaxation."""
         for place in (*range(self._next_guess, len(self._nested)), *range(self._next_guess)):
             (q, test), literal, asked = self._nested[place]
             if assignment.is_free(literal) and assignment.is_true(asked):
@@ -152,6 +152,6 @@ class BoundsPropagator(Propagator):
         return self._parameters.reopened(allowed) & pruner.root.allowed
 
     def _nogood(self, pruner: Pruner, conflict: Conflict) -> list[int]:
-        """What the root has barred is barred for this run, which the switch stands for."""
+        """Parameters that were barred before any guess are left out, because the switch stands for them."""
         literals = [self._barring[parameter] for parameter in conflict.barred if pruner.root.allowed[parameter]]
         return [self._switch, *literals, *([self._guesses[conflict.guess]] if conflict.guess else [])]

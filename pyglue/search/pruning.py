@@ -1,4 +1,4 @@
-"""Bounds over all completions of a partial guess: which guesses are already wrong, and what to try next."""
+"""Solves the relaxation under clingo's partial guess, to tell which guesses are already wrong and what to try next."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for, out_of_reach
 from pyglue.tableau.answer import Guess
 
-_MOST_VISITS = 10
+_MOST_VISITS = 10  # More visits to a move than this add nothing to the importance of its state.
 
 
 @dataclass(frozen=True)
 class Conflict:
-    """While these parameters are barred the guess, or else the whole formula, cannot be true."""
+    """While these parameters are barred, `guess` cannot be true. If that is None, the whole formula cannot be."""
 
     barred: Sequence[int]
     guess: Guess | None = None
@@ -29,13 +29,13 @@ class Pruner:
         self._winner = np.zeros(self._parameters.moves)
         self._optima: dict[int, tuple[bytes, Optimum | None]] = {}
         self.wishes: list[float] = self._closest.tolist()
-        """For each move how much it is worth trying. Those of the latest winner are above 2."""
+        """Each move's priority as a guess. The moves of the latest winner have priorities above 2."""
         visits = np.zeros(self._parameters.moves)
         for relaxation, pareto in (pair for disjunct in root.disjuncts for pair in disjunct.approximations[:8]):
             for vertex in pareto.vertices[-3:]:
                 visits += np.minimum(relaxation.product.move_visits(vertex.choice_weights), _MOST_VISITS)
         self.importance: list[float] = self._parameters.graph.total(visits).tolist()
-        """For each policy state about how often a good policy is there."""
+        """An estimate of how often a good policy visits each policy state."""
 
     def follow(self, winner: Floats) -> None:
         self._winner = self._parameters.overlay(np.sign(winner), self._winner)

@@ -29,7 +29,7 @@ def no_better(goal: Goal, value: Value | Enclosure) -> Fraction | float:
 
 
 def at_least_as_good(goal: Goal, value: Value | Enclosure) -> Formula:
-    """A bound on the goal that a policy with this value meets: the tightest, unless the value is irrational."""
+    """The tightest bound on the goal that a policy with this value meets. For an irrational value it is looser."""
     value = no_better(goal, value)
     if isinstance(value, float):
         assert isinstance(goal.query, RewardQuery)
@@ -46,11 +46,11 @@ class Request:
     selection: Selection = "any"
     goal: Goal | None = None
     gap: Fraction | None = None
-    """How close to the optimum will do. By default 0 for deterministic policies and 1e-6 for others."""
+    """The allowed distance from the optimum. By default it is 0 for deterministic policies and 1e-6 for others."""
     most_modes: int | None = None
-    """If given, the memory is sought too."""
+    """If this is given, the search also finds a memory, with at most this many modes."""
     tree: bool = False
-    """Whether the slack is spent on a small decision tree."""
+    """Whether to prefer a policy with a small decision tree, even if it meets the thresholds by less."""
     calculus: Calculus = "graph"
     workers: int = 1
     scheduler: str | None = None

@@ -9,7 +9,7 @@ from pyglue.tableau.grounding import Tableau
 
 @dataclass(frozen=True)
 class AtLeast:
-    """So many of: the `used` moves are in the policy's support, and the `unused` ones are not."""
+    """Demands that at least `count` of these hold: a `used` move is in the support, or an `unused` one is not."""
 
     count: int
     used: frozenset[Move] = frozenset()

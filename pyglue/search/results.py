@@ -16,7 +16,7 @@ from pyglue.runtime.progress import Progress
 class Found:
     policy: Policy
     cost: tuple[int, ...] = ()
-    """Its rank under the user's #minimize."""
+    """The policy's cost under the user's #minimize."""
     dawdles: bool = False
     """Whether a policy with more memory may take far fewer steps."""
     found_by: str = ""
@@ -32,7 +32,7 @@ class Achieved:
 
 @dataclass(frozen=True)
 class Provisional:
-    """A policy to fall back on. The next that is found replaces it."""
+    """A policy to fall back on. The next policy that is found replaces it."""
 
     policy: Policy
 

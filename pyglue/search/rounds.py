@@ -1,4 +1,4 @@
-"""Steering for one run: it asks the proposers in rounds, for each disjunct of the formula."""
+"""Steers one run, by asking the proposers in rounds, for each disjunct of the formula."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -26,7 +26,7 @@ class Steering:
 
     @cached_property
     def tasks(self) -> list[Task]:
-        """One for each disjunct that the relaxation has left open."""
+        """There is one task for each disjunct that the relaxation has left open."""
         root, twins, deterministic = self._root, self._twins(), self._search.options.deterministic
         return [
             Task(root, disjunct, twins, self._budget, self._known, prompt=self._prompt, deterministic=deterministic)
@@ -34,7 +34,7 @@ class Steering:
         ]
 
     def rounds(self) -> Iterator[Iterator[Proposal]]:
-        """Few alternatives make the exhaustive search short, and then few rounds of local search are worth it."""
+        """Yields the proposals of each round. A problem with few moves gets few rounds, as clingo soon exhausts it."""
         parameters = self._root.products.parameters
         most = tuning.MOST_ROUNDS if self._budget.exhaustive else tuning.MOST_ROUNDS_WITHOUT_EXHAUSTIVE_SEARCH
         later = min(1 + (parameters.moves - parameters.states) // tuning.ALTERNATIVES_FOR_A_ROUND, most)
@@ -42,12 +42,12 @@ class Steering:
             yield self._in_phase(proposals_of_round(task, number) for task in self.tasks)
 
     def near(self, disjunct: int, policy: Floats) -> Iterator[Proposal]:
-        """For the mean policy of a box of branch and bound."""
+        """Yields proposals made from the average policy of a box of branch and bound."""
         proposals = self._in_phase([self.tasks[disjunct].screen.rounded_or_not(policy)])
         return (replace(proposal, proposer="branch and bound") for proposal in proposals)
 
     def detours(self, tolls: Floats) -> Iterator[Proposal]:
-        """Policies that are prompt if each move counts for so many further steps."""
+        """Yields policies that take few steps when each move costs its toll in extra steps."""
         return self._in_phase(detours(task, tolls) for task in self.tasks)
 
     @property
@@ -72,7 +72,7 @@ class Steering:
                 yield proposal
 
     def _twins(self) -> Indices:
-        """A number for each move, shared by those with the same action and next mode in look-alike states."""
+        """Numbers the moves. In states that `observe/2` ties, those with one action and next mode share a number."""
         space = self._search.space
         twins = np.arange(len(space.choices))
         if not self._search.rules:

@@ -19,28 +19,28 @@ from pyglue.search.timing import steps_taken, timed
 
 Solutions = Generator[Solution, None, None]
 Steps = Generator[Solution | None, None, None]
-"""A stage yields each policy that it finds. In between it yields None wherever the run may pause."""
+"""A stage yields each policy that it finds. Between policies it yields None wherever the run may pause."""
 
 TINY = 40
-"""With up to so many moves, trying a few answer sets is quicker than starting the numeric code."""
+"""With up to this many moves, trying a few answer sets is quicker than starting the numeric code."""
 _MANY_BOUNDS = 8
 """A problem with more bounds than this, none of which needs arithmetic, is combinatorial, which suits clingo."""
 _FAILURES_OF_A_PROBE = 30
-"""A failure is an answer set without a policy, or a conflict in clingo. A tiny problem is probed for so many."""
+"""A failure is an answer set without a policy, or a conflict in clingo. The probe ends after this many."""
 _FAILURES_WITHOUT_ARITHMETIC = {True: 30_000, False: 1000}
-"""The same where no bound needs arithmetic, by whether the policy must be deterministic."""
-_FAILURES_IN_A_ROUND = 15
+"""The probe's limit where no bound needs arithmetic. The key says whether the policy must be deterministic."""
+_FAILURES_IN_A_ROUND = 15  # After a round of steering, clingo searches until this many failures.
 _FAILURES_UNTIL_RANDOMISING = {True: 3000, False: 100}
-"""By whether the latest policy was deterministic, in which case more such policies are likely."""
+"""After this many failures clingo may randomise. The key says whether the latest policy was deterministic."""
 _CONFLICTS_IN_A_CALL, _MOST_CONFLICTS_IN_A_CALL = 5000, 10**6
 """A call of clingo that finds nothing is followed by one of twice the length."""
-_PROPOSALS_IN_A_ROUND = 10
+_PROPOSALS_IN_A_ROUND = 10  # At most this many proposals of one round of steering go to confirmation.
 _MOVES_GROUNDED_IN_A_ROUND = 10_000
-"""Grounding is costly, so clingo joins in only after one round of steering for so many moves."""
+"""Grounding is costly, so clingo waits one round of steering for every this many moves of the problem."""
 _SHARE_OF_BRANCHING = 3
 """Branch and bound gets three times as much work as steering and clingo together."""
 _LEAST_SECONDS_IN_A_ROW = 0.2
-"""Branch and bound, and clingo, get at least so much work before the other takes over."""
+"""Branch and bound and clingo each get at least this much work before the other takes over."""
 
 
 class Run:
@@ -77,7 +77,7 @@ class Run:
             return next(self.solutions(), None) or self.end
 
     def solutions(self, until: Callable[[], bool] | None = None) -> Iterator[Solution]:
-        """The run pauses once `until` is true and it can do so without a loss. The next call goes on from there."""
+        """The run pauses once `until` is true and pausing loses no work. The next call goes on from there."""
         self._should_pause, self._steps = until or _never, self._steps or self._schedule()
         try:
             for solution in self._steps:
@@ -99,7 +99,7 @@ class Run:
         return end
 
     def suspend(self) -> None:
-        """Ends the call of clingo that may be under way, so that nogoods can be added. Those learnt are kept."""
+        """Ends the call of clingo that may be under way, so that nogoods can be added. Learnt nogoods are kept."""
         if self._steps:
             self._steps.close()
         self._steps = None
@@ -125,7 +125,7 @@ class Run:
             yield from self._winners()
 
     def _winners(self) -> Steps:
-        """The stages. The first three are over once the relaxation has been computed."""
+        """Runs the four stages. A run that resumes after the relaxation was computed goes straight to the last."""
         if self._search.options.prune and not self.exhaustive.root:
             yield from self._probe()
             if not self.exhaustive.is_exhausted:
@@ -179,7 +179,7 @@ class Run:
         yield from self._answer_sets(inf, deterministic=False)
 
     def _answer_sets(self, most_failures: float, *, deterministic: bool) -> Steps:
-        """The main loop, until so many failures in a row. Branch and bound interrupts it when that is due."""
+        """Runs the main loop until `most_failures` failures in a row. Branch and bound interrupts it when due."""
         exhaustive, failures = self.exhaustive, 0
         while failures < most_failures:
             yield from self._branch()
@@ -206,7 +206,7 @@ class Run:
             yield None
 
     def _branch(self) -> Steps:
-        """Branch and bound, if it is due, until it has had its share of the work. It only seeks a first policy."""
+        """Runs branch and bound, if it is due, until it has had its share of work. It only seeks a first policy."""
         if not self._steering or self._seconds_until_branching > 0:
             return
         share = _SHARE_OF_BRANCHING * self._seconds_of_others - self._seconds_branched
@@ -224,13 +224,13 @@ class Run:
 
     @property
     def _seconds_until_branching(self) -> float:
-        """The others may go a third beyond their share, so that the periods between the changes grow."""
+        """Steering and clingo may exceed their share by a third, so that the methods alternate ever less often."""
         if self.exhaustive.latest or not self.exhaustive.can_branch:
             return inf
         return 4 / 3 * self._seconds_branched / _SHARE_OF_BRANCHING - self._seconds_of_others
 
     def _prompt_winner(self) -> Steps:
-        """The first winner. One that the probe has found knows no hurry, so steering may replace it."""
+        """Yields the first winner. The probe ignores the number of steps, so steering may replace its winner."""
         with closing(self._winners()) as steps:
             while (winner := next(steps, False)) is None:
                 yield None
@@ -250,7 +250,7 @@ class Run:
         return other if other and steps and winner.steps and steps.total < winner.steps.total else winner
 
     def _cheapest_first(self) -> Steps:
-        """clingo's own optimisation will not do: it also tightens its bound on answer sets that have no policy."""
+        """Yields policies by rising cost. clingo's own optimisation would also count answer sets without a policy."""
         while best := self._winner_costing(()):
             while best.cost and (better := self._winner_costing((*best.cost[:-1], best.cost[-1] - 1))):
                 best = better

@@ -37,20 +37,20 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Solution:
-    """A policy by policy states and moves. Those that a run gives come from an answer set and have been checked."""
+    """A policy over the moves of a policy space. The solutions of a run come from answer sets, and are checked."""
 
     space: PolicySpace
     used: Mask
     shares: Column[Number]
-    """One for each move that is used."""
+    """The probability of each move that is used."""
     answer: AnswerSet | None = None
-    """None for a large policy, of which clingo has only seen a quotient."""
+    """It is None for a large policy, of which clingo has only seen a quotient."""
     steps: Steps | None = None
     """Its expected steps, once they have been computed."""
     dawdles: bool = False
-    """Whether the relaxation knows a much quicker way."""
+    """Whether a scheduler of the relaxation wins in far fewer steps."""
     found_by: str = "clingo"
-    """The proposer whose idea it was, if it was not clingo's."""
+    """The name of the proposer that suggested the policy, or "clingo"."""
 
     @classmethod
     def of(cls, answer: AnswerSet, distributions: Distributions) -> "Solution":
@@ -107,9 +107,9 @@ class Search:
         self.rules: RuleProgram | None = None
         self._unrestricted: RootBounds | None = None
         self.relaxations: dict[tuple[int, ...], Relaxation] = {}
-        """Those in which the steps of solutions are counted, by the bounds that a solution meets."""
+        """The relaxations in which the steps of solutions are counted. The key lists the bounds that are met."""
         self.proof = Proof.EXACT
-        """The weakest among the refutations so far. Their nogoods outlive a run, so all later runs rest on it."""
+        """The weakest proof of any refutation so far. Nogoods outlive a run, so all later runs rest on it."""
         with self.progress.phase("grounding"):
             self.problem = Problem(space, formula, watched)
             if options.rules:
@@ -162,7 +162,7 @@ class Search:
 
     @cached_property
     def impossible_moves(self) -> list[Move]:
-        """Those that the user's rules exclude outright."""
+        """The moves that the user's rules exclude outright."""
         return self.tableau.impossible_moves() if self.rules else []
 
     def root_bounds(self, restriction: Restriction = UNRESTRICTED, budget: Budget = UNLIMITED) -> RootBounds:
@@ -189,7 +189,7 @@ class Search:
             return Facts(self.problem, whole=self.options.lists_every_state, given=given)
 
     def program_text(self, facts: Facts | None = None, presumed: Truths | None = None) -> str:
-        """Stage 2 with its facts: all that stock clingo needs."""
+        """The tableau's encoding together with its facts, which is all that a plain clingo needs."""
         options, facts = self.options, facts or self.facts()
         facts.require_few_nodes(self.expansion, options.limits)
         lines = [encoding("tableau.lp", options.encoding), self.expansion.facts, *facts.lines(presumed or {})]

@@ -12,7 +12,7 @@ from pyglue.search.search import Search, Solution
 from pyglue.search.steering.estimate import Estimator
 from pyglue.search.steering.pace import steps_of
 
-_MOST_BOUNDS = 8
+_MOST_BOUNDS = 8  # Steps are not counted for a formula with more outermost bounds than this.
 
 
 def timed(search: Search, solution: Solution) -> Relaxation | None:
