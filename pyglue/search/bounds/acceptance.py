@@ -1,4 +1,4 @@
-"""What a run must keep and visit if it stays in an end component for ever and still satisfies a formula.
+"""The states that a run must stay in, and those that it must revisit, to satisfy a formula within an end component.
 
 The conditions are necessary, which keeps the bounds sound. They are also sufficient for safety, co-safety
 and Boolean combinations of `G F` and `F G` over state formulas.
@@ -16,7 +16,7 @@ from pyglue.logic.closure import FALSE, And, Closure, Next, Until
 from pyglue.logic.progression import MET, Term
 from pyglue.search.bounds.states import AutomatonState
 
-_MOST_WAYS = 32
+_MOST_WAYS = 32  # A conjunct is ignored if it would give more acceptance conditions than this.
 _Way = tuple[frozenset[int], frozenset[int]]
 """The formulas that hold from some point on, and those that hold again and again."""
 _ANYHOW: list[_Way] = [(frozenset(), frozenset())]
@@ -24,7 +24,7 @@ _ANYHOW: list[_Way] = [(frozenset(), frozenset())]
 
 @dataclass(frozen=True)
 class Condition:
-    """Masks over the automaton's states: the run keeps to one, and visits each of the others."""
+    """An acceptance condition: the run stays in the automaton states `keep`, and revisits each set in `visit`."""
 
     keep: Mask
     visit: tuple[tuple[str, Mask], ...]
@@ -32,7 +32,7 @@ class Condition:
 
 
 def conditions(closure: Closure, states: Sequence[AutomatonState], place: int) -> list[Condition]:
-    """The ways in which a run can satisfy the path formula at `place` though it is never met."""
+    """The conditions under which a run satisfies the path formula at `place`, though no finite prefix does."""
     acceptance = _Acceptance(closure)
     asking = np.array([state.asks != 0 for state in states])
 

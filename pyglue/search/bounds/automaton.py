@@ -20,7 +20,7 @@ _MOST_STATES = 50_000
 class Automaton:
     """Its states are numbered as they are met. State 0 has read nothing yet.
 
-    A symbol is the place of a letter or, for a state that asks, `yes` or `no`.
+    A symbol is the index of a letter. A state that asks for the truth of a nested bound reads `yes` or `no`.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Automaton:
         return conditions(self._closure, self.states, place)
 
     def memories(self) -> Indices:
-        """A number for each state. States with the same residuals and monitors share it."""
+        """Numbers the states so that those with the same residuals and monitors share a number."""
         return Column.of((state.after, state.monitors) for state in self.states).codes
 
     def describe(self, number: int) -> str:

@@ -17,7 +17,7 @@ from pyglue.search.bounds.relaxation import Relaxation
 
 GRID = 2.0**-40
 """The ends of intervals are multiples of this, so that their sums are exact."""
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # Policy iteration in a box gives up after this many rounds.
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class BoxOptimum:
     values: Floats
     """The weighted value of each state of the product."""
     point: Floats
-    """What it achieves for each objective."""
+    """The value of each objective under the best scheduler in the box."""
     worth: Floats
     shares: Floats
     """The value and the probability of each row, both laid out as `BoxedRelaxation.rows`."""
@@ -52,7 +52,7 @@ class BoxOptimum:
 
 
 class BoxedRelaxation:
-    """Arrays have a line for each class of the quotient, with its rows, and are padded to one width."""
+    """The relaxation as an interval MDP. Arrays are indexed by a class of the quotient and a choice, with padding."""
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.quotient = relaxation, relaxation.quotient
@@ -60,7 +60,7 @@ class BoxedRelaxation:
         rows = graph.first_choice[:-1, None] + np.arange(np.diff(graph.first_choice).max())
         self._real = rows < graph.first_choice[1:, None]
         self.rows = np.where(self._real, rows, graph.first_choice[:-1, None])
-        # In an end component the run can wait for any way out, whatever the intervals are.
+        # In an end component a run can wait until it takes any exit, so the intervals do not limit it there.
         waits = graph.owners(quotient.ending != NONE)
         waits |= marks(quotient.class_of[product.graph.owner[quotient.inside]], graph.size)
         moves = product.parameter[quotient.choice[self.rows]]

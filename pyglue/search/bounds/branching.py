@@ -1,7 +1,7 @@
-"""Branch and bound on where the relaxation disagrees with itself.
+"""Branch and bound on the probabilities of moves.
 
 With too little memory, the relaxation wins by acting differently in one policy state under different states of the
-automaton. Splitting that state's interval makes both halves lose something. The best box is split first.
+automaton. Splitting a move's interval there lowers the optimum of both halves. The best box is split first.
 """
 
 from collections.abc import Iterator
@@ -23,11 +23,11 @@ from pyglue.search.bounds.relaxation import Relaxation, weighted
 
 _MOST_NUMBERS = 60_000_000
 """Branching stops when the open boxes hold this many numbers."""
-_MOST_WIDTH = 4_000_000
-_VERTICES_IN_A_BOX = 8
-_LARGEST_WEIGHT = Fraction(10**6)
-_TOO_CLOSE_FOR_FLOATS = 1e-7
-_NEGLIGIBLE = 1e-13
+_MOST_WIDTH = 4_000_000  # Branching is not tried if a padded array of a box would have more entries than this.
+_VERTICES_IN_A_BOX = 8  # At most this many Pareto vertices are computed for one box.
+_LARGEST_WEIGHT = Fraction(10**6)  # This caps the Lagrange multipliers while an objective is maximised.
+_TOO_CLOSE_FOR_FLOATS = 1e-7  # A box of deterministic policies with less slack than this is decided exactly.
+_NEGLIGIBLE = 1e-13  # A move whose split scores no more than this is not split.
 _SPLIT_DISCOUNT = 1 - 1e-4
 """Visits are discounted more than usual, so that rounding in a recurrent state does not look like disagreement."""
 
@@ -53,14 +53,14 @@ class Branching:
             for place in self._places
         ]
         self.cutoff: Fraction | float = -inf if maximising else Fraction(0)
-        """Boxes with an upper bound below this are dropped. Without `maximising`, it bounds the weighted slack."""
+        """Boxes with an upper bound below this are dropped. Without `maximising`, the bounds are on weighted slack."""
         self.refuted: list[Mask] = []
-        """Sets of moves such that every policy that uses none of a set lies in a dropped box."""
+        """Each mask is a set of moves. A policy that uses no move of the set lies in a dropped box."""
         self.boxes = 0
         self._open: list[tuple[Fraction | float, int, _Node]] = []
         self._undivided: Fraction | float = -inf
         self._numbers = count()
-        # Without end components and sure objectives, no box changes the quotient.
+        # Without end components and bounds of probability 1, no box changes the quotient.
         waits = relaxation.inside & (product.parameter < self._parameters.moves)
         is_plain = not waits.any() and not any(objective.sure for objective in relaxation.objectives)
         self._boxed = BoxedRelaxation(relaxation) if is_plain else None
@@ -74,7 +74,7 @@ class Branching:
 
     @staticmethod
     def suits(relaxation: Relaxation) -> bool:
-        """Whether a policy state with a choice has several states in the product, and there is something to weigh."""
+        """Whether branching can help: some objective is weighable, and some choice recurs in several product states."""
         product = relaxation.product
         moves = product.parameter[relaxation.viable & (product.parameter < product.parameters.moves)]
         offered = moves[product.problem.space.moves.counts[product.parameters.owner[moves]] > 1]

@@ -59,7 +59,7 @@ class ColumnGeneration(Generic[Vertex]):
 
     @property
     def multipliers(self) -> list[Fraction]:
-        """The weights under which the known vertices do worst."""
+        """The Lagrange multipliers, which are the weights under which the known vertices do worst."""
         return self._solution()[1]
 
     def shares(self) -> list[Fraction]:
@@ -84,9 +84,9 @@ def best_mixture(slacks: Sequence[Sequence[Fraction]]) -> tuple[Fraction, list[F
 def minimax(
     rows: Sequence[Sequence[Fraction]], *, preferred: Sequence[bool] = (), cap: Fraction | None = None
 ) -> tuple[Fraction, list[Fraction]]:
-    """Weights for the columns that make the greatest weighted row least, and that row's value.
+    """Finds the weights for the columns that minimise the greatest weighted row. Returns that row's value and them.
 
-    The weights sum to 1 or, with a `cap` on the others, have a first one of 1. Ties go to the `preferred` columns.
+    The weights sum to 1. With a `cap`, the first is 1 and the others are capped. Ties go to `preferred` columns.
     """
     others, top, shared = range(1, len(rows[0])), max(row[0] for row in rows), int(cap is None)
     # The unknowns are the other weights, and how far the greatest row lies below `top`.

@@ -21,7 +21,7 @@ from pyglue.search.bounds.states import TooLargeError
 
 
 class GoalBounds:
-    """Values are signed, so that more is better: they are the query's own if `watched` is a lower bound."""
+    """Values are signed so that more is better. They are negated unless `watched` is a lower bound."""
 
     def __init__(self, root: RootBounds, watched: Probability | Reward, reached: Fraction, budget: Budget) -> None:
         """`reached` is the value of a known policy. Raises TooLargeError if the query has no relaxation."""
@@ -54,7 +54,7 @@ class GoalBounds:
 
     @property
     def size(self) -> int:
-        """The states of the largest product."""
+        """The number of states of the largest product."""
         return max((relaxation.product.graph.size for relaxation, _ in self.relaxed), default=0)
 
     @property
@@ -114,7 +114,7 @@ class GoalBounds:
         return gain * self.objective.unit - self._shift
 
     def _in_the_worst_start(self, budget: Budget) -> tuple[Relaxation, ParetoApproximation]:
-        """Any one of the initial states gives an upper bound."""
+        """The optimum from any one initial state is an upper bound, so this takes the state where it is least."""
         root, space = self.root, self.products.problem.space
         if not (optimum := best_for(self.products, self.objective, root.allowed)):
             raise TooLargeError

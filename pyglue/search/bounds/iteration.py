@@ -14,13 +14,13 @@ from pyglue.programs.linear import solve_exactly, to_fmpq
 from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.quotient import Quotient
 
-_MOST_ROUNDS = 200
-RELATIVE_GAIN = 1e-12
+_MOST_ROUNDS = 200  # Policy iteration in floats stops after this many rounds.
+RELATIVE_GAIN = 1e-12  # A choice is changed only if that improves its value by this fraction.
 _SAMPLE = 8
-"""The lengths of this many fractions of a layer stand for all of them when work is counted."""
-BONUS = 2.0**-36
+"""When work is counted, the size of a layer's fractions is estimated from this many of them."""
+BONUS = 2.0**-36  # `certify` adds this to each step, relative to the largest value, as room for rounding.
 Earning = Callable[[Indices], NDArray[Any]]
-"""The exact earnings of some rows."""
+"""A function that gives the exact rewards of some rows, which are the choices of a quotient."""
 
 
 def system_of(graph: Graph, policy: Indices) -> LinearSystem:
@@ -28,7 +28,7 @@ def system_of(graph: Graph, policy: Indices) -> LinearSystem:
 
 
 def first_policy(quotient: Quotient, earning: Floats) -> Indices:
-    """A policy to start from: a row for each class. It ends almost surely, at the best ending if it can."""
+    """A first policy, as a row for each class. It reaches an ending almost surely, and the best one if it can."""
     graph, ending = quotient.graph, quotient.ending != NONE
     if quotient.layers:
         return graph.first_choice[:-1]
@@ -59,7 +59,7 @@ def improve(
         if not (graph.greatest(worth) > worth[policy] + tolerance).any():
             break
         better = _greedy(graph, worth, policy, tolerance)
-        # Sweeps of value iteration are much cheaper than the solutions that they save.
+        # Sweeps of value iteration are much cheaper than the linear solves that they save.
         for _ in range(8 if graph.size < 10_000 else 24):
             worth = earning + graph.expected(graph.greatest(worth))
         better = _greedy(graph, worth, better, tolerance)

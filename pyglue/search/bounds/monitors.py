@@ -22,7 +22,7 @@ from pyglue.logic.progression import FAILED, MET, Progression, Residual
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.states import AutomatonState, TooLargeError
 
-_MOST_GUESSED = 10
+_MOST_GUESSED = 10  # With more unbounded operators than this, there are too many guesses.
 Guessed = frozenset[int]
 
 
@@ -53,7 +53,7 @@ class Monitors:
 
     @property
     def is_needed(self) -> bool:
-        """Progression alone decides safety and co-safety."""
+        """Safety and co-safety formulas need no monitors, since their residuals decide them."""
         return bool(self._sets)
 
     def start(self, obligation: Residual) -> tuple[Residual, ...]:

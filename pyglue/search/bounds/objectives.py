@@ -12,8 +12,8 @@ from pyglue.logic.formulas import Formula
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.tableau.problem import Problem
 
-_HUGE = 1e300
-_RELATIVE_TIE = 1e-10
+_HUGE = 1e300  # Thresholds are clipped to this size when they become floats.
+_RELATIVE_TIE = 1e-10  # An estimate this close to a threshold, relative to its size, counts as equal to it.
 
 
 class Collected(NamedTuple):
@@ -22,7 +22,7 @@ class Collected(NamedTuple):
     name: str | None
     goal: Formula
     infinity: int
-    """As `Costs.infinity`. If it is negative, the objective's reward is minus the model's."""
+    """The sign of an infinite value, as in `Costs.infinity`. If it is negative, the model's rewards are negated."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Objective:
     threshold: Fraction
     strict: bool
     sign: int = 0
-    """1 if the quantity is a reward, -1 if it is minus a reward. A reward's only infinity is the positive one."""
+    """1 if the quantity is a reward, -1 if it is minus a reward. It is 0 for a probability."""
     reward: Collected | None = None
     unit: Fraction = Fraction(1)
     """Rewards and their thresholds are counted in multiples of this, so that floats can hold them."""
@@ -86,7 +86,7 @@ def strongest(objectives: Iterable[Objective]) -> list[Objective]:
 
 
 def alternatives(problem: Problem, most: int) -> list[tuple[int, ...]]:
-    """Lists of P-formulas, perhaps negated. Every winning policy meets one whole list in the initial state."""
+    """Returns the disjuncts, as lists of P-formulas or their negations. Every winner meets all of some list."""
     literals = problem.letters[problem.root_letter].literals
 
     def ways(formula: int) -> list[frozenset[int]]:

@@ -16,7 +16,7 @@ class Parameters:
         self.graph = Graph(moves.first_choice, moves.first_edge, moves.targets, np.empty(0))
         """The graph of the policy states, without probabilities."""
         self.owner, self.states, self.moves = self.graph.owner, len(moves), len(moves.actions)
-        """The moves are the first parameters."""
+        """`states` and `moves` are counts. The parameters below `moves` stand for the moves."""
         self._tests = {
             literal: self.moves + (2 * place + (literal < 0)) * self.states
             for place, test in enumerate(problem.nested)
@@ -33,13 +33,13 @@ class Parameters:
         return slice(self._tests[literal], self._tests[literal] + self.states)
 
     def reopened(self, allowed: Mask) -> Mask:
-        """A state with no move allowed is outside the policy's domain, so anything may happen there."""
+        """Allows all moves again in each state that has none left, since such a state is one that does not matter."""
         allowed = allowed.copy()
         allowed[: self.moves] |= ~self.graph.owners(allowed[: self.moves])[self.owner]
         return allowed
 
     def total(self, weights: Floats) -> Floats:
-        """For each move the sum over its state."""
+        """For each move, the sum of the weights of all moves of its state."""
         return self.graph.total(weights)[self.owner]
 
     def normalised(self, weights: Floats) -> Floats:

@@ -15,22 +15,22 @@ from pyglue.runtime.work import Budget
 from pyglue.search.bounds.columns import ColumnGeneration
 from pyglue.search.bounds.relaxation import ExactOptimum, Optimum, Relaxation, Weights, weighted
 
-_MOST_VERTICES = 60
-_LARGEST_WEIGHT = Fraction(10**12)
+_MOST_VERTICES = 60  # Column generation stops after this many Pareto vertices.
+_LARGEST_WEIGHT = Fraction(10**12)  # This caps the Lagrange multipliers in `upper_bound`.
 _MOST_STATES_OPTIMISED = 20_000
 """On more states than this, a lone objective is only improved until it passes its threshold."""
-_TOLERANCE = Fraction(1, 10**9)
+_TOLERANCE = Fraction(1, 10**9)  # Floats are not trusted to tell the sign of a smaller slack than this.
 
 
 @dataclass
 class ParetoApproximation:
     refuted: bool = False
     vertices: list[Optimum] = field(default_factory=list)
-    """The last one is for the weights under which the thresholds are hardest to meet."""
+    """The last vertex is for the weights under which the thresholds are hardest to meet."""
     shares: list[Fraction] = field(default_factory=list)
     """The mixture of the vertices with the most slack."""
     tight: ExactOptimum | None = None
-    """An optimum that only just meets the thresholds, if there is one. Every winning policy has to equal it."""
+    """An optimum that only just meets the thresholds, if there is one. Every winner is then optimal too."""
 
 
 def approximate(relaxation: Relaxation, budget: Budget) -> ParetoApproximation:
@@ -54,7 +54,7 @@ def approximate(relaxation: Relaxation, budget: Budget) -> ParetoApproximation:
         if vertex.falls_short():
             return ParetoApproximation(refuted=True, vertices=master.vertices)
         tolerance = weighted(_spread(relaxation, master.multipliers), tolerances)
-        # The best slack need only be known to an eighth, since its sign is what matters.
+        # The best slack need only be known to within an eighth of its size, since its sign is what matters.
         if vertex.surplus - master.value <= tolerance + max(master.value, Fraction(0)) / 8:
             if master.value <= tolerance:
                 return _decide_exactly(relaxation, master, budget)

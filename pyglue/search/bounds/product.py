@@ -38,7 +38,7 @@ from pyglue.tableau.problem import Problem
 
 _MOST_STATES = 3_000_000
 _SMALLEST_FLOAT = 1e-300
-_LONG_COUNTDOWN = 15
+_LONG_COUNTDOWN = 15  # A step bound of at least this many steps makes the product a countdown.
 
 
 class Product:
@@ -54,8 +54,8 @@ class Product:
         examples, letter = partition(views, size)
         letters = [tuple(problem.letters[view[q]] for view in views) for q in examples.tolist()]
         self.automaton = automaton = Automaton(problem.closure, paths, letters, exact=exact)
-        # A product state copies its choices from a row. There is a row for each policy state, then one that answers a
-        # question with yes or no, one that loops, and one for each discount, which ends the run at random.
+        # A product state copies its choices from a template row. Each policy state has a row. Further rows answer a
+        # question about a nested bound, loop in a final state, and end the run at random for each discount.
         coins = {f: core for f in problem.closure.below(paths) if isinstance(core := problem.closure[f], Coin)}
         further = [Fraction(1)] * 3 + [p for coin in coins.values() for p in (coin.discount, 1 - coin.discount)]
         first_choice = np.append(moves.first_choice, moves.first_choice[-1] + np.arange(2, 4 + len(coins)))
@@ -98,7 +98,7 @@ class Product:
         self.probabilities = Column([*table, *further], codes[edges])
         self.graph = Graph(first_choice, first_edge, places[len(starts) :], floats(self.probabilities))
         self.parameter: Indices = np.where(choices < parameters.moves, choices, parameters.free)
-        """For each choice, the parameter that has to be allowed for it: a move, a guess, or the free one."""
+        """For each choice, the parameter that has to be allowed for it: a move, a guess, or `parameters.free`."""
         asked = automaton.asks[self.automaton_state]
         for test in problem.nested:
             states = np.flatnonzero(asked == test)
@@ -150,7 +150,7 @@ class Product:
         return Column([amount * factor for amount in amounts.table], amounts.codes)
 
     def paying(self, place: int, objective: Objective) -> Mask:
-        """The choices that a run cannot take for ever at a finite reward."""
+        """The choices with a reward other than 0. A run that takes them for ever has no finite total."""
         return np.asarray(signs(self._amounts(place, objective)) != 0)
 
     def _amounts(self, place: int, objective: Objective) -> Column[Fraction]:

@@ -17,9 +17,9 @@ from pyglue.core.graphs import Graph, Layer
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.product import Product
 
-_MOST_COMBINATIONS = 64
+_MOST_COMBINATIONS = 64  # Beyond this many combinations of acceptance conditions, `endings` approximates.
 _FEWEST_LAYERS = 20
-"""Backward induction is tried with more automaton states than this, and as many classes for each of them."""
+"""Backward induction needs more automaton states than this, and more than this many classes for each of them."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Ending:
 
     states: Mask
     choices: Mask
-    """Using all of these for ever earns the payoff."""
+    """A run that takes each of these choices infinitely often earns the payoff."""
     payoff: Mask
     """For each state and path formula: whether it may hold. No policy does better."""
     visit: tuple[tuple[str, Mask], ...] = ()
@@ -120,7 +120,7 @@ class Quotient:
 
     @cached_property
     def layers(self) -> list[Layer] | None:
-        """A long countdown leaves no cycle, and then one pass backwards replaces policy iteration."""
+        """The layers of an acyclic quotient, as a long step bound gives. One pass backwards then solves it."""
         is_countdown = _FEWEST_LAYERS < len(self.product.automaton.states) < self.graph.size / _FEWEST_LAYERS
         return self.graph.layers() if is_countdown else None
 

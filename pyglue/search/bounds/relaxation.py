@@ -20,11 +20,11 @@ from pyglue.search.bounds.product import Product, floats
 from pyglue.search.bounds.quotient import Quotient, endings
 
 Weights = tuple[Fraction, ...]
-"""One for each objective, none negative."""
+"""There is one weight for each objective, and none is negative."""
 
 
 class Relaxation:
-    """Objectives that must hold surely are met by graph analysis: only `viable` choices keep them possible."""
+    """The product as an MDP. Its `viable` choices are those that keep all bounds of probability 1 achievable."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class Relaxation:
 
     @cached_property
     def weighable(self) -> list[int]:
-        """The objectives that enter weighted sums. Sure paths and rewards that can grow without limit do not."""
+        """The indices of the objectives in weighted sums: all but bounds of probability 1 and unbounded rewards."""
         ends = np.any([ending.states for ending in self.endings], axis=0) & self.viable_states
         circled = self.inside & self.viable
         return [
@@ -103,7 +103,7 @@ class Relaxation:
         return np.asarray((self.achievable & self.product.eager).any(axis=1))
 
     def reasons_for_hopelessness(self) -> Indices:
-        """The barred parameters that keep the first start from being viable."""
+        """The barred parameters because of which the first start has no viable choice."""
         graph = self.product.graph
         doomed = ~self.viable_states[graph.owner]
         seen = graph.reachable(self.choices & doomed, marks(self.product.starts[:1], graph.size))
@@ -131,7 +131,7 @@ class Relaxation:
 
         rounded = quotient.earnings @ np.array(near.weights, dtype=float)
         policy, values, lossless = exact.improve(earning, rounded, near.policy, float(sum(weights)), budget)
-        # The heaviest objective's value follows from the weighted sum, which saves one solution.
+        # The heaviest objective's value follows from the weighted sum, which saves one linear solve.
         heaviest = max(parts, key=weights.__getitem__)
         point = [Fraction(0)] * len(weights)
         for place in parts.keys() - {heaviest}:
@@ -150,7 +150,7 @@ class Relaxation:
         return [np.inf if own == NONE else to_fraction(values[own]) for own in classes]
 
     def _end_components(self, choices: Mask) -> tuple[Indices, Mask]:
-        """A run cannot stay in a state where the limits force some probability onto a choice that leaves."""
+        """The end components, without the states in which a box forces some probability onto a choice that leaves."""
         graph = self.product.graph
         while True:
             component, inside = graph.end_components(choices)
@@ -198,7 +198,7 @@ class Optimum:
     policy: Indices
     values: Floats
     point: tuple[Fraction, ...]
-    """What it achieves for each objective from the first start."""
+    """The scheduler's value for each objective, from the first start."""
 
     @property
     def estimates(self) -> Floats:
@@ -230,7 +230,7 @@ class Optimum:
         return bool(self.estimates[0].item() < self.needed and self.upper[start].item() < self.needed)
 
     def reasons(self, start: int) -> Indices:
-        """The barred parameters that `upper` rests on at one state. Opening any others leaves it valid."""
+        """The barred parameters that `upper` rests on at one state. It stays valid if others are allowed."""
         relaxation, upper = self.relaxation, self.upper
         graph = relaxation.product.graph
         rewards = np.nan_to_num(relaxation.rewards)

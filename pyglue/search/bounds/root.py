@@ -1,4 +1,4 @@
-"""Bounds before any guess: settle the nested P-formulas that no policy can change, and refute if possible."""
+"""The relaxation before any guess. It rules out the truths of nested bounds that no policy attains, and may refute."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,10 +15,10 @@ from pyglue.search.bounds.product import Products
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.states import TooLargeError
 
-_MOST_JOINT_OBJECTIVES = 8
-_MOST_DISJUNCTS = 16
-_MOST_ROUNDS = 8
-_MOST_MOVES_FOR_ROUNDS = 20_000
+_MOST_JOINT_OBJECTIVES = 8  # A disjunct with more objectives than this is relaxed one objective at a time.
+_MOST_DISJUNCTS = 16  # More disjuncts than this are replaced by the bounds that they all share.
+_MOST_ROUNDS = 8  # Ruling out nested bounds and barring moves alternate at most this many times.
+_MOST_MOVES_FOR_ROUNDS = 20_000  # A problem with more moves gets only one such round.
 
 
 def best_for(products: Products, objective: Objective, allowed: Mask) -> Optimum | None:
@@ -45,7 +45,7 @@ def out_of_reach(optimum: Optimum, objective: Objective) -> Mask:
 
 @dataclass
 class Disjunct:
-    """One way of satisfying the formula's Boolean top level that the bounds leave open."""
+    """One way of satisfying the formula's Boolean top level that the relaxation has not refuted."""
 
     objectives: list[Objective]
     approximations: list[tuple[Relaxation, ParetoApproximation]]
@@ -62,7 +62,7 @@ class RootBounds:
         self.products, self.allowed, self.required = products, allowed.copy(), required
         problem, self._effort = products.problem, 8 if products.thorough else 1
         self.inner: dict[int, Optimum] = {}
-        """For each nested P-formula, and for its negation where that is wanted, the best that can be done for it."""
+        """The relaxation's optimum for each nested P-formula, and for its negation if the formula needs that."""
         literals = problem.closure.parts(problem.asked, into_tests=True)
         nested = sorted((literal for literal in literals if abs(literal) in problem.nested), key=abs)
         for rounds_left in reversed(range(_MOST_ROUNDS if products.parameters.moves < _MOST_MOVES_FOR_ROUNDS else 1)):
@@ -81,7 +81,7 @@ class RootBounds:
                 break
 
     def _bar_ruinous_moves(self) -> bool:
-        """Bars the moves that always break a sure objective. More nested P-formulas may then be out of reach."""
+        """Bars the moves that always break a bound of probability 1, which may rule out more nested bounds."""
         parameters = self.products.parameters
         ruinous = np.all(
             [
