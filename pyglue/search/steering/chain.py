@@ -13,7 +13,7 @@ from pyglue.search.bounds.quotient import visiting
 
 
 class InducedChain:
-    """It keeps the product's numbers of the states, and has only the edges that a run from `starts` can take."""
+    """The chain numbers its states as the product does, and has only the edges that a run from `starts` can take."""
 
     def __init__(self, product: Product, choices: Floats, starts: Indices) -> None:
         self._product, size = product, product.graph.size

@@ -21,9 +21,9 @@ from pyglue.search.steering.promptness import TimedRelaxation, unhurried_steps
 
 
 def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[MealyMachine]:
-    """Machines that pursue each subgoal on which the outer scheduler relies, when that is idle or else at once.
+    """Yields machines that pursue each subgoal, either at once or when the outer scheduler has nothing to do.
 
-    Without `deadlines` the schedulers ignore step bounds and just hurry, so they need no modes to count steps.
+    Without `deadlines` the schedulers ignore step bounds and minimise steps, so they need no modes to count them.
     """
     problem, objectives = root.products.problem, disjunct.objectives
     parts = problem.closure.parts([objective.path for objective in objectives], into_tests=True)
@@ -89,7 +89,7 @@ class _Composition:
     """A mode has three parts: the outer machine's mode, the set of waiting subgoals, and the active subgoal's mode.
 
     A key packs these and a policy state into one number, with modes raised by 1 so that NONE fits. Arrays over the
-    entries of all machines have one more element at the end, which NONE selects and which says nothing.
+    entries of all machines have one more element at the end, which is neutral, and which the index NONE selects.
     """
 
     def __init__(self, schedulers: Sequence[Extraction], literals: Sequence[int], *, urgent: bool) -> None:

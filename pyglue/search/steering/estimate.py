@@ -100,7 +100,7 @@ class Estimator:
             if objective.sign:
                 solution = chain.total_within(unknown, graph.total(choices * floats(product.rewards(0, objective))))
             else:
-                # Graph analysis has found the probabilities of 0 and 1, and rounding must not add to them.
+                # Graph analysis has found the probabilities of 0 and 1, so no other may be rounded to 0 or 1.
                 solution = np.clip(chain.total_within(unknown, chain.expected(values)), 1e-300, 1 - 2**-53)
             values[unknown] = solution[unknown]
         return (objective.sign or 1) * values[product.starts]

@@ -23,7 +23,7 @@ class Extraction:
 
     machine: MealyMachine
     answers: list[Indices]
-    """Each array gives for each entry a nested P-formula, perhaps negated, that the entry takes to be true, or 0."""
+    """There is an array for each question. It holds the nested P-formula or negation that each entry assumes, or 0."""
     busy: Mask
     """The entries at which the scheduler is on its way to fulfil an obligation."""
 
@@ -63,7 +63,7 @@ def extract(vertex: Vertex, *, everywhere: bool = False) -> Extraction:
     automaton_state, policy_state = product.automaton_state[nodes.state], product.policy_state[nodes.state]
     asked = automaton.asks[automaton_state]
 
-    # Mode 0 is the start. Each other mode is a phase and a memory with which some node is left.
+    # Mode 0 is the start. Each other mode is the phase and the automaton's memory after some node.
     examples, kind = partition([nodes.phase, automaton.memories()[automaton_state]], len(asked))
     mode_after, names = 1 + kind, [automaton.describe(0)]
     names += [phases[nodes.phase[node]].name or automaton.describe(int(automaton_state[node])) for node in examples]

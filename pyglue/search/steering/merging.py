@@ -13,7 +13,7 @@ from pyglue.search.steering.mealy import MealyMachine
 
 
 def merged(machine: MealyMachine) -> MealyMachine:
-    """A machine that agrees with this one wherever that has an entry. A mode is named after its largest member."""
+    """A machine that agrees with this one wherever this has an entry. A merged mode is named after its largest part."""
     table = machine.taking(machine.moves != NONE)
     count, goes_on = len(table.names), table.following != NONE
     alive = reached(table.modes[goes_on], table.following[goes_on], np.arange(count) == 0)
@@ -56,7 +56,7 @@ class _Classes:
         self._leaders = list(range(len(table.names)))
         _, first, counts = np.unique(table.keys, return_index=True, return_counts=True)
         self.decisions = np.where(counts.repeat(counts) > 1, -1 - np.arange(len(table.keys)), table.moves)
-        """The move of each entry. One that is drawn by chance equals no other."""
+        """The move of each entry. A random entry gets a negative number of its own, so it agrees with no other."""
         rows = np.array([table.states, self.decisions, table.following])[:, first]
         modes, starts = np.unique(table.modes[first], return_index=True)
         self.rows: dict[int, Indices] = dict(zip(modes.tolist(), np.split(rows, starts[1:], axis=1), strict=False))

@@ -41,7 +41,7 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     mixed = [vertex for vertex, share in zip(vertices, shares, strict=True) if share]
     quotient, relaxation = mixed[0].quotient, mixed[0].relaxation
     if quotient.product.is_countdown and quotient.graph.size > tuning.MOST_COUNTDOWN_STATES_FOR_LP:
-        return None  # The LP is slow, and without the counter its solution is no longer sparse.
+        return None  # The LP is slow, and a policy that cannot count steps would randomise widely anyway.
     graph, start = quotient.graph, marks(np.array([quotient.start]), quotient.graph.size)
     used = marks(np.concatenate([vertex.policy for vertex in mixed]), len(graph.owner))
     classes = graph.reachable(used, start)

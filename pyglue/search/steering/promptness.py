@@ -30,7 +30,7 @@ class Vertex:
     policy: Indices
     steps: float = np.inf
     point: Sequence[float] = ()
-    """What it achieves for each weighable objective."""
+    """The scheduler's value for each weighable objective."""
 
 
 Mixture = Sequence[tuple[float, Vertex]]
@@ -52,7 +52,7 @@ class TimedRelaxation:
         *,
         may_give_up: bool = False,
     ) -> None:
-        """`near` is an optimum without the steps. `tolls` are further steps that each move counts for."""
+        """`near` is an optimum that ignores steps. `tolls` gives the extra steps that each move costs."""
         self._relaxation, product = relaxation, relaxation.product
         graph, choices = product.graph, choices & relaxation.viable
         endings = relaxation.endings if may_give_up else _undominated(relaxation.endings, relaxation, choices)
@@ -74,7 +74,7 @@ class TimedRelaxation:
                 self._latest = self._quotient.graph.best(taken[self._quotient.choice].astype(float))
 
     def optimum(self, worths: Sequence[float]) -> Vertex:
-        """The best scheduler if a unit of each weighable objective is worth so many steps."""
+        """The best scheduler if a unit of each weighable objective is worth its entry of `worths` in steps."""
         quotient, places = self._quotient, self._relaxation.weighable
         earning = quotient.earnings[:, places] @ np.array(worths, dtype=float) + quotient.earnings[:, -1]
         start = first_policy(quotient, earning) if self._latest is None else self._latest
@@ -132,7 +132,7 @@ class Promptness:
 
     @property
     def plain_mixture(self) -> Mixture:
-        """The mixture that the bounds found, however slow it is."""
+        """The relaxation's own mixture of Pareto vertices, however slow it is."""
         pairs = zip(self._pareto.shares, self._pareto.vertices, strict=True)
         return [(float(share), Vertex(self._relaxation, v.quotient, v.policy)) for share, v in pairs if share]
 
@@ -173,7 +173,7 @@ class Promptness:
 
 
 def unhurried_steps(relaxation: Relaxation) -> float:
-    """So many steps always count as prompt: a little more than the shortest path that fulfils an obligation."""
+    """The steps that always count as prompt: a little more than the shortest path that fulfils an obligation."""
     product, due = relaxation.product, relaxation.product.eager[relaxation.product.starts[0]]
     ends = [ending.states & (ending.payoff & product.eager).any(axis=1) for ending in relaxation.endings]
     done = np.any([~relaxation.busy & (due & (product.met | relaxation.achievable)).any(axis=1), *ends], axis=0)

@@ -29,7 +29,7 @@ class Proposal:
 
 
 class Screen:
-    """Estimates the policies that proposers think of, and lets those pass that seem to win one disjunct."""
+    """Evaluates the proposers' policies in floats, and passes those that seem to satisfy one disjunct."""
 
     def __init__(
         self, root: RootBounds, disjunct: Disjunct, twins: Indices, budget: Budget, *, deterministic: bool
@@ -49,7 +49,7 @@ class Screen:
         return Estimator(self._root.products, self._disjunct.objectives)
 
     def passing(self, policy: Floats, *, thoroughly: bool = False) -> Iterator[Proposal]:
-        """The policy, which may leave states out, if it seems to win.
+        """Yields the policy as a proposal if it seems to win. The policy may leave states out.
 
         A randomised policy that is examined `thoroughly` is also rounded at random, and passes if it almost wins.
         """
@@ -100,7 +100,7 @@ class Screen:
         return winner
 
     def completed(self, policy: Floats) -> Floats:
-        """Without the moves that are barred, and with the first safe move wherever that leaves nothing."""
+        """The policy without its barred moves. A state that is left with no move gets its first safe one."""
         parameters = self._parameters
         allowed = parameters.normalised(policy * self._root.allowed[: parameters.moves])
         return parameters.overlay(allowed, self._first_moves)
@@ -136,12 +136,12 @@ class Screen:
     def _random_roundings(self, estimate: Estimate) -> Iterator[Proposal]:
         if estimate.score > -tuning.SHORTFALL_WORTH_ROUNDING:
             for _ in range(min(tuning.MOST_ROUNDINGS, 1 + tuning.ENTRIES_FOR_ROUNDINGS // self.estimator.cost)):
-                # The move with the greatest quotient is drawn with just its probability.
+                # Dividing by exponential noise and taking the greatest draws each move with its own probability.
                 drawn = estimate.policy / self.random.exponential(size=self._parameters.moves)
                 yield from self.passing(self._parameters.greatest(drawn))
 
     def _with_required_moves(self, estimate: Estimate) -> Estimate | None:
-        """A restriction may require moves that the policy lacks. They get as much probability as still wins."""
+        """A restriction may require moves that the policy lacks. They get the largest share that still wins."""
         missing = self._root.required[: self._parameters.moves] & (estimate.policy == 0)
         if not missing.any():
             return estimate

@@ -46,12 +46,12 @@ class Task:
         self.round = 0
 
     def composed_schedulers(self) -> Iterator[MealyMachine]:
-        """Those that ignore the deadlines of nested bounds come first, since they need fewer modes."""
+        """The schedulers that ignore the step bounds of nested formulas come first, since they need fewer modes."""
         for deadlines in (False, True) if self.root.products.problem.nested else (False,):
             yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
 
     def prompt_schedulers(self) -> Iterator[MealyMachine]:
-        """The last one is the relaxation's own, however slow that is."""
+        """Yields the prompt schedulers, and then the relaxation's own scheduler, however slow that is."""
         if self._promptness:
             yield from map(machine_of, self._promptness.mixtures)
             yield from map(machine_of, filter(None, [self._promptness.plain_mixture]))
@@ -76,7 +76,7 @@ def _known_policies(task: Task) -> Iterator[Proposal]:
 
 
 def _memoryless_optimum(task: Task) -> Iterator[Proposal]:
-    """An optimum of the relaxation that needs no memory is as good as the relaxation says, and needs no estimate.
+    """Proposes the relaxation's optimum if it needs no memory. Its values are known, so it is not evaluated again.
 
     On a large model this also saves the search for a prompt policy, if the optimum is prompt as it is.
     """
@@ -97,7 +97,7 @@ def _memoryless_optimum(task: Task) -> Iterator[Proposal]:
 
 
 def _discounted_ascent(task: Task) -> Iterator[Proposal]:
-    """A prompt policy where states look alike. The relaxation's schedulers tell such states apart, and so fail."""
+    """Seeks a prompt policy under `observe/2`, where the relaxation's schedulers see more than a policy may."""
     joint, screen = task.disjunct.joint, task.screen
     has_look_alikes = task.twins.max() + 1 < len(task.twins)
     if not (task.prompt and has_look_alikes and joint and joint[0].product.eager.any()):
@@ -171,7 +171,7 @@ def _gradient_ascent(task: Task) -> Iterator[Proposal]:
 
 
 def detours(task: Task, tolls: Floats) -> Iterator[Proposal]:
-    """For `--select diverse`: policies that are prompt if each move counts for so many further steps."""
+    """Yields policies that are prompt when each move costs its toll in extra steps. `--select diverse` uses them."""
     for mixture in Promptness(*joint, task.budget, tolls).mixtures if (joint := task.disjunct.joint) else ():
         for proposal in islice(task.screen.passing(machine_of(mixture).projected()), 1):
             yield replace(proposal, proposer="detours")

@@ -69,7 +69,7 @@ class Shrinking:
         self._follow(winner)
 
     def offer(self, most: int, accepts: Callable[[Sketch, Proposal], bool]) -> None:
-        """Offers ever smaller trees, of at most so many leaves, to `accepts`."""
+        """Offers ever smaller trees, of at most `most` leaves, to `accepts`."""
 
         def is_taken(trial: Trial) -> bool:
             truths = partial(self._estimator.truths, trial.estimate)
@@ -84,7 +84,7 @@ class Shrinking:
             while best:
                 while smaller := next(filter(is_taken, self._pruned(best)), None):
                     best = smaller
-                # A small winner is easier to learn from than the first.
+                # Smaller trees are easier to fit to this tree than to the original winner.
                 self._follow(best.estimate.policy)
                 count = leaves(best.sketch)
                 best = first_taken(sorted({count // 2, 3 * count // 4, count - 1} - {0}))

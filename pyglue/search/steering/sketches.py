@@ -60,7 +60,7 @@ class Sketcher(Learner):
         return fork
 
     def fitted(self, gains: Floats, most: int) -> Sketch:
-        """A greedy tree with at most so many leaves."""
+        """A greedy tree with at most `most` leaves."""
         nodes = self.grow(lambda rows: Gain(gains[rows]), most)[0]
 
         def below(place: int) -> Sketch:
@@ -90,7 +90,7 @@ class Sketcher(Learner):
         return [replaced(sketch, path, part) for gain, path, part in found if gain > tuning.LEAST_TREE_GAIN]
 
     def prunings(self, sketch: Sketch, gains: Floats) -> list[Sketch]:
-        """Trees with one side of a fork in its place, the least harmful first."""
+        """The trees in which one fork is replaced by one of its sides, the least harmful first."""
         found: list[tuple[float, Path, Sketch]] = []
         for path, part, rows in self._parts(sketch, self.rows):
             if isinstance(part, Fork):

@@ -45,7 +45,7 @@ MOST_SIMPLEX_ITERATIONS = 50_000
 SUCCESS_WORTHS = (1e2, 1e5)
 """A success is worth so many times the steps of a prompt run. The first gives quick schedulers, the next safe ones."""
 FEWEST_PROMPT_STEPS = 10
-"""For that purpose a prompt run is taken to have at least this many steps."""
+"""In `SUCCESS_WORTHS`, a prompt run is taken to have at least this many steps."""
 MOST_SUBGOALS = 12
 """No composition is tried for more nested bounds than this, since a mode holds a set of them."""
 
@@ -65,7 +65,7 @@ TREE_SIZES = (2, 4, 8, 16, 32, 64, 128)
 IMITATION_WEIGHTS = (1, 0.3, 0.1, 0.03, 0.01, 0)
 """In the successive fits of one size, agreeing with the winner counts this much beside the advantage."""
 REPAIR_IMITATION, LEAST_IMITATION = 0.01, 1e-4
-"""Agreeing counts the first of these while a tree is repaired or pruned. The second is always added, to break ties."""
+"""The first weighs agreement with the winner in repairs and prunings. The second is always added, to break ties."""
 GAIN_DECAY = 0.7
 """Each fit keeps this share of the gains that the previous fit used."""
 FIT_STEP = 0.4
@@ -75,19 +75,19 @@ WINNER_SHARE = 0.02
 LEAST_REPAIR = 0.01
 """A change to a tree is kept if it closes this fraction of the gap to winning."""
 CHANGES_TRIED, PRUNINGS_TRIED, PRUNINGS_REPAIRED = 5, 10, 3
-"""Each round evaluates so many of the most promising changes or prunings, and repairs so many losing prunings."""
+"""These limit the changes and the prunings that a round evaluates, and the losing prunings that it repairs."""
 TREE_TRIAL_CHOICES, FEWEST_TREE_TRIALS, MOST_TREE_TRIALS = 12_000_000, 120, 800
-"""As many trees are tried as take this many product choices to evaluate, but within these two limits."""
+"""Trees are tried until their evaluations have handled this many product choices, within the other two limits."""
 MOST_LEAF_ACTIONS, MOST_LEAF_MIXTURES = 64, 8
-"""A leaf holds one of so many of the winner's commonest actions, or of its commonest randomised decisions."""
+"""These limit how many of the winner's commonest actions, and of its randomised decisions, a leaf may choose from."""
 MIXTURE_AGREEMENT = 1.01
 """Agreeing with a randomised decision counts this much, so that it beats each of its own actions."""
 BARRED_PENALTY, DISABLED_PENALTY = 3, 1e-3
 """A decision loses so much agreement where its move is barred, or where its action is not enabled."""
 NEARLY_WINNING, SLOWNESS_PENALTY = -0.2, 0.1
-"""A tree that scores above the first loses up to the second for being slow. Any other tree loses all of it."""
+"""A slow tree is penalised by up to SLOWNESS_PENALTY. One that scores below NEARLY_WINNING gets the whole penalty."""
 STOPS_IN_A_RUN, USUAL_STEPS = 0.05, 10
-"""Gains are discounted so that about this share of runs is cut short. Runs of unknown length count as so many steps."""
+"""Gains are discounted so that about this share of runs is cut short. Runs of unknown length count as USUAL_STEPS."""
 TREE_SOFTNESS = 0.02
 """Gains treat slacks, and the distances of nested bounds from their thresholds, as alike within this much."""
 LEAST_TREE_GAIN = 1e-12
@@ -98,9 +98,9 @@ LEAST_TREE_GAIN = 1e-12
 MOST_ROUNDS = 24
 """The first round asks the proposers that read the relaxation. At most so many rounds of local search follow."""
 MOST_ROUNDS_WITHOUT_EXHAUSTIVE_SEARCH = 4
-"""The same for a question that may stay open, and so should not take long."""
+"""A question that may be left undecided should not take long, and gets at most this many rounds of local search."""
 ALTERNATIVES_FOR_A_ROUND = 3
-"""There is one round of local search for so many moves beyond the first of each state."""
+"""There is one round of local search for every this many moves beyond the first of each state."""
 
 # The screen (proposals.py). The cost of an estimate is counted in matrix entries.
 
@@ -109,9 +109,9 @@ ALMOST = 1e-6
 SHORTFALL_WORTH_ROUNDING = 0.05
 """A randomised policy that misses its thresholds by less than this is also rounded at random."""
 MOST_ROUNDINGS, ENTRIES_FOR_ROUNDINGS = 12, 1_000_000
-"""It is rounded so often, unless the estimates would take more entries than this."""
+"""The first limits the random roundings of one policy, and the second the entries that their estimates handle."""
 MOST_BATCHES_ROUNDED, ENTRIES_FOR_BATCHES = 40, 4_000_000
-"""The same for the batches of a winner's states that are made deterministic."""
+"""The first limits the tries to make a batch of a winner's states deterministic, and the second their entries."""
 REQUIRED_SHARES = (1 / 3, 1e-2, 1e-4, 1e-7)
 """The probabilities that are tried for a move that a restriction requires."""
 
@@ -120,8 +120,8 @@ REQUIRED_SHARES = (1 / 3, 1e-2, 1e-4, 1e-7)
 MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
 """In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
 VERTICES_TRIED = 6
-"""So many of the latest Pareto vertices become policies."""
+"""This many of the latest Pareto vertices become policies."""
 MOST_ENTRIES_FOR_DISCOUNTED_ASCENT = 100_000
 """The ascent takes about a hundred estimates, so it is left out where one takes more entries than this."""
 PRICE_OF_PLAINNESS = 1.1
-"""A policy that randomises less may take so many times the steps of the one that the ascent found."""
+"""A policy that randomises less may take this many times the steps of the one that the ascent found."""
