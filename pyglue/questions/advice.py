@@ -23,8 +23,8 @@ from pyglue.search.request import Goal, Request, no_better
 from pyglue.search.results import Bounded, Event, Finished, Found, Result, Undecided
 from pyglue.search.search import Solution
 
-_SECONDS_UNTIL_SLOW = 2
-_SECONDS_FOR_A_TRY = 4
+_SECONDS_UNTIL_SLOW = 2  # A search counts as slow after this much work, plus an allowance for its setup.
+_SECONDS_FOR_A_TRY = 4  # The trial of `--memory auto` gets this much work, plus an allowance for its setup.
 _MOST_BOUNDS = 64
 """The relaxation cannot take more bounds together."""
 
@@ -46,7 +46,7 @@ class Adviser:
         self._result, self._is_slow, self._dawdles = Result(), is_slow(progress), False
 
     def watching(self, events: Iterator[Event]) -> Iterator[Event]:
-        """The events of a search with the given memory. The last also says what holds for other memories."""
+        """Passes on the events of a search with the given memory. The last one also speaks of other memories."""
         for event in events:
             if not (isinstance(event, Found) and self._result.policies):
                 self._result.record(event)
@@ -84,7 +84,7 @@ class Adviser:
                 self._progress.advise("")
 
     def _widened_bound(self) -> Iterator[Bounded]:
-        """The bound of an optimum once more, if no memory beats it."""
+        """Reports the bound of an optimum again, now for any memory, if no memory beats it."""
         goal, own, other = self._request.goal, self._result, self._with_any_memory
         if not goal or own.bound is None or other.bound is None or other.proof == "numerical":
             return

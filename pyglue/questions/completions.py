@@ -21,7 +21,7 @@ from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.tableau.options import Options
 
-_SECONDS = 20
+_SECONDS = 20  # The search for a completion that fails the formula gets this much work.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Judgement:
     completions: End = Proof.EXACT
     """The proof of `holds` for all other ways to fill those states in."""
     gap: str = ""
-    """If only some completions fail: a state that the policy leaves out."""
+    """The name of a state that the policy leaves out, if some completions fail and others do not."""
 
     @property
     def holds(self) -> bool | None:

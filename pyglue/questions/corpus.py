@@ -49,7 +49,7 @@ class Corpus:
         return self.chosen == self.wanted or self.is_exhausted
 
     def programs(self) -> Generator[tuple[int, Program, Program], None, None]:
-        """The number of each one's answer set, the program, and what presolve leaves of it."""
+        """Yields each chosen program with the number of its answer set, and with what presolve leaves of it."""
         if self.obstacle:
             self.is_exhausted = True
             return

@@ -22,7 +22,7 @@ from pyglue.tableau.gamma import Gamma
 
 
 class Demands:
-    """Each answer is entered into the interval."""
+    """Asks the questions, and records each policy or proof in the interval around the optimum."""
 
     def __init__(
         self, space: PolicySpace, request: Request, restriction: Restriction, interval: Interval, progress: Progress
@@ -35,7 +35,7 @@ class Demands:
         self.options = replace(request.options, whole=True)
         self.decider = Decider(request.options.solver, request.options.solver_seconds)
         self.reason = ""
-        """Why the latest question that stayed open did so."""
+        """The reason why the latest undecided question was not decided."""
         self.needs_more_work = False
         """Whether a question has run out of its budget since this was last reset."""
         self.best_is_prompt = False

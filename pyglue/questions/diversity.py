@@ -23,28 +23,28 @@ from pyglue.search.steering.pace import steps_of
 from pyglue.search.steering.proposals import Proposal
 
 _TOLLS = (1, 4, 16, 64, 256)
-"""In steps, for a step where earlier policies surely go."""
+"""These tolls are tried in turn. A toll is the extra steps charged for a state that earlier policies surely visit."""
 _SLOWEST = 4
-"""An alternative that takes more times the steps of the first policy is a last resort."""
+"""An alternative that takes more than this many times the steps of the first policy is a last resort."""
 _BLUR = 3
-"""Time is spread over so many random steps, so that neighbouring lanes count as one route."""
-_FAR = 0.3
-_STATES_BARRED = (1, 2, 4, 16)
+"""Time is spread over this many random steps, so that neighbouring paths count as one route."""
+_FAR = 0.3  # A candidate with this rating is different enough, and no further one is sought.
+_STATES_BARRED = (1, 2, 4, 16)  # Each try bars the most used move in this many states.
 _SECONDS_FOR_A_TRY = 1
-_STOP = 1e-3
+_STOP = 1e-3  # Visits are counted as if a run ended with this probability after each step.
 
 
 class Behaviour(NamedTuple):
     time: Floats
-    """The share of its time in each state of the model, blurred."""
+    """The share of the policy's time in each state of the model, spread over the neighbouring states."""
     use: Floats
-    """How often it takes each move."""
+    """How often the policy takes each move."""
     steps: float
     slack: float
 
 
 class Diversity:
-    """Its floats only choose among winners."""
+    """Finds winners unlike those added so far. Floats only rank the candidates, and each is checked exactly."""
 
     def __init__(self, search: Search) -> None:
         self._search, self._space, self._parameters = search, search.space, search.products.parameters
@@ -55,7 +55,7 @@ class Diversity:
             self._chosen.append(self._behaviour(solution.weights))
 
     def farthest(self, is_new: Callable[[Solution], bool]) -> Solution | None:
-        """A winner that is far from the nearest one added, for what it costs in steps and slack."""
+        """A winner that is far from all those added, with a deduction for more steps and for less slack."""
         if not self._chosen:
             return None
         best, worth, run = None, -inf, Run(self._search, wants_one=True)
@@ -76,7 +76,7 @@ class Diversity:
         return best
 
     def _detours(self) -> Iterator[Proposal]:
-        """Prompt policies, if steps cost a toll where the earlier policies go."""
+        """Yields the policies that are prompt when steps cost a toll where the earlier policies go."""
         crowd = np.sum([one.time * one.use.sum() for one in self._chosen], axis=0)
         crowd = np.minimum(crowd, len(self._chosen))[self._space.states][self._parameters.owner]
         steering = Steering(self._search, self._search.root_bounds(), UNLIMITED)
@@ -84,7 +84,7 @@ class Diversity:
             yield from steering.detours(toll * crowd)
 
     def _roadblocks(self) -> Iterator[Restriction]:
-        """Tolls need a formula that takes time, and enough memory. Barring the busiest moves always applies."""
+        """Yields restrictions that bar the most used moves. Unlike tolls, these work for any formula and memory."""
         moves = self._space.moves
         use = np.sum([one.use for one in self._chosen], axis=0) * (moves.counts > 1)[moves.owner]
         order = self._parameters.graph.best(use)

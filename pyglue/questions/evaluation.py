@@ -170,7 +170,7 @@ class Evaluation:
         self._policy = policy or (sole_policy(mdp) if is_chain(mdp) else None)
         self._gap: Fraction | None = None
         self._checker: Checker | None = None
-        """It is shared by all the states that filters ask about."""
+        """One checker serves all the states that filters ask about."""
 
     def answer(self, asked: Property) -> Answer:
         self._gap = Fraction(0) if isinstance(asked, Filter | Calculation) else None

@@ -17,9 +17,9 @@ from pyglue.search.results import Bounded, Event, Improved
 from pyglue.search.search import Solution
 
 DEFAULT_GAP = Fraction(1, 10**6)
-_WIDEST_ENCLOSURE = Fraction(1, 10**9)
+_WIDEST_ENCLOSURE = Fraction(1, 10**9)  # A policy's value is either exact or enclosed in an interval this narrow.
 _FURTHER_PLACES = 4
-"""A bound that floats gave is rounded up to so many more decimal places than the gap has."""
+"""A bound that floats gave is rounded up to this many more decimal places than the gap has."""
 
 
 class Interval:
@@ -30,7 +30,7 @@ class Interval:
         self.sign, self.asked_gap = 1 if goal.maximise else -1, request.gap
         self.best: Solution | None = None
         self.value: Value | Enclosure = -inf
-        """That of the best policy, without a sign."""
+        """The best policy's value as the user sees it, which is not negated for a minimum."""
         self.low: Fraction | float = -inf
         query = goal.query
         is_unlimited = isinstance(query, RewardQuery) and (
@@ -72,7 +72,7 @@ class Interval:
 
     @property
     def positive_gap(self) -> Fraction:
-        """For methods that work in floats: the gap or, if that is 0, a width smaller than any that matters."""
+        """The gap for methods that work in floats. A gap of 0 is replaced by a tiny positive one."""
         return self.gap or self.tolerance(self.low) / 100
 
     def tolerance(self, value: Fraction | float) -> Fraction:
@@ -85,7 +85,7 @@ class Interval:
         return ceil(value / step) * step
 
     def add_policy(self, solution: Solution) -> None:
-        """It becomes the best one unless it is worse."""
+        """Makes this policy the best one, unless its value is worse."""
         value = self._value_of(solution)
         if self.best and self.sign * no_better(self._goal, value) < self.low:
             return
@@ -97,7 +97,7 @@ class Interval:
         self._report(Improved(solution.policy, value, solution.found_by))
 
     def add_bound(self, high: Fraction | float, proof: Proof, scope: Scope, *, missed: bool = False) -> None:
-        """No policy beats `high` or, if it is `missed`, reaches it."""
+        """Records that no policy beats `high`. With `missed`, no policy even reaches it."""
         self.proof &= proof
         if proof is Proof.EXACT:
             self._exact_high = min(self._exact_high, high)

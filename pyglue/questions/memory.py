@@ -36,11 +36,11 @@ from pyglue.tableau.facts import Truths
 from pyglue.tableau.options import Options
 
 NO_MEMORY_FOUND = "no memory that was tried gave a policy, but another might"
-_SECONDS_FOR_A_MEMORY = 3
-_GUESSED_MODES = (2, 3)
-_MOST_MOVES_GROUNDED = 50_000
-_MOST_MOVES_FOR_FEWER_MODES = 100_000
-_FEW_MOVES = 60
+_SECONDS_FOR_A_MEMORY = 3  # The search with one memory gets at least this much work.
+_GUESSED_MODES = (2, 3)  # As a last resort, clingo guesses memories with these numbers of modes.
+_MOST_MOVES_GROUNDED = 50_000  # A larger policy space gets steering only, since grounding it is too slow.
+_MOST_MOVES_FOR_FEWER_MODES = 100_000  # Beyond this many moves times modes, no memoryless winner is sought.
+_FEW_MOVES = 60  # Up to this many moves, the search for a memoryless winner may be exhaustive.
 
 
 class AutoMemory:
@@ -99,7 +99,7 @@ class AutoMemory:
         return None
 
     def _confirmed(self, machine: MealyMachine, proposer: str, objectives: Sequence[Objective] = ()) -> Solution | None:
-        """The machine as a policy. Its coin, if it has one, may be a little off; the `objectives` are then met."""
+        """Confirms the machine as a policy. The `objectives` are guessed true, even if rounding just misses them."""
         self._budget.check()
         space, weights = machine.as_policy(self._options.limits, alone=not self._options.rules)
         is_deterministic = np.count_nonzero(weights) == len(space)
@@ -111,7 +111,7 @@ class AutoMemory:
                 return None
         options, limits = self._options, self._options.limits
         if machine.countdown:
-            # The limit expects each count of the formula in each policy state, but here they keep in step.
+            # The node limit assumes any step count in any mode, but here each mode has just one count.
             options = replace(options, limits=replace(limits, nodes=limits.nodes * len(machine.names)))
         with self._search_in(space, options) as search:
 
@@ -200,7 +200,7 @@ class AutoMemory:
 
 
 def _split_rewards(formula: Formula, signs: frozenset[bool] = frozenset([True])) -> Formula:
-    """An equivalent in which a reward that has to be large either misses its goal, or surely reaches it.
+    """An equivalent formula that splits each lower bound on a reward: the goal is missed, or is surely reached.
 
     The relaxation decides each of the two cases exactly. `signs` says whether the formula is wanted true or false.
     """

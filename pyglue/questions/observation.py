@@ -11,9 +11,9 @@ from pyglue.tableau.options import Options
 
 
 def as_observed(mdp: Mdp, options: Options, *, finds_memory: bool) -> Mdp:
-    """The model with its observations, and with a given memory that needs no more than those.
+    """The model with its observations. A given memory is checked to depend on those observations only.
 
-    No verdict rests on this: asp/vocabulary.lp binds every memory, also where observations depend on the policy.
+    No verdict rests on this: asp/vocabulary.lp enforces it too, even if observations depend on the policy.
     """
     observations: Mapping[int, tuple[str, ...]] | None = {}
     if options.rules:

@@ -36,15 +36,15 @@ Stage = Iterator[None]
 
 _SECONDS_FOR_A_QUESTION = 4
 """The least work that a question gets. Later ones get more, in proportion to the work done so far."""
-_SECONDS_FOR_EXACTNESS = 3
+_SECONDS_FOR_EXACTNESS = 3  # The relaxation's exact optimum gets this much work, unless the gap is 0.
 _SECONDS_FOR_A_TREND = 2
-"""Branch and bound first gets so much work to show how quickly it closes the gap."""
-_OPEN_QUESTIONS_IN_A_ROUND = 4
-_MOST_STATES_FOR_EXACTNESS = 2000
+"""Branch and bound first gets this much work to show how quickly it closes the gap."""
+_OPEN_QUESTIONS_IN_A_ROUND = 4  # A round of bisection ends after this many undecided questions.
+_MOST_STATES_FOR_EXACTNESS = 2000  # With more states, a policy within the gap is sought before the exact optimum.
 _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
-"""By whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough to compute."""
+"""The key says whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough."""
 _MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
-"""By whether policies are deterministic. With more policy states, clingo and the solvers seldom close a gap."""
+"""The key says whether policies are deterministic. With more policy states, bisection seldom closes a gap."""
 _ENORMOUS = 10**12
 _UNBOUNDED = f"the value passes {_ENORMOUS:.0e} times the largest reward, and may have no finite supremum"
 _STOPPED_SHORT = "the gap closes too slowly, so the search stopped; with --gap it goes on until that is met"
@@ -205,7 +205,7 @@ class Optimisation:
         """Asks for the value that the best policy of a climb has in floats, with that policy as the first try."""
         interval = self.interval
         if climb.best is not None:
-            # Slack saves exact arithmetic, but a randomised policy spends it on plainer probabilities.
+            # Slack saves exact arithmetic. A randomised policy gets less, since rounding it would use the slack up.
             is_deterministic = set(climb.best.tolist()) <= {0, 1}
             slack = interval.tolerance(interval.low) / 4 if is_deterministic else interval.positive_gap / 200
             threshold = max(interval.low, -interval.rounded_up(slack - climb.reached))
@@ -214,7 +214,7 @@ class Optimisation:
             yield
 
     def _branch_while_it_pays(self) -> Stage:
-        """Branch and bound, with twice the work in each round. It is left to `_bisect_in_rounds` on small problems."""
+        """Runs branch and bound, with twice the work in each round. Small problems leave this to the bisection."""
         interval, deterministic = self.interval, bool(self._demands.options.deterministic)
         is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[deterministic] and not self._relaxation_is_loose
         if not self._can_branch or is_small:
@@ -290,7 +290,7 @@ class Optimisation:
             return
 
     def _bisect(self, budget: Callable[[], Budget], whole_round: Budget) -> Stage:
-        """`budget` makes that of one question. A threshold that stays open limits this round, but is no bound."""
+        """`budget` gives each question its budget. An undecided threshold caps the later ones, but is no bound."""
         interval, demands = self.interval, self._demands
 
         def between(low: End, limit: End) -> Fraction | None:
@@ -381,7 +381,7 @@ class Optimisation:
 
     @property
     def _relaxation_is_loose(self) -> bool:
-        """Whether its schedulers count steps, or know when a discounted reward ends, and the policies cannot."""
+        """Whether the schedulers can count steps, or see when a discounted reward ends, which policies cannot."""
         if not self._relaxed or self._is_tiny or self._demands.options.any_memory:
             return False
         return self._relaxed.is_countdown or self._relaxed.mixes_discounts

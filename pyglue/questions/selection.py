@@ -37,7 +37,7 @@ class Selector:
 
     @property
     def end(self) -> End:
-        """As for a run. If it has a reason, a listed policy may also not be minimal or most permissive."""
+        """The proof that the list is complete. If this is open with a reason, a listed policy may not be extremal."""
         return self._refutations if self._exhausted else both(self._refutations, Open())
 
     def _support(self, solution: Solution) -> frozenset[Move]:

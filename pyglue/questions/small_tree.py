@@ -40,9 +40,9 @@ def _with_tree(policy: Policy, tree: Tree[Decision] | None) -> TreePolicy:
 def smaller_winner(
     policy: TreePolicy, cost: Sequence[int], request: Request, progress: Progress, *, anew: bool = False
 ) -> tuple[Solution, TreePolicy] | None:
-    """With the same memory, no greater cost and fewer leaves. None if none is found.
+    """Finds a winner with the same memory, no greater cost and fewer leaves, or returns None.
 
-    With `anew`, another winner is tried as the example too. An optimum makes a poor one: it leaves some bound no slack.
+    With `anew`, trees are also fitted to a second winner, because an optimal policy has no slack to give up.
     """
     most = min(policy.tree.leaves - 1, _MOST_LEAVES_SOUGHT) if policy.tree else _MOST_LEAVES_SOUGHT
     if most < 1:
@@ -106,7 +106,7 @@ def _mixtures(policy: Policy) -> list[Decision]:
 
 
 def _weights(space: PolicySpace, policy: Policy) -> Floats:
-    """Of the policy's completion, in a space with its memory and its draws."""
+    """The probability of each move under the completed policy. The space must have the policy's memory."""
     chain = Chain(policy, (space.modes, space.states))
     owner, model = np.arange(chain.size).repeat(np.diff(chain.first_action)), space.mdp.transitions
     kept = np.flatnonzero(owner < len(space))

@@ -1,4 +1,4 @@
-"""From a request to events: picks the kind of search."""
+"""Picks the kind of search that a request needs, and yields its events."""
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -42,7 +42,7 @@ from pyglue.search.timing import steps_taken
 
 _SECONDS_FOR_FEWER_MODES = 3
 _GAP_OF_A_TREE = Fraction(1, 100)
-"""Of the optimum, unless a gap is given."""
+"""A small tree may miss the optimum by this fraction of it, unless the user gives a gap."""
 
 
 def synthesise(mdp: Mdp, request: Request, progress: Progress, *, values: bool = True) -> Iterator[Event]:
@@ -59,7 +59,7 @@ def synthesise(mdp: Mdp, request: Request, progress: Progress, *, values: bool =
 
 
 def queries_of(request: Request) -> list[Query]:
-    """Those of the outermost bounds, and the objective."""
+    """The queries of the outermost bounds, followed by that of the goal."""
     goals = [request.goal.query] if request.goal else []
     return [*(bound.query for bound in outermost_bounds(request.formula)), *goals]
 
@@ -193,7 +193,7 @@ def _with_any_memory(mdp: Mdp, request: Request, progress: Progress, values: boo
 
 
 def _with_fewest_modes(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Iterator[Event]:
-    """Only the last size gets all the time that it needs. That is the one of `--memory auto`, if it is allowed."""
+    """Tries 1, 2, ... modes. Only the last size has no work limit, and `--memory auto` may lower that size."""
     assert request.most_modes
     options, most, known = request.options, request.most_modes, list[Floats]()
     if options.prune and not options.rules and most > 1:

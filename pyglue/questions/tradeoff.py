@@ -24,8 +24,8 @@ from pyglue.search.results import Finished, Result
 
 _SECONDS_FOR_AN_OPTIMUM = 20
 _MOST_BITS = 2000
-"""Of an exact value, as far as the model's size tells. A curve takes too many optima for longer ones."""
-_SLACK = Fraction(1, 10**7)
+"""If the model's size suggests exact values of more bits than this, the curve is computed approximately."""
+_SLACK = Fraction(1, 10**7)  # An approximate curve loosens each threshold by about this fraction.
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def trace(
     ) -> TradeoffPoint:
         """Of the policies that are that good for the first goal, the best for the second.
 
-        Where the curve `is_strict`, the second cannot gain unless the first loses.
+        `is_strict` says that the second goal cannot gain unless the first loses, so it need not be optimised.
         """
         assert result.policy and result.value is not None
         value = _loosened(first, result.value) if roughly else result.value

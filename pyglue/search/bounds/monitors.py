@@ -36,7 +36,7 @@ class Monitors:
         self._sets: list[Guessed] = []
         self._watched: dict[int, int] = {}
         self._guesses: list[tuple[set[int], set[int]]] = []
-        """For each guess the monitors that may raise only finitely many alarms, and those that must raise more."""
+        """For each guess: the monitors that may raise only finitely many alarms, and those that must never stop."""
         if not (untils and releases):
             return
         if len(untils) + len(self._open_ended(untils, -1)) > _MOST_GUESSED:

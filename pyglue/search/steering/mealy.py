@@ -40,7 +40,7 @@ class MealyMachine:
 
     @property
     def steps(self) -> Steps | None:
-        """The steps of a `countdown`. Measuring its policy would pair each mode with each count of the formula."""
+        """The expected steps, taken from the `countdown`. Measuring the policy would need a far larger product."""
         total = 0.0
         for share, vertex in self.countdown:
             if not (steps := steps_by_choices(vertex.relaxation, vertex.quotient.scheduler(vertex.policy))):

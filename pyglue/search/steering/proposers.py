@@ -123,7 +123,7 @@ def _compositions(task: Task) -> Iterator[Proposal]:
 
 
 def _prompt_schedulers(task: Task) -> Iterator[Proposal]:
-    """Schedulers of the relaxation that meet the thresholds in few steps, with their moves averaged in the same way."""
+    """Schedulers of the relaxation that meet the thresholds in few steps, with their moves averaged over modes."""
     if task.prompt or task.root.products.problem.nested:
         for scheduler in task.prompt_schedulers():
             yield from task.screen.passing(scheduler.projected())

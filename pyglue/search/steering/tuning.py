@@ -43,7 +43,7 @@ MOST_SIMPLEX_ITERATIONS = 50_000
 # Composing schedulers for nested bounds (composition.py)
 
 SUCCESS_WORTHS = (1e2, 1e5)
-"""A success is worth so many times the steps of a prompt run. The first gives quick schedulers, the next safe ones."""
+"""A success is worth these multiples of a prompt run's steps. The first favours speed, and the second safety."""
 FEWEST_PROMPT_STEPS = 10
 """In `SUCCESS_WORTHS`, a prompt run is taken to have at least this many steps."""
 MOST_SUBGOALS = 12
