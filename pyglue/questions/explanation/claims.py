@@ -15,7 +15,7 @@ from pyglue.search.search import Search, Solution
 _FIRST_SECONDS = 0.5
 """The work for each claim in the first round. Each further round allows four times as much."""
 _CLAIMS_PER_STATE_HANDLED = 20
-"""Looking through so many claims costs about as much as handling one state of a policy."""
+"""Looking through this many claims costs about as much as handling one state of a policy."""
 
 
 class ActionAnalysis:
@@ -50,7 +50,7 @@ class ActionAnalysis:
         yield self._known()
         for round_ in count():
             needs_more = False
-            # Forbidden moves come first, as they often leave a necessary one.
+            # Forbidden moves come first, as a state's last remaining move is then necessary.
             for claim in sorted(self._open, key=lambda claim: (claim.necessary, claim.move)):
                 if claim in self._open and not budget.is_spent:
                     allowed = budget.at_most(_FIRST_SECONDS * 4**round_)
@@ -60,7 +60,7 @@ class ActionAnalysis:
                 return
 
     def _ask(self, claim: Claim, budget: Budget) -> bool:
-        """Returns whether more effort might decide it."""
+        """Searches for a counterexample to the claim. Returns whether more work might decide the claim."""
         charge(Work.POLICY_TABLE, len(self._latest))
         found = Run(self._search, claim.denial, budget, [self._space.weights(self._latest)]).first()
         if isinstance(found, Solution):

@@ -63,7 +63,7 @@ def _oracle(questions: Questions, formula: Formula, requirements: Sequence[Formu
 
 
 class _QuickXplain:
-    """Junker's algorithm. A requirement is only dropped on a proof, so an open question costs just minimality."""
+    """Junker's algorithm. A requirement is only dropped on a proof, so the core is a conflict, if not minimal."""
 
     def __init__(self, oracle: Oracle, budget: Budget) -> None:
         self._oracle, self._budget = oracle, budget

@@ -14,7 +14,7 @@ from pyglue.logic.formulas import Formula, ProbabilityQuery, Query, is_classical
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
 from pyglue.logic.reward_kinds import kind_of
 
-_MOST_SPLITS, _MOST_PAIRS = 200_000, 200_000_000
+_MOST_SPLITS, _MOST_PAIRS = 200_000, 200_000_000  # These limit the case splits, and the pairs of a residual and a node.
 
 
 def path_judged(query: Query) -> Formula | None:

@@ -1,4 +1,4 @@
-"""A policy's answer set and the values of its nodes, read rule by rule in the paper's names."""
+"""Shows a policy's answer set as a tableau, with each node's value and the published name of its rule."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ from pyglue.tableau.gamma import Gamma
 from pyglue.tableau.options import Options
 
 MOST_LINES = 300
-_MOST_MEMBERS, _WIDEST_MEMBER = 6, 160
+_MOST_MEMBERS, _WIDEST_MEMBER = 6, 160  # A line shows this many formulas, of this many characters each.
 _MOST_STATES, _MOST_NODES = 20_000, 400_000
 _RULES = {"true": "⊤", "cross": "✗", "and": "∧", "not_and": "¬∧", "until": "U", "not_until": "¬U", "not_next": "¬X"}
 
@@ -39,7 +39,7 @@ class _Branch:
     rule: str = ""
     remark: str = ""
     is_hidden: bool = False
-    """Whether it lies before the initial states, in the state that was added to lead to them."""
+    """Whether the node belongs to the added start state, which leads to the initial states and is not shown."""
     children: list["_Branch"] = field(default_factory=list)
 
 

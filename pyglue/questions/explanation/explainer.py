@@ -1,4 +1,4 @@
-"""From a verdict to findings: decides which questions to ask, and shares the effort out among them."""
+"""Explains a verdict. It decides which further questions to ask, and shares the work among them."""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
@@ -34,11 +34,11 @@ from pyglue.search.results import Event, Finished, Found, Result
 from pyglue.search.search import Search, Solution
 
 Reader = Literal["terminal", "page", "program"]
-_FORBIDDEN_EXPLAINED = 3
-_PARTS_IF_BRIEF = 10
+_FORBIDDEN_EXPLAINED = 3  # This many forbidden moves are explained without being asked about.
+_PARTS_IF_BRIEF = 10  # A brief explanation spends one in this many parts of the effort on finding a policy.
 _LEAST_SECONDS_FOR_RUNS = 2
 _MOST_STATES_FOR_FULL_DETAIL = 2000
-_PARTS_FOR_AN_ASIDE = 5
+_PARTS_FOR_AN_ASIDE = 5  # Each side question gets one in this many parts of the effort.
 _MOST_MOVES_WITH_FREE_MODES = 200_000
 
 
@@ -240,7 +240,7 @@ class Explainer:
         )
 
     def _questions(self, policy: Policy | None) -> Questions:
-        """Asks about the policies with this one's memory, or else with the model's. The latest answer is kept."""
+        """Asks about the policies with this one's memory, or else with the model's. The latest result is cached."""
         if not self._latest or self._latest[0] is not policy:
             options, limits = self._request.options, self._limits
             has_own = policy and (policy.memory or options.any_memory)

@@ -132,7 +132,7 @@ class Threshold(_Proved):
     bound: Value | None
     """The upper bound, or for a minimum the lower one, that no policy beats."""
     attained: bool | None
-    """Whether a policy has the `bound`. If not, it is only a supremum; None if that is unproved."""
+    """Whether a policy attains the `bound`. False means that it is only a supremum, and None that this is unknown."""
     repaired: str | None
     """The requirement with a short decimal on the safe side of `value`, unless that would ask for nothing."""
     suffices: bool
@@ -148,9 +148,9 @@ class Threshold(_Proved):
     """For a nested bound, the requirement that it is part of."""
     states: Sequence[Breach] = ()
     omitted: int = 0
-    """How many more states break it."""
+    """The number of further states that violate the bound."""
     with_memory: str | None = None
-    """A closer repair of the whole formula that a policy of `--memory auto` meets, where `repaired` is loose."""
+    """A repair nearer to the original that `--memory auto` meets. It is sought if `repaired` is far from `bound`."""
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class Remedies:
     """Whether a richer kind of policy would satisfy the formula."""
 
     with_randomisation: Reply | None
-    """None if it was allowed already."""
+    """This is None if randomisation was allowed already."""
     with_memory: Reply
     modes: int
     """How many modes `with_memory` is about."""
@@ -187,7 +187,7 @@ class Remedies:
 
 @dataclass(frozen=True)
 class ActionValues:
-    """From a state on, if the action is taken once and the policy is followed after."""
+    """The values from a state if the action is taken once and the policy is followed afterwards."""
 
     action: str
     share: Number
@@ -254,9 +254,9 @@ class Leeway:
     """How much probability a winner, a policy that satisfies the formula, can give to an action in a state."""
 
     reached: Fraction
-    """The `policy`, which the checker has passed, gives it at least so much."""
+    """The `policy`, which the checker has passed, gives the action at least this probability."""
     refuted: Fraction | None
-    """No winner gives it so much or more."""
+    """No winner gives the action this probability or more."""
     proof: Proof
     policy: Policy
     visit: Value | Enclosure

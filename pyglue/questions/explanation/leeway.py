@@ -26,7 +26,7 @@ from pyglue.runtime.work import Budget, Work, charge
 from pyglue.search.request import Goal
 from pyglue.search.search import Solution
 
-_VISIT_GAP = Fraction(1, 1000)
+_VISIT_GAP = Fraction(1, 1000)  # The greatest probability of reaching the move's state is sought to within this.
 
 
 class LeewayAnalysis:
@@ -70,7 +70,7 @@ class LeewayAnalysis:
         return Leeway(self._low, self._refuted, self._proof, self._space.policy(self.winner), visit)
 
     def _narrow(self, budget: Budget) -> None:
-        """Bisects the move's probability. A question that stays open lowers the later ones, but refutes nothing."""
+        """Bisects the move's probability. An undecided probability caps the later ones, but is not refuted."""
         self._ask(Fraction(1), budget)
         bisection = Bisection(self._low, Fraction(1), partial(decimal_between, is_probability=True))
         for asked in bisection:

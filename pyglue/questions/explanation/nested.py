@@ -30,7 +30,7 @@ from pyglue.search.bounds.root import best_for, out_of_reach
 from pyglue.search.search import Search, Solution
 
 _STRIDE = 1000
-"""The factor between the thresholds that are tried on a winner, until it meets one."""
+"""Ever milder thresholds are tried on a winner until it meets one. Each is milder than the last by this factor."""
 _MOST_BREACHES = 500
 
 
@@ -113,7 +113,7 @@ class _NestedWeakening:
         return True
 
     def _bisect(self, winner: Policy, budget: Budget) -> None:
-        # The policy has finitely many states, so its worst value is short of the end of the scale.
+        # The policy has finitely many states, so it meets some threshold that still demands something.
         checker = Checker(winner)
         mild = next(one for one in self._milder_thresholds() if checker.holds(self._formula(one)))
         self._winner, self._met = winner, self._hardest_met(checker, mild, self._missed, budget)

@@ -30,11 +30,11 @@ class Occurrence:
         return self.within(replace(self.bound, bound=threshold))
 
     def reworded(self, wanted: Bound) -> Formula:
-        """The whole formula, in which this bound is the wanted one."""
+        """The whole formula, rewritten so that it demands `wanted` in place of this occurrence."""
         return self.within(wanted if self.sign >= 0 else complement(wanted))
 
     def demanding(self, wanted: Formula) -> Formula:
-        """The whole formula, in which this is wanted in place of the bound."""
+        """Like `reworded`, but `wanted` may be any formula."""
         return self.within(wanted if self.sign >= 0 else Not(wanted))
 
     def dropped(self) -> Formula:

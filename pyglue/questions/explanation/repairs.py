@@ -14,7 +14,7 @@ from pyglue.search.request import Goal, no_better
 def repair_of(bound: Bound, value: Value | Enclosure, mdp: Mdp, *, is_optimal: bool) -> Bound | None:
     """Returns the bound with a threshold that the value meets, or None if that would ask for next to nothing.
 
-    The threshold is the shortest decimal that adds at most a tenth to what has to be given up.
+    The threshold is the shortest decimal that weakens the bound by at most a tenth more than the value requires.
     """
     is_lower = bound.comparison.is_lower_bound
     if isinstance(safe := no_better(Goal(bound.query, is_lower), value), float):

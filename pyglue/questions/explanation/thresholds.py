@@ -29,9 +29,9 @@ from pyglue.search.results import Result
 from pyglue.search.search import Solution
 
 _MOST_SHARES = 8
-"""Each bound gets at least one of so many shares of the work left. It is better to finish some than to start all."""
+"""The work left is split into at most this many shares, since finishing some bounds is better than starting all."""
 _QUESTIONS_FOR_AN_OPTIMUM = 8
-"""An optimisation gets at least so many times the work that finding the first policy took."""
+"""An optimisation gets at least this many times the work that finding the first policy took."""
 _MOST_STATES_FOR_AN_EXACT_LIMIT = 2000
 _WIDE_RATIO = 4
 """An interval whose ends differ by a greater factor is split near its geometric mean."""
@@ -178,7 +178,7 @@ def _best(questions: Questions, formula: Formula, goal: Goal, limit: Value, budg
 def _bisected(
     questions: Questions, formula: Formula, goal: Goal, result: Result, limit: Value, budget: Budget
 ) -> Result:
-    """An optimisation spends its work close to the limit. Quick questions half way there do more for a repair."""
+    """An optimisation spends its work close to the limit. Quick questions half way to it improve a repair more."""
 
     def value_reached() -> End:
         assert result.value is not None

@@ -56,7 +56,7 @@ def why(
     action: str | None = None,
     seconds: float = inf,
 ) -> Iterator[Why]:
-    """Given an action, the failing runs begin with it. The search for them gets so many seconds of work."""
+    """Given an action, the failing runs begin with it. The search for them gets `seconds` of work."""
     omitted, places = max(len(places) - _MOST_PLACES, 0), places[:_MOST_PLACES]
     inquiry = _Inquiry(policy, formula, goal, places, seconds)
     for place in places:

@@ -11,13 +11,13 @@ from pyglue.runtime.work import Work, charge
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
 
-_TRACE = Fraction(1, 2**20)
+_TRACE = Fraction(1, 2**20)  # A gentle change gives a move this probability.
 
 
 class Claim(NamedTuple):
     move: Move
     necessary: bool
-    """Otherwise the claim is that the move is forbidden."""
+    """True claims that every winner uses the move, and False that no winner does."""
 
     def survives(self, winner: Distributions) -> bool:
         q, move = self.move
@@ -30,7 +30,7 @@ class Claim(NamedTuple):
 
 
 class Variations:
-    """Changes of one winner. The checker alone judges them, so they know nothing of the user's rules."""
+    """Makes changed copies of one winner. Only the checker judges them, so they may break the user's rules."""
 
     def __init__(self, search: Search, winner: Distributions) -> None:
         self._search, self._space = search, search.space

@@ -32,7 +32,7 @@ def joined(address: str) -> Iterator[Client]:
 
 @contextmanager
 def scheduling(workers: LocalWorkers) -> Iterator[Client]:
-    """A scheduler in this process, once the workers have joined it."""
+    """Starts a Dask scheduler in this process, and yields its client once the workers have joined."""
     file = workers.scheduler_file
     with (
         _quietly(),
@@ -49,7 +49,7 @@ def scheduling(workers: LocalWorkers) -> Iterator[Client]:
             _wait_for(workers, client)
             yield client
         finally:
-            # The scheduler would wait for them to finish their slices.
+            # Otherwise the Dask scheduler would wait for the workers to finish their slices.
             for process in workers.processes:
                 process.kill()
 
@@ -63,7 +63,7 @@ def _wait_for(workers: LocalWorkers, client: Client) -> None:
 
 
 def _require_same_version(client: Client, address: str) -> None:
-    """The scheduler unpickles our tasks too."""
+    """The Dask scheduler needs our version as the workers do, because it unpickles our tasks too."""
     ours = metadata.version("pctlsynth")
     try:
         versions = {client.run_on_scheduler(metadata.version, "pctlsynth")}
@@ -76,7 +76,7 @@ def _require_same_version(client: Client, address: str) -> None:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """What Dask logs, such as the death of a worker, is either dealt with or raised."""
+    """Silences Dask's log. We handle or raise each failure that it would report, such as a worker's death."""
     names = [name for name in logging.root.manager.loggerDict if name.split(".")[0] in ("distributed", "tornado")]
     levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:

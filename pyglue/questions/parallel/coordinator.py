@@ -1,4 +1,4 @@
-"""Parallel search: first a short try here, then cubes on Dask workers."""
+"""Searches briefly in this process, and then hands the rest of the search to Dask workers as cubes."""
 
 import sys
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from pyglue.search.run import Run
 from pyglue.search.search import Search
 
 SECONDS_ALONE = 1.0
-"""Less than a cluster takes to start. The relaxation and a round of steering are not cut short by it."""
+"""The command first searches alone for this long, but it finishes the relaxation and a round of steering."""
 
 
 def parallel_events(space: PolicySpace, request: Request, progress: Progress, *, values: bool) -> Iterator[Event]:
@@ -53,7 +53,7 @@ def parallel_events(space: PolicySpace, request: Request, progress: Progress, *,
         del search, run  # Their grounding is of no further use.
 
         with progress.phase("starting workers"):
-            # Dask is slow to import, so the workers start on that before we do.
+            # Dask is slow to import, so the workers are started first and import it while we do.
             workers = stack.enter_context(local_workers(0 if client else request.workers))
             from pyglue.questions.parallel.cluster import scheduling
             from pyglue.questions.parallel.dispatch import Dispatcher

@@ -24,16 +24,16 @@ from pyglue.tableau.problem import Problem
 class Cube:
     restriction: Restriction = UNRESTRICTED
     found: list[Support] = field(default_factory=list)
-    """The policies in it that have been reported."""
+    """The policies in this cube that have been reported."""
     losses: int = 0
-    """How many workers died while they had it."""
+    """How many workers died while they searched this cube."""
 
     def within(self, restriction: Restriction) -> "Cube":
         return Cube(restriction, [support for support in self.found if restriction.admits(support)], self.losses)
 
 
 def run_of(search: Search, cube: Cube) -> Run:
-    """The coordinator has steered in the whole space, and doing so in each cube costs more than it finds."""
+    """Starts a run without steering. The coordinator has steered already, and repeating that seldom pays."""
     run = Run(search, cube.restriction, rounds=0)
     for support in cube.found:
         search.tableau.forbid([run.exhaustive.switch, *search.tableau.having(support)])

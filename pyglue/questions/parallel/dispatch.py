@@ -27,7 +27,7 @@ from pyglue.runtime.progress import Progress
 _CUBES_FOR_A_WORKER = 4
 """A cube that is split under way loses some of its work, so the cubes start small."""
 _POLICIES_IN_A_SLICE = 1000
-_MOST_LOSSES = 3
+_MOST_LOSSES = 3  # A cube is left undecided once this many workers have died on it.
 _SECONDS_BETWEEN_CHECKS = 1
 _SECONDS_WITHOUT_WORKERS = 30
 

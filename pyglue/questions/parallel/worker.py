@@ -16,14 +16,14 @@ from pyglue.search.search import Search
 
 _SLICE_SECONDS = 1.0
 _IDLE_SECONDS = 120.0
-"""A coordinator that was killed cannot say that its job is over."""
+"""A worker drops a job after this long without an order, since a killed coordinator cannot release it."""
 
 _residents: dict[tuple[str, str], "ResidentSearch"] = {}
-"""By the address of the worker and the name of the job."""
+"""The searches that this process keeps. The key is the worker's address and the job's name."""
 
 
 def carry_out(order: Order) -> Report | None:
-    """None if this is not the worker that was meant, or if it has lost the job."""
+    """Searches one slice. Returns None if the order was meant for another worker, or if this one has lost the job."""
     worker = get_worker()
     if worker.address != order.worker:
         return None
