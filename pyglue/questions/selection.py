@@ -89,7 +89,7 @@ class Selector:
             yield solution
 
     def _larger(self, solution: Solution, hard: set[Move]) -> Solution | None:
-        """Steering tries to add many moves at once, noting those that it cannot; then the search tries for any."""
+        """Seeks a larger support, first by steering with batches of moves. `hard` collects the moves that fail."""
         support = self._support(solution)
         keeping = AtLeast(len(support), used=support)
         fresh = sorted(move for move in self._moves - support - hard if move[0] in solution.distributions)

@@ -56,7 +56,7 @@ class ExhaustiveSearch:
 
     @property
     def scope(self) -> Scope:
-        """A refutation by the relaxation holds for any memory, unless it used the user's rules, which name modes."""
+        """The relaxation's refutation holds for any memory, unless it used the user's rules, which may name modes."""
         is_hopeless = self.root and not self.root.disjuncts and not self._search.impossible_moves
         return Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY
 

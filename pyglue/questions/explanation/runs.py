@@ -1,4 +1,4 @@
-"""The likeliest runs of a policy: to a state, and to the point where a path formula is lost."""
+"""The likeliest runs of a policy: to a state, and to the point where a path formula has probability 0."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
