@@ -16,7 +16,6 @@ from pyglue.logic.formulas import (
     STEPS,
     Atom,
     Formula,
-    ProbabilityQuery,
     Query,
     Reward,
     RewardQuery,
@@ -129,8 +128,6 @@ def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> 
     match syntax:
         case Atom():
             mdp.atoms.where(syntax)
-        case ProbabilityQuery(path):
-            validate(mdp, path, is_outline=is_outline)
         case Reward(name=name, goal=goal) | RewardQuery(name, goal):
             if name != STEPS and not mdp.rewards:
                 raise InputError(f"{syntax}: the model has no rewards")

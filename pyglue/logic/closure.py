@@ -5,7 +5,7 @@ those of its subformulas, which is the order that the focus needs.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from math import inf
 from typing import Protocol
@@ -354,10 +354,4 @@ def _with_ticks(formula: Formula, positive: bool = True) -> Formula:
             return syntax.Implies(_with_ticks(left, not positive), _with_ticks(right, positive))
         case syntax.Iff(left, right):
             return _with_ticks(syntax.And((syntax.Implies(left, right), syntax.Implies(right, left))), positive)
-        case syntax.And(operands) | syntax.Or(operands):
-            return type(formula)(tuple(_with_ticks(operand, positive) for operand in operands))
-        case syntax.Eventually(operand) | syntax.Always(operand):
-            return replace(formula, operand=_with_ticks(operand, positive))
-        case syntax.Until(left, right) | syntax.WeakUntil(left, right) | syntax.Release(left, right):
-            return replace(formula, left=_with_ticks(left, positive), right=_with_ticks(right, positive))
-    raise TypeError(f"not a co-safe formula: {formula!r}")
+    return syntax.mapped(formula, lambda part: _with_ticks(part, positive))

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import operator
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
+from pyglue.logic.expressions import COMPARISONS
 from pyglue.logic.numerals import show_numeral
 from pyglue.logic.printing import Shown, above, quote
 
@@ -20,7 +21,7 @@ class Comparison(StrEnum):
     GT = ">"
 
     def holds(self, value: Any, bound: Any) -> bool:
-        return bool(_OPERATORS[self](value, bound))
+        return bool(COMPARISONS[self](value, bound))
 
     @property
     def strict(self) -> bool:
@@ -39,9 +40,6 @@ class Comparison(StrEnum):
     def mirrored(self) -> Comparison:
         """The comparison with its sides exchanged."""
         return Comparison({"<": ">", "<=": ">=", ">=": "<=", ">": "<"}[self])
-
-
-_OPERATORS = {"<": operator.lt, "<=": operator.le, ">=": operator.ge, ">": operator.gt}
 
 
 class _Syntax:
@@ -211,30 +209,28 @@ class RewardQuery(_Syntax):
 
 
 Query = ProbabilityQuery | RewardQuery
+Connective = Not | And | Or | Implies | Iff
 TRUE, FALSE = Constant(True), Constant(False)
 STEPS = "\0steps"
 """The reward that `T` speaks of: 1 for each step. No file can hold this name."""
 
 
-def children(formula: Formula) -> tuple[Formula, ...]:
-    match formula:
-        case Not(operand) | Next(operand) | Eventually(operand) | Always(operand) | Verbatim(operand):
-            return (operand,)
-        case Probability(path=operand) | Reward(goal=operand):
-            return (operand,)
-        case And(operands) | Or(operands):
-            return operands
-        case Implies(left, right) | Iff(left, right) | Until(left, right) | WeakUntil(left, right):
-            return (left, right)
-        case Release(left, right):
-            return (left, right)
-    return ()
+def children(syntax: Formula | Query) -> tuple[Formula, ...]:
+    if isinstance(syntax, And | Or):
+        return syntax.operands
+    return tuple([part for part in vars(syntax).values() if isinstance(part, Formula)])
+
+
+def mapped(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
+    """The same operator with each of its children changed."""
+    if isinstance(formula, And | Or):
+        return type(formula)(tuple(map(change, formula.operands)))
+    return type(formula)(*(change(part) if isinstance(part, Formula) else part for part in vars(formula).values()))
 
 
 def is_classical(formula: Formula) -> bool:
     """Whether the formula is made of atoms and Boolean connectives only."""
-    boolean = isinstance(formula, Constant | Atom | Not | And | Or | Implies | Iff)
-    return boolean and all(map(is_classical, children(formula)))
+    return isinstance(formula, Constant | Atom | Connective) and all(map(is_classical, children(formula)))
 
 
 def path_of(goal: Formula) -> Formula:

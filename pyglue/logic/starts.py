@@ -7,19 +7,18 @@ from typing import Literal
 from pyglue.logic.formulas import (
     And,
     Comparison,
+    Connective,
     Constant,
     Formula,
-    Iff,
-    Implies,
     Next,
     Not,
-    Or,
     Probability,
     ProbabilityQuery,
     Query,
     Reward,
     Verbatim,
     is_classical,
+    mapped,
     path_of,
 )
 
@@ -35,18 +34,12 @@ def started(formula: Formula, start: Start) -> Formula:
             return formula
         case Verbatim(operand):
             return operand
-        case And(operands):
-            return And(tuple(started(operand, start) for operand in operands))
-        case _ if start == "each" or is_classical(formula):
+        case _ if not isinstance(formula, And) and (start == "each" or is_classical(formula)):
             return Probability(Comparison.GE, Fraction(1), Next(formula))
         case Probability(comparison, bound) | Reward(comparison, bound):
             return weighed(formula.query).bounded(comparison, bound)
-        case Or(operands):
-            return Or(tuple(started(operand, start) for operand in operands))
-        case Not(operand):
-            return Not(started(operand, start))
-        case Implies(left, right) | Iff(left, right):
-            return type(formula)(started(left, start), started(right, start))
+        case _ if isinstance(formula, Connective):
+            return mapped(formula, lambda part: started(part, start))
     raise TypeError(f"not a state formula: {formula!r}")
 
 

@@ -12,9 +12,9 @@ from pyglue.core.policy import Policy, PolicyState
 from pyglue.logic.formulas import (
     Always,
     And,
+    Connective,
     Eventually,
     Formula,
-    Iff,
     Implies,
     Next,
     Not,
@@ -135,6 +135,6 @@ class _Relevance:
 
 
 def _is_state_formula(formula: Formula) -> bool:
-    if isinstance(formula, Not | And | Or | Implies | Iff):
+    if isinstance(formula, Connective):
         return all(map(_is_state_formula, children(formula)))
     return isinstance(formula, Probability | Reward) or is_classical(formula)
