@@ -13,11 +13,9 @@ from pyglue.logic.formulas import (
     And,
     Atom,
     Comparison,
-    Constant,
+    Connective,
     Eventually,
     Formula,
-    Iff,
-    Implies,
     Not,
     Or,
     Probability,
@@ -60,7 +58,7 @@ def _settles(formula: Formula) -> Formula:
     match formula:
         case Probability(path=path) if not outermost_bounds(path):
             return _settles(path)
-        case Not() | And() | Or() | Implies() | Iff():
+        case _ if isinstance(formula, Connective):
             return And(tuple(map(_settles, children(formula))))
     if all(map(is_classical, children(formula))):
         match formula:
@@ -95,21 +93,11 @@ def stopping_condition(system: System, asked: Sequence[Property]) -> Expression 
     def compiled(node: Node) -> Expression:
         return compiler.compile(node, lambda name: meaning(name.text, name.operator == "label"))
 
-    def condition(part: Formula) -> Expression:
-        if isinstance(part, Constant):
-            return compiler.literal(part.value, nowhere)
-        if part == And(()):
-            return condition(TRUE)
-        if isinstance(part, Atom):
-            return meaning(part.text, True) if part.quoted else compiled(read(Source(part.text, "atom")))
-        operator = {Not: "!", And: "&", Or: "|", Implies: "=>", Iff: "<=>"}[type(part)]
-        return compiler.apply(operator, list(map(condition, children(part))), nowhere)
-
     is_temporal = any(not isinstance(part, Formula) or outermost_bounds(part) for one in asked for part in parts(one))
     if not is_temporal or _INITIAL.text in system.labels:
         return None
     try:
-        stop = condition(And(tuple(map(settled, asked))))
+        stop = compiled(read(Source(str(And(tuple(map(settled, asked)))), "formula"))).as_condition()
     except InputError:
         return None
     return None if stop.value is False or stop.may_fail or system.may_fail() else stop
