@@ -1,7 +1,6 @@
 """The value of a query in some nodes of the chain, its roots."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import reduce
 
@@ -180,12 +179,7 @@ class Later(Measure):
             # The last step is taken apart: a node of `stops` does not stop a path that ends there.
             earlier = whole.before(ends)
             given = cases((through & earlier, first), (~through & bool(stopped), ones))
-
-            def compute(nodes: Indices, known: Mask, arithmetic: Arithmetic) -> tuple[Indices, Numbers]:
-                places, results = whole.iterated(given, nodes, through, steps - 1, arithmetic, stay=True)
-                return nodes, deque(results, maxlen=1)[0](places[nodes])
-
-            return Memo(whole.size, compute)
+            return whole.after(given, through, steps - 1, stay=True)
 
         self.parts = list(map(later, ahead.parts))
 

@@ -11,7 +11,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,6 +105,15 @@ class Refinement(Digraph):
         found = np.concatenate([found[moving], found[~moving]])
         rows = self.rows(found[: counts[0]], found)
         return self.numbering(found), arithmetic.iterate(rows, values(found, arithmetic), counts, stay)
+
+    def after(self, values: Values, through: Mask, steps: int, stay: bool) -> Values:
+        """The last of the averages that `iterated` gives."""
+
+        def compute(nodes: Indices, known: Mask, arithmetic: Arithmetic) -> tuple[Indices, Numbers]:
+            places, results = self.iterated(values, nodes, through, steps, arithmetic, stay)
+            return nodes, deque(results, maxlen=1)[0](places[nodes])
+
+        return Memo(self.size, compute) if steps else values
 
     def solution(self, unknown: Mask, given: Values, discount: Fraction = Fraction(1)) -> Values:
         """What is given for a node, plus the discounted average one step later if the node is unknown."""
@@ -206,7 +214,8 @@ class BoundedUntilEvent(UntilEvent):
 
         endings = (~self._right, self._right)
         can = [repeat(earlier, ending, self._steps) for ending in endings]
-        return can, [Memo(self.graph.size, partial(self._in_the_end, ending)) for ending in endings]
+        masses = (cases((ending, self.graph.mass)) for ending in endings)
+        return can, [self.graph.after(mass, self._open, self._steps, stay=True) for mass in masses]
 
     def _possible(self) -> Mask:
         arrivals = [self._right]
@@ -220,7 +229,8 @@ class BoundedUntilEvent(UntilEvent):
 
     def _parts(self, parents: Indices, outcomes: Indices) -> tuple[Mask, Values]:
         def arriving(nodes: Indices, known: Mask, arithmetic: Arithmetic) -> tuple[Indices, Numbers]:
-            places, results = self._iterated(self._right, np.unique(parents[nodes]), arithmetic, stay=False)
+            arrived, starts = cases((self._right, self.graph.mass)), np.unique(parents[nodes])
+            places, results = self.graph.iterated(arrived, starts, self._open, self._steps, arithmetic, stay=False)
             nodes = nodes[outcomes[nodes].argsort()]
             groups = np.split(places[parents[nodes]], np.bincount(outcomes[nodes]).cumsum()[:-1])
             return nodes, np.hstack([read(group) for group, read in zip(groups[1:], results, strict=False)])
@@ -228,14 +238,6 @@ class BoundedUntilEvent(UntilEvent):
         holds, at_once = outcomes <= self._steps, renumbered(self.graph.mass, parents)
         late, in_time = renumbered(self.masses[0], parents), Memo(len(parents), arriving)
         return holds, cases((outcomes == 0, at_once), (~holds, late), (holds & (outcomes > 0), in_time))
-
-    def _in_the_end(self, ending: Mask, nodes: Indices, known: Mask, arithmetic: Arithmetic) -> tuple[Indices, Numbers]:
-        places, results = self._iterated(ending, nodes, arithmetic, stay=True)
-        return nodes, deque(results, maxlen=1)[0](places[nodes])
-
-    def _iterated(self, ending: Mask, starts: Indices, arithmetic: Arithmetic, stay: bool) -> tuple[Indices, Results]:
-        """After each number of steps, the mass of the paths that are then in `ending`; and each node's place in it."""
-        return self.graph.iterated(cases((ending, self.graph.mass)), starts, self._open, self._steps, arithmetic, stay)
 
 
 def until(graph: Refinement, left: Mask, right: Mask, steps: int | None) -> UntilEvent:

@@ -1,7 +1,6 @@
 """The value of an R-formula in some nodes of the chain."""
 
 import math
-from collections import deque
 from fractions import Fraction
 from functools import cache, partial, reduce
 
@@ -57,7 +56,9 @@ class ExpectedReward(Measure):
         def summed(one: Values) -> Values:
             if self._steps is None:
                 return graph.solution(earns, one, goal.discount if isinstance(goal, Cumulative) else Fraction(1))
-            return Memo(graph.size, partial(self._in_steps, one, isinstance(goal, Cumulative)))
+            if isinstance(goal, Instantaneous):
+                return graph.after(one, self._open, self._steps, stay=False)
+            return Memo(graph.size, partial(self._added_up, one, self._steps - 1))
 
         self.parts = [
             renumbered(summed(cases((earns, partial(step, sign)))), self._entry)
@@ -69,16 +70,13 @@ class ExpectedReward(Measure):
         found = self._graph.search(np.unique(self._entry[nodes]), self._open, steps)[0]
         yield None, self._graph.origins[found[self._open[found] & (steps >= 0)]]
 
-    def _in_steps(
-        self, one: Values, adds_up: bool, nodes: Indices, known: Mask, arithmetic: Arithmetic
+    def _added_up(
+        self, one: Values, steps: int, nodes: Indices, known: Mask, arithmetic: Arithmetic
     ) -> tuple[Indices, Numbers]:
-        """The reward of `I=k` or, if it `adds_up`, of `C<=k`. `one` gives the reward of a single step."""
-        assert self._steps is not None
-        if not (steps := self._steps - adds_up):
+        """The reward of the first step, which `one` gives, and of so many further steps."""
+        if not steps:
             return nodes, one(nodes, arithmetic)
         places, results = self._graph.iterated(one, nodes, self._open, steps, arithmetic, stay=False)
-        if not adds_up:
-            return nodes, deque(results, maxlen=1)[0](places[nodes])
         return nodes, reduce(arithmetic.plus, (read(places[nodes]) for read in results), one(nodes, arithmetic))
 
 
