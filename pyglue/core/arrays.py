@@ -52,6 +52,14 @@ def entries(first: Indices, groups: Indices) -> tuple[Indices, Indices]:
     return (starts - selected[:-1]).repeat(sizes) + np.arange(selected[-1]), selected
 
 
+def distinct(keys: Indices, bound: int) -> tuple[Indices, Indices]:
+    """The distinct keys, which are natural numbers below the bound, and the place of each key among them."""
+    if bound > 4 * len(keys) + 1000:
+        return np.unique(keys, return_inverse=True)
+    present = marks(keys, bound)
+    return np.flatnonzero(present), (present.cumsum() - 1)[keys]
+
+
 def partition(columns: Iterable[Indices | Mask], size: int) -> tuple[Indices, Indices]:
     """The classes of entries that agree in all columns: the first member of each, and the class of each entry."""
     keys, bound = np.zeros(size, dtype=np.int64), 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, marks
+from pyglue.core.arrays import Column, Indices, Mask, distinct, marks
 from pyglue.core.mdp_data import MdpData
 from pyglue.core.spelling import nearest
 from pyglue.errors import InputError
@@ -147,14 +147,6 @@ class Evaluator:
         for operand in condition.operands:
             undecided = undecided[self.holds(operand, states[undecided]) == neutral]
         return np.asarray(marks(undecided, len(states)) == neutral)
-
-
-def distinct(keys: Indices, bound: int) -> tuple[Indices, Indices]:
-    """The distinct keys, which are natural numbers below the bound, and the place of each key among them."""
-    if bound > 4 * len(keys) + 1000:
-        return np.unique(keys, return_inverse=True)
-    present = marks(keys, bound)
-    return np.flatnonzero(present), (present.cumsum() - 1)[keys]
 
 
 class _Scope:

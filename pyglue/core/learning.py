@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyglue.core.arrays import Floats, Indices, Mask, marks
+from pyglue.core.arrays import Floats, Indices, Mask, distinct
 from pyglue.core.features import Feature
 from pyglue.runtime.work import Work, charge
 
@@ -157,7 +157,7 @@ class Learner:
         """The best split by each feature that varies among the rows. Of equally good cuts it takes the middle one."""
         for feature, column in self._columns.items():
             charge(Work.TREE_SPLIT, len(rows))
-            values, groups = _distinct(column[rows], len(feature.values))
+            values, groups = distinct(column[rows], len(feature.values))
             if len(values) < 2:
                 continue
             sums = criterion.sums(groups, len(values))
@@ -174,11 +174,3 @@ class Learner:
             else:
                 test = Test(feature, np.sort(values[: cut + 1]), np.sort(values[cut + 1 :]))
             yield Split(float(worth[cut]), test, int(yes[cut].argmax()), int(no[cut].argmax()))
-
-
-def _distinct(codes: Indices, bound: int) -> tuple[Indices, Indices]:
-    """As `np.unique` with its inverse, but without sorting where the codes are dense."""
-    if bound > 4 * len(codes):
-        return np.unique(codes, return_inverse=True)
-    present = marks(codes, bound)
-    return np.flatnonzero(present), (present.cumsum() - 1)[codes]

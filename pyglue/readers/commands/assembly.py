@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, entries, indices, offsets, owners
-from pyglue.core.atoms import Evaluator, distinct
+from pyglue.core.arrays import Column, Indices, Mask, distinct, entries, indices, offsets, owners
+from pyglue.core.atoms import Evaluator
 from pyglue.core.lazy_rewards import LazyRewards
 from pyglue.core.mdp import Labels, Mdp, Rewards, Transitions, ValuationNames
 from pyglue.core.spelling import Scalar
