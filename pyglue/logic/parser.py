@@ -45,6 +45,7 @@ NO_CONSTANTS: Constants = MappingProxyType({})
 
 
 _TEMPORAL: dict[str, Callable[..., Formula]] = {"F": Eventually, "G": Always, "U": Until, "W": WeakUntil, "R": Release}
+_CONNECTIVES: dict[str, Callable[..., Formula]] = {"!": Not, "&": And, "|": Or, "=>": Implies, "<=>": Iff}
 
 
 class Names(Protocol):
@@ -145,9 +146,10 @@ class Interpreter:
                 return Atom(node.text)
             case "probability" | "reward":
                 return self._bounded(node)
-            case "!" | "&" | "|" | "=>" | "<=>":
+            case operator if connective := _CONNECTIVES.get(operator):
                 refuse_ambiguity(node)
-                return _connective(node.operator, [self._formula(operand, on_path) for operand in node.operands])
+                operands = [self._formula(operand, on_path) for operand in node.operands]
+                return connective(tuple(operands)) if connective in (And, Or) else connective(*operands)
             case operator if operator in UNARY_TEMPORAL + BINARY_TEMPORAL:
                 refuse_ambiguity(node)
                 path = self._temporal(node)
@@ -313,16 +315,3 @@ def is_query(node: Node) -> bool:
 def measures(node: Node) -> bool:
     """Whether there is a P, an R or a filter in it."""
     return node.operator in ("probability", "reward", "filter", "multi") or any(map(measures, node.operands))
-
-
-def _connective(operator: str, operands: list[Formula]) -> Formula:
-    match operator:
-        case "!":
-            return Not(*operands)
-        case "&":
-            return And(tuple(operands))
-        case "|":
-            return Or(tuple(operands))
-        case "=>":
-            return Implies(*operands)
-    return Iff(*operands)
