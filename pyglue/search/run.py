@@ -231,10 +231,7 @@ class Run:
 
     def _prompt_winner(self) -> Steps:
         """Yields the first winner. The probe ignores the number of steps, so steering may replace its winner."""
-        with closing(self._winners()) as steps:
-            while (winner := next(steps, False)) is None:
-                yield None
-        if not isinstance(winner, Solution):
+        if not (winner := (yield from self._next_winner())):
             return
         relaxation = None if winner.steps else timed(self._search, winner)
         if relaxation and winner.steps and winner.steps.total > unhurried_steps(relaxation):
@@ -251,17 +248,25 @@ class Run:
 
     def _cheapest_first(self) -> Steps:
         """Yields policies by rising cost. clingo's own optimisation would also count answer sets without a policy."""
-        while best := self._winner_costing(()):
-            while best.cost and (better := self._winner_costing((*best.cost[:-1], best.cost[-1] - 1))):
+        while best := (yield from self._next_winner()):
+            while best.cost:
+                self.exhaustive.limit_cost((*best.cost[:-1], best.cost[-1] - 1))
+                if not (better := (yield from self._next_winner())):
+                    break
                 best = better
             self.exhaustive.limit_cost(best.cost)
             yield best
             yield from self._winners()
+            self.exhaustive.limit_cost(())
 
-    def _winner_costing(self, cost: Sequence[int]) -> Solution | None:
-        self.exhaustive.limit_cost(cost)
+    def _next_winner(self) -> Generator[None, None, Solution | None]:
+        """Returns the next winner without reporting it. The pauses are passed on, since clingo waits for them."""
         with closing(self._winners()) as steps:
-            return next(filter(None, steps), None)
+            for winner in steps:
+                if winner:
+                    return winner
+                yield None
+        return None
 
 
 def _never() -> bool:

@@ -4,6 +4,7 @@ import pytest
 from support import EXAMPLES
 
 import pyglue
+from pyglue.questions import advice
 from pyglue.tableau.encoding import encoding
 
 RULES = EXAMPLES / "rules"
@@ -61,6 +62,12 @@ def test_the_number_of_randomising_states_can_be_limited(two_forks):
     one, two = 'P=1/4 [ F "p_l" ]', 'P=1/4 [ F "p_l" ] & P=1/4 [ F "q_l" ]'
     assert len(pyglue.solve(two_forks, one, rules=RULES / "one-coin.lp", n=0).policies) == 2
     assert pyglue.solve(two_forks, two, rules=RULES / "one-coin.lp").verdict == "unsat"
+
+
+def test_a_slow_search_under_minimize_pauses_for_advice_and_goes_on(two_forks, monkeypatch):
+    monkeypatch.setattr(advice, "_SECONDS_UNTIL_SLOW", -100)
+    result = pyglue.solve(two_forks, 'P=1/4 [ F "p_l" ]', rules="#minimize { 1,S,A : use(S,A) }.", n=0)
+    assert [len(policy.distribution("q")) for policy in result.policies] == [1, 1, 2]
 
 
 def test_minimize_ranks_only_the_winners():
