@@ -2,12 +2,18 @@ from fractions import Fraction
 from math import inf
 
 import pytest
-from support import EXAMPLES
+from support import EXAMPLES, parse_property
 
 import pyglue
+from pyglue.core.bisection import simplest_between
+from pyglue.core.space import PolicySpace
+from pyglue.limits import DEFAULT_LIMITS
 from pyglue.questions import optimisation
 from pyglue.questions.interval import DEFAULT_GAP
-from pyglue.questions.optimisation import simplest_between
+from pyglue.runtime.work import UNLIMITED
+from pyglue.search.bounds.goal import GoalBounds
+from pyglue.search.search import Search
+from pyglue.tableau.options import Options
 
 
 @pytest.fixture
@@ -126,3 +132,14 @@ def test_an_optimum_too_long_to_compute_is_found_within_the_gap(monkeypatch):
     rough = pyglue.solve(mdp, 'P>=0.9 [ F "parcel" ]', minimize=query)
     assert (exact.attained, rough.attained, rough.reason) == (True, None, None)
     assert rough.bound <= exact.value <= rough.value <= rough.bound * (1 + DEFAULT_GAP)
+
+
+@pytest.mark.parametrize(
+    ("formula", "mixes"),
+    [("R<=5 [ Cdiscount=0.9 ]", False), ("R<=1.5 [ Cdiscount=0.5 ]", True), ('P>=1/2 [ X "b" ]', True)],
+)
+def test_the_relaxation_knows_whether_it_mixes_discounts(leaving, formula, mixes):
+    """Its bound is loose then, which decides the stages of the optimisation and when they give up."""
+    space, watched = PolicySpace.of(leaving, DEFAULT_LIMITS), parse_property("R>=1 [ Cdiscount=0.9 ]")
+    with Search(space, parse_property(formula), Options(), watched=[watched]) as search:
+        assert GoalBounds(search.root_bounds(), watched, Fraction(1), UNLIMITED).mixes_discounts == mixes

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, indices
 from pyglue.logic.formulas import Probability, Reward
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.starts import started
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
@@ -76,9 +77,8 @@ class GoalBounds:
 
         The product models a discount as a random end of that objective. A scheduler sees the end, and a policy cannot.
         """
-        tests = self.products.problem.tests
         return any(
-            len({getattr(tests[abs(one.literal)], "discount", 1) for one in relaxation.objectives}) > 1
+            len({kind_of(one.reward.goal).discount if one.reward else 1 for one in relaxation.objectives}) > 1
             for relaxation, _ in self.relaxed
         )
 
