@@ -311,12 +311,13 @@ class Optimisation:
                 yield
                 if is_open or interval.is_closed:
                     return
-            if interval.low < threshold:
-                open_questions += isinstance(demands.ask_for(threshold, budget()), Open)
-                yield
+            found = demands.ask_for(threshold, budget()) if interval.low < threshold else None
+            yield
+            open_questions += isinstance(found, Open)
             if open_questions == _OPEN_QUESTIONS_IN_A_ROUND:
                 return
-            bisection.met = interval.low
+            # Where the value is only enclosed, `low` may lie just below a threshold that has been met.
+            bisection.met = max(interval.low, threshold) if isinstance(found, Solution) else interval.low
 
     def _try_a_simple_fraction(self, budget: Budget) -> Stage:
         """Within the gap there may be an exact optimum with a small denominator, which is worth two more questions."""
