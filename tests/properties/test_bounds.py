@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import bounds_at, dense_mdps, queries, small_mdps
-from pyglue.search.accelerator import root_bounds
 from scipy.optimize import linprog
 from strategies import policies
 
@@ -16,7 +15,6 @@ from pyglue.checker.checker import Checker
 from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import Comparison
-from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.columns import minimax
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Products
@@ -54,7 +52,7 @@ def test_the_root_never_refutes_the_values_of_a_real_policy(data, mdp, determini
     used = [(q, move) for q, pair in enumerate(space.pairs) for move in policy.choices[pair]]
     restriction = Restriction(required=frozenset(data.draw(st.lists(st.sampled_from(used), max_size=2))))
     with Search(space, formula, Options(deterministic=deterministic)) as search:
-        assert root_bounds(search, restriction, UNLIMITED).disjuncts
+        assert search.root_bounds(restriction).disjuncts
 
 
 @given(st.integers(0, 2**32), st.sampled_from([None, Fraction(5)]))

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracle import bounds_at, dense_mdps, deterministic_winners, queries, small_mdps, solved, uniform_policies
-from pyglue.search.accelerator import root_bounds
 from strategies import policies
 from support import EXAMPLES
 
@@ -19,10 +18,8 @@ from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import TRUE, Comparison
 from pyglue.logic.parser import parse_formula
-from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.request import Goal
-from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.search import Search
 from pyglue.tableau.options import Options
 
@@ -34,7 +31,7 @@ def test_the_box_of_a_planted_policy_is_never_dropped(data, mdp, deterministic):
     policy, space = data.draw(policies(mdp, deterministic)), PolicySpace.of(mdp, DEFAULT_LIMITS)
     used = space.used(dict(enumerate(map(policy.choices.get, space.pairs))))
     with Search(space, data.draw(bounds_at(policy, WEAK)), Options()) as search:
-        root = root_bounds(search, UNRESTRICTED, UNLIMITED)
+        root = search.root_bounds()
     disjunct, *others = root.disjuncts
     assume(not others and disjunct.joint and disjunct.joint[0].weighable)
     branching = Branching(disjunct.joint[0], root.allowed, deterministic=deterministic)
@@ -81,4 +78,4 @@ def test_settled_bounds_bar_moves_and_so_settle_more():
     mdp = pyglue.mdp_from_dict(moves, "s", {"g": ["g"], "s": ["s"], "pit": ["pit"]})
     formula = parse_formula('P>=1 [ G (("s" => P>=0.8 [ F "g" ]) & ("pit" => P>=0.5 [ F "g" ])) ]')
     with Search(PolicySpace.of(mdp, DEFAULT_LIMITS), formula, Options()) as search:
-        assert not root_bounds(search, UNRESTRICTED, UNLIMITED).disjuncts
+        assert not search.root_bounds().disjuncts
