@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from math import ceil, floor, inf
 
-End = Fraction | float
+Endpoint = Fraction | float
 """An end of the range. A float is an infinity."""
-Between = Callable[[End, End], Fraction | None]
+Between = Callable[[Endpoint, Endpoint], Fraction | None]
 """Given the threshold that is met and the limit, the one to try next. None if the two are close enough."""
 
 
@@ -25,7 +25,7 @@ class Bisection:
     it cannot be met: the caller keeps its proofs itself.
     """
 
-    def __init__(self, met: End, limit: End, between: Between, most_failures: float = inf) -> None:
+    def __init__(self, met: Endpoint, limit: Endpoint, between: Between, most_failures: float = inf) -> None:
         """The limit may lie above `met` or below it."""
         self.met, self.limit = met, limit
         self._between, self._failures_left, self._is_rising = between, most_failures, met < limit
@@ -38,5 +38,5 @@ class Bisection:
             if not self._has_reached(threshold):
                 self.limit, self._failures_left = threshold, self._failures_left - 1
 
-    def _has_reached(self, threshold: End) -> bool:
+    def _has_reached(self, threshold: Endpoint) -> bool:
         return self.met >= threshold if self._is_rising else self.met <= threshold

@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 
 from pyglue.core.arrays import Floats
-from pyglue.core.bisection import Bisection, End, simplest_between
+from pyglue.core.bisection import Bisection, Endpoint, simplest_between
 from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import TRUE, And, Comparison, RewardQuery
@@ -293,7 +293,7 @@ class Optimisation:
         """`budget` gives each question its budget. An undecided threshold caps the later ones, but is no bound."""
         interval, demands = self.interval, self._demands
 
-        def between(low: End, limit: End) -> Fraction | None:
+        def between(low: Endpoint, limit: Endpoint) -> Fraction | None:
             if (limit != inf and limit - low <= interval.gap) or self._may_be_unbounded:
                 return None
             low = Fraction(low)

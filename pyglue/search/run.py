@@ -18,7 +18,7 @@ from pyglue.search.steering.proposals import Proposal
 from pyglue.search.timing import steps_taken, timed
 
 Solutions = Generator[Solution, None, None]
-Steps = Generator[Solution | None, None, None]
+Stage = Generator[Solution | None, None, None]
 """A stage yields each policy that it finds. Between policies it yields None wherever the run may pause."""
 
 TINY = 40
@@ -66,7 +66,7 @@ class Run:
         self._wants_one, self._prompt = wants_one, prompt and search.options.prune
         self.exhaustive = ExhaustiveSearch(search, restriction, budget)
         self._steering: Steering | None = None
-        self._steps: Steps | None = None
+        self._stages: Stage | None = None
         self._should_pause: Callable[[], bool] = _never
         self._is_out_of_budget = False
         self._relaxed_at, self._seconds_branched = work_done(), 0.0
@@ -78,9 +78,9 @@ class Run:
 
     def solutions(self, until: Callable[[], bool] | None = None) -> Iterator[Solution]:
         """The run pauses once `until` is true and pausing loses no work. The next call goes on from there."""
-        self._should_pause, self._steps = until or _never, self._steps or self._schedule()
+        self._should_pause, self._stages = until or _never, self._stages or self._schedule()
         try:
-            for solution in self._steps:
+            for solution in self._stages:
                 if solution:
                     self.exhaustive.exclude(solution)
                     self._search.progress.count("policies")
@@ -100,9 +100,9 @@ class Run:
 
     def suspend(self) -> None:
         """Ends the call of clingo that may be under way, so that nogoods can be added. Learnt nogoods are kept."""
-        if self._steps:
-            self._steps.close()
-        self._steps = None
+        if self._stages:
+            self._stages.close()
+        self._stages = None
 
     def close(self) -> None:
         self.suspend()
@@ -115,7 +115,7 @@ class Run:
                 return solution
         return None
 
-    def _schedule(self) -> Steps:
+    def _schedule(self) -> Stage:
         if self._search.ranked:
             yield from self._cheapest_first()
             return
@@ -124,7 +124,7 @@ class Run:
         if not self.exhaustive.is_exhausted:
             yield from self._winners()
 
-    def _winners(self) -> Steps:
+    def _winners(self) -> Stage:
         """Runs the four stages. A run that resumes after the relaxation was computed goes straight to the last."""
         if self._search.options.prune and not self.exhaustive.root:
             yield from self._probe()
@@ -133,7 +133,7 @@ class Run:
         if not self.exhaustive.is_exhausted:
             yield from self._exhaust()
 
-    def _probe(self) -> Steps:
+    def _probe(self) -> Stage:
         """A short search by clingo alone, where that is likely to be enough."""
         if self._known and self._prompt and not self.exhaustive.latest:
             return  # A policy that the caller knows is better than whichever clingo meets first.
@@ -150,7 +150,7 @@ class Run:
         self._relaxed_at = work_done()
         return self._steering
 
-    def _alternate(self, steering: Steering) -> Steps:
+    def _alternate(self, steering: Steering) -> Stage:
         """Until there is a first policy, each round of steering is followed by branch and bound and by clingo."""
         exhaustive, deterministic = self.exhaustive, self._search.options.deterministic
         # Local search cannot aim at a restriction that counts moves.
@@ -168,7 +168,7 @@ class Run:
                     _FAILURES_IN_A_ROUND * (number if deterministic else 1), deterministic=True
                 )
 
-    def _exhaust(self) -> Steps:
+    def _exhaust(self) -> Stage:
         """Deterministic policies come first, for as long as they are easy to find. Then all supports are tried."""
         if not self._budget.exhaustive:
             raise OutOfBudgetError
@@ -178,7 +178,7 @@ class Run:
             yield from self._answer_sets(failures, deterministic=True)
         yield from self._answer_sets(inf, deterministic=False)
 
-    def _answer_sets(self, most_failures: float, *, deterministic: bool) -> Steps:
+    def _answer_sets(self, most_failures: float, *, deterministic: bool) -> Stage:
         """Runs the main loop until `most_failures` failures in a row. Branch and bound interrupts it when due."""
         exhaustive, failures = self.exhaustive, 0
         while failures < most_failures:
@@ -205,7 +205,7 @@ class Run:
                 failures += conflicts
             yield None
 
-    def _branch(self) -> Steps:
+    def _branch(self) -> Stage:
         """Runs branch and bound, if it is due, until it has had its share of work. It only seeks a first policy."""
         if not self._steering or self._seconds_until_branching > 0:
             return
@@ -229,7 +229,7 @@ class Run:
             return inf
         return 4 / 3 * self._seconds_branched / _SHARE_OF_BRANCHING - self._seconds_of_others
 
-    def _prompt_winner(self) -> Steps:
+    def _prompt_winner(self) -> Stage:
         """Yields the first winner. The probe ignores the number of steps, so steering may replace its winner."""
         if not (winner := (yield from self._next_winner())):
             return
@@ -246,7 +246,7 @@ class Run:
         steps = other and steps_taken(self._search, other)
         return other if other and steps and winner.steps and steps.total < winner.steps.total else winner
 
-    def _cheapest_first(self) -> Steps:
+    def _cheapest_first(self) -> Stage:
         """Yields policies by rising cost. clingo's own optimisation would also count answer sets without a policy."""
         while best := (yield from self._next_winner()):
             while best.cost:
@@ -261,8 +261,8 @@ class Run:
 
     def _next_winner(self) -> Generator[None, None, Solution | None]:
         """Returns the next winner without reporting it. The pauses are passed on, since clingo waits for them."""
-        with closing(self._winners()) as steps:
-            for winner in steps:
+        with closing(self._winners()) as stages:
+            for winner in stages:
                 if winner:
                     return winner
                 yield None

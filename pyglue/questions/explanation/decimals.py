@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import count
 
 from pyglue.core.arrays import nearest_float
-from pyglue.core.bisection import End
+from pyglue.core.bisection import Endpoint
 from pyglue.core.numbers import Enclosure, Value
 
 _DIGITS = 3
@@ -31,7 +31,7 @@ def is_loose(found: Value | Enclosure | None, limit: Value | Enclosure) -> bool:
     return found is None or abs(nearest_float(found) - nearest_float(limit)) > abs(nearest_float(limit)) / 50
 
 
-def decimal_between(one: End, other: End, *, is_probability: bool) -> Fraction | None:
+def decimal_between(one: Endpoint, other: Endpoint, *, is_probability: bool) -> Fraction | None:
     """The next threshold of a bisection. None if an end is infinite, or if the two agree in about three digits."""
     low, high = sorted((one, other))
     if isinstance(low, float) or isinstance(high, float):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
-from pyglue.core.bisection import Bisection, End
+from pyglue.core.bisection import Bisection, Endpoint
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
@@ -128,7 +128,7 @@ class _NestedWeakening:
             elif isinstance(found, Proof):
                 self._missed, self._proof = asked, self._proof & found
 
-    def _hardest_met(self, checker: Checker, met: Fraction, limit: End, budget: Budget) -> Fraction:
+    def _hardest_met(self, checker: Checker, met: Fraction, limit: Endpoint, budget: Budget) -> Fraction:
         """A policy often meets a harder threshold than it was asked to, and checking is far cheaper than searching."""
         bisection = Bisection(met, limit, self._between)
         for asked in bisection:

@@ -12,7 +12,7 @@ from math import isqrt
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
-from pyglue.core.bisection import Bisection, End
+from pyglue.core.bisection import Bisection, Endpoint
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Proof
@@ -180,7 +180,7 @@ def _bisected(
 ) -> Result:
     """An optimisation spends its work close to the limit. Quick questions half way to it improve a repair more."""
 
-    def value_reached() -> End:
+    def value_reached() -> Endpoint:
         assert result.value is not None
         return no_better(goal, result.value)
 
@@ -197,7 +197,7 @@ def _bisected(
     return result
 
 
-def _half_way(met: End, limit: End) -> Fraction | None:
+def _half_way(met: Endpoint, limit: Endpoint) -> Fraction | None:
     if isinstance(limit, float) or not is_loose(met, limit):
         return None
     low, high = sorted((met, limit))

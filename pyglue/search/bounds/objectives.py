@@ -12,7 +12,7 @@ from pyglue.logic.formulas import Formula
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.tableau.problem import Problem
 
-_HUGE = 1e300  # Thresholds are clipped to this size when they become floats.
+_LARGEST_THRESHOLD = 1e300  # Thresholds are clipped to this size when they become floats.
 _RELATIVE_TIE = 1e-10  # An estimate this close to a threshold, relative to its size, counts as equal to it.
 
 
@@ -57,7 +57,7 @@ class Objective:
     @property
     def near(self) -> float:
         """The threshold as a finite float."""
-        return min(max(nearest_float(self.threshold), -_HUGE), _HUGE)
+        return min(max(nearest_float(self.threshold), -_LARGEST_THRESHOLD), _LARGEST_THRESHOLD)
 
     @property
     def sure(self) -> bool:

@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from pyglue.core.arrays import Floats
-from pyglue.core.bisection import Bisection, End
+from pyglue.core.bisection import Bisection, Endpoint
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.root import Disjunct
@@ -43,7 +43,7 @@ class Climb:
     def towards(self, high: Fraction, start: Floats, budget: Budget) -> None:
         """Raises the threshold from the policy `start` towards `high`, until they are within the gap."""
 
-        def between(reached: End, limit: End) -> Fraction | None:
+        def between(reached: Endpoint, limit: Endpoint) -> Fraction | None:
             # An optimum is often close to its bound, so the thresholds stay near that until one has failed.
             distance = Fraction(limit - reached)
             return Fraction(limit) - distance / (8 if limit == high else 2) if distance > self._gap else None
