@@ -5,6 +5,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+
 
 def add_arguments(parser):
     parser.add_argument("cases", type=Path, nargs="+", help="a JSON object a line: name, file or model, formula, flags")
@@ -23,7 +25,8 @@ def model_of(case, options):
     with tempfile.TemporaryDirectory() as folder:
         if "model" in case:
             Path(folder, "model.lp").write_text(case["model"])
-        yield options.models / case["file"] if "file" in case else Path(folder, "model.lp")
+        paths = [home / case.get("file", "model.lp") for home in (Path(folder), options.models, EXAMPLES)]
+        yield next(filter(Path.exists, paths), paths[1])
 
 
 def words_of(case, model):

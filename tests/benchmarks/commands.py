@@ -6,9 +6,9 @@ import shlex
 import tempfile
 from pathlib import Path
 
+from cases import EXAMPLES
 from processes import PCTLSYNTH, measure
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 STORM = """'P>=1 [ (storm => P>=0.95 [ F<={} "shelter" ]) U "site" ]'"""
 FLOOR = "floor.nm -c N=10,WEAR=10"
 LARGE_FLOOR = "floor.nm -c N=300,WEAR=1"

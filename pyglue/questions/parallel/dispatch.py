@@ -32,7 +32,7 @@ _SECONDS_BETWEEN_CHECKS = 1
 _SECONDS_WITHOUT_WORKERS = 30
 
 
-class Task(NamedTuple):
+class Assignment(NamedTuple):
     future: Future
     cube: Cube
 
@@ -48,7 +48,7 @@ class Dispatcher:
         self._job, self._job_name = pickle.dumps(job), uuid4().hex
         self._solver = SolverChoice.of(job.options.solver)
         self._waiting: deque[Cube] = deque()
-        self._tasks: dict[str, Task] = {}
+        self._tasks: dict[str, Assignment] = {}
         """The running tasks, by the address of their worker."""
         self._have_job: set[str] = set()
         self._workers: set[str] = set()
@@ -103,7 +103,7 @@ class Dispatcher:
         )
         future.add_done_callback(self._done.put)
         self._have_job.add(worker)
-        self._tasks[worker] = Task(future, cube)
+        self._tasks[worker] = Assignment(future, cube)
 
     def _next_winners(self) -> list[Winner]:
         try:

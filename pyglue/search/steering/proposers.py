@@ -129,22 +129,6 @@ def _prompt_schedulers(task: Task) -> Iterator[Proposal]:
             yield from task.screen.passing(scheduler.projected())
 
 
-def _vertex_policies(task: Task) -> Iterator[Floats]:
-    """The latest Pareto vertices, alone and combined with the optimum of each nested bound."""
-    parameters, inner = task.parameters, [policy_of(optimum) for optimum in task.root.inner.values()]
-    for relaxation, pareto in task.disjunct.approximations:
-        viable = parameters.normalised(np.sign(relaxation.product.by_move(relaxation.viable.astype(float))))
-        for policy in (*map(policy_of, reversed(pareto.vertices[-tuning.VERTICES_TRIED :])), viable):
-            yield policy
-            yield from (parameters.overlay(policy, other) for other in inner)
-            yield from (parameters.overlay(other, policy) for other in inner)
-
-
-def _rounded_vertices(task: Task) -> Iterator[Proposal]:
-    for policy in _vertex_policies(task):
-        yield from task.screen.passing(task.parameters.greatest(task.screen.completed(policy)))
-
-
 def _mixtures(task: Task) -> Iterator[Proposal]:
     """The mixture of Pareto vertices that meets the thresholds. One that randomises in few states comes first."""
     for relaxation, pareto in task.disjunct.approximations:
@@ -155,9 +139,12 @@ def _mixtures(task: Task) -> Iterator[Proposal]:
             yield from task.screen.passing(project(relaxation.product, mixture), thoroughly=True)
 
 
-def _randomised_vertices(task: Task) -> Iterator[Proposal]:
-    for policy in (*_vertex_policies(task), task.screen.uniform):
-        yield from task.screen.passing(policy, thoroughly=True)
+def _pareto_vertices(task: Task) -> Iterator[Proposal]:
+    """The latest Pareto vertices, with their moves averaged in the same way, and then the uniform policy."""
+    for _, pareto in task.disjunct.approximations:
+        for vertex in reversed(pareto.vertices[-tuning.VERTICES_TRIED :]):
+            yield from task.screen.passing(policy_of(vertex), thoroughly=True)
+    yield from task.screen.passing(task.screen.uniform, thoroughly=True)
 
 
 def _switches(task: Task) -> Iterator[Proposal]:
@@ -191,9 +178,8 @@ PROPOSERS = [
     Proposer("discounted ascent", _discounted_ascent),
     Proposer("compositions", _compositions),
     Proposer("prompt schedulers", _prompt_schedulers),
-    Proposer("rounded vertices", _rounded_vertices),
     Proposer("mixtures", _mixtures),
-    Proposer("randomised vertices", _randomised_vertices),
+    Proposer("Pareto vertices", _pareto_vertices),
     Proposer("switches", _switches, range(1, 2)),
     Proposer("gradient ascent", _gradient_ascent, range(1, 1 + tuning.MOST_ROUNDS)),
 ]
