@@ -45,6 +45,8 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_EPILOG,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    # The commands share their code, so an option that a command lacks reads as not given.
+    parser.set_defaults(output=None, html=None, map=None, plot=None, what=None, rules=[], goals=[])
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, usage: str, summary: str, more: str = "", epilog: str = _EPILOG) -> argparse.ArgumentParser:
@@ -122,7 +124,6 @@ def build_parser() -> argparse.ArgumentParser:
     tradeoff.add_argument(
         "--points", type=_natural, default=POINTS, metavar="N", help="points of the curve to aim for (%(default)s)"
     )
-    check.set_defaults(goals=[])
     export.add_argument(
         "-o", "--output", metavar="FILE", required=True, help="the file to write; with --programs, a folder"
     )

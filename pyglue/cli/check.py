@@ -3,9 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
-from pyglue.cli.agenda import for_each_property
-from pyglue.cli.arguments import POINTS
-from pyglue.cli.inputs import Inputs
+from pyglue.cli.inputs import Inputs, for_each_property
 from pyglue.cli.messages import NEGATIVE, SUCCESS, Fields, Message, Status, Text
 from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.numbers import number_to_json, show_value
@@ -25,18 +23,18 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     return for_each_property(_check, options, progress)
 
 
-def _check(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[Message]:
+def _check(inputs: Inputs) -> Iterator[Message]:
     asked, policy = inputs.question, inputs.policy()
     if isinstance(asked, Quantified) and len(asked.objectives) == 2 and not policy:
         request = Request(formula=asked.formula, options=Options(limits=inputs.limits, any_memory=True))
-        yield from curve_messages(inputs.mdp, request, inputs.goals(), POINTS, None, progress)
+        yield from curve_messages(inputs, request)
         return
     policy = policy or (sole_policy(inputs.mdp) if is_chain(inputs.mdp) else None)
     formula = asked.formula if isinstance(asked, Quantified) and not asked.objectives else asked
     if policy and isinstance(formula, Formula) and outermost_bounds(formula):
-        yield from _judge(policy, formula, inputs, options, progress)
+        yield from _judge(policy, formula, inputs)
         return
-    evaluation = Evaluation(inputs.mdp, policy, inputs.limits, progress, as_prism=inputs.entry is not None)
+    evaluation = Evaluation(inputs.mdp, policy, inputs.limits, inputs.progress, as_prism=inputs.entry is not None)
     answer = evaluation.answer(asked)
     if isinstance(asked, Measured) and not isinstance(answer, bool):
         yield from answer_messages(answer, f"{'' if policy else f'{asked.direction} '}{asked.query} = ")
@@ -50,14 +48,13 @@ def answer_messages(answer: Answer, lead: str = "") -> Iterator[Message]:
     yield Status(NEGATIVE if answer is False else SUCCESS)
 
 
-def _judge(
-    policy: Policy, formula: Formula, inputs: Inputs, options: Namespace, progress: Progress
-) -> Iterator[Message]:
-    with progress.phase("checking"):
+def _judge(policy: Policy, formula: Formula, inputs: Inputs) -> Iterator[Message]:
+    with inputs.progress.phase("checking"):
         judgement = judge(policy, formula, inputs.limits)
     holds, caveat = judgement.decided(), gap_caveat(judgement.gap)
     yield Fields({"holds": holds} | ({"reason": caveat} if caveat else {}))
-    if not (options.json or judgement.gap) and (values := achieved(judgement.checker, formula, progress).values):
+    shows_values = not (inputs.options.json or judgement.gap)
+    if shows_values and (values := achieved(judgement.checker, formula, inputs.progress).values):
         yield Text(values_table(values, 0) + "\n")
     yield Text(check_line(holds, caveat))
     yield Status(SUCCESS if holds else NEGATIVE)

@@ -70,10 +70,9 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
 
 def _wind_up(console: Console, options: Namespace, reason: str, interrupts: Interrupts) -> None:
     """Makes the missing outputs from the best so far. That is done in a child too, which a further Ctrl-C ends."""
-    html = getattr(options, "html", None)
     try:
-        if console.fallback or html in console.unwritten:
-            work = partial(_best_so_far, console.fallback, console.noted, reason, html)
+        if console.fallback or options.html in console.unwritten:
+            work = partial(_best_so_far, console.fallback, console.noted, reason, options.html)
             with (
                 closing(supervised(work, TimeLimit(_SECONDS_TO_WIND_UP))) as messages,
                 interrupts.allowed(earlier_too=False),

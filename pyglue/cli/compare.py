@@ -24,7 +24,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
         if not options.plot.lower().endswith(".svg"):
             raise InputError(f"--plot {options.plot}: the plot is SVG, so give a name that ends in .svg")
         require_writable(options.plot)
-    corpus, table = corpus_of(Inputs(options, progress), options, progress), SolverTable(solvers)
+    corpus, table = corpus_of(Inputs(options, progress)), SolverTable(solvers)
     with closing(corpus.programs()) as programs:
         numbered = ((index, presolved) for index, _, presolved in programs)
         for row in compare(numbered, solvers, options.solver_time_limit):
@@ -40,8 +40,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     yield from scan_messages(corpus)
 
 
-def corpus_of(inputs: Inputs, options: Namespace, progress: Progress) -> Corpus:
-    return Corpus(inputs.mdp, inputs.request(), options.programs, options.patience, progress)
+def corpus_of(inputs: Inputs) -> Corpus:
+    return Corpus(inputs.mdp, inputs.request(), inputs.options.programs, inputs.options.patience, inputs.progress)
 
 
 def scan_messages(corpus: Corpus) -> Iterator[Message]:

@@ -48,7 +48,7 @@ class Console:
         self._properties: list[dict[str, Any]] = []
         """If there are several properties, their results so far. The last one is `_result`."""
         self._summary, self._left_open, self._status = "", "", UNDECIDED
-        self.unwritten = [path for name in ("output", "html", "plot") if (path := getattr(options, name, None))]
+        self.unwritten = [path for path in (options.output, options.html, options.plot) if path]
         """The files that were asked for, and have not been written yet."""
         self.fallback: Fallback | None = None
         self.noted: list[object] = []

@@ -42,7 +42,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     if options.what not in POLICY_EXPORTS and (options.policy or options.tree or inputs.goals()):
         raise InputError(f"`export {options.what}` works on a formula; --policy, --tree and objectives do not apply")
     if options.programs:
-        yield from _corpus(inputs, options, progress)
+        yield from _corpus(inputs, options)
         return
     if options.what in POLICY_EXPORTS:
         policy = inputs.policy()
@@ -92,7 +92,7 @@ def _best_so_far(
         yield LeftOpen(f"{printable(path)} holds the best policy so far")
 
 
-def _corpus(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[Message]:
+def _corpus(inputs: Inputs, options: Namespace) -> Iterator[Message]:
     from pyglue.cli.compare import corpus_of, scan_messages
 
     if not (suffix := _SUFFIXES.get(options.what)):
@@ -101,7 +101,7 @@ def _corpus(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[
     folder = Path(options.folder)
     older = {file for file in folder.glob(f"*{suffix}") if file.stem.isdecimal()}
     yield LeftOpen(_leftovers(older))
-    corpus = corpus_of(inputs, options, progress)
+    corpus = corpus_of(inputs)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

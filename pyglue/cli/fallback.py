@@ -23,8 +23,4 @@ def result_so_far(request: Request, events: Iterable[Event], reason: str) -> Res
         result.record(event)
     if request.tree and result.policy and not isinstance(result.policy, TreePolicy):
         result.policies = [with_own_tree(result.policy)]
-    return unfinished(result, reason)
-
-
-def unfinished(result: Result, reason: str) -> Result:
     return replace(result, verdict="unknown", exhausted=False, reason=reason)

@@ -1,16 +1,19 @@
 """From the parsed options and one property to a model, formulas and a request."""
 
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from pyglue.cli.arguments import STAGE_EXPORTS
+from pyglue.cli.messages import Agenda, Message, NextProperty, Refused
 from pyglue.cli.sources import Sources
 from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
-from pyglue.errors import InputError
+from pyglue.errors import InputError, LimitError
 from pyglue.logic.formulas import TRUE, Formula, Query
 from pyglue.logic.parser import parse_query
 from pyglue.logic.properties import Entry
@@ -27,17 +30,16 @@ class Inputs:
     def __init__(
         self, options: Namespace, progress: Progress, sources: Sources | None = None, entry: Entry | None = None
     ) -> None:
-        self._options, self._sources = options, sources or Sources(options, progress)
-        self._progress = progress
+        self.options, self.progress, self._sources = options, progress, sources or Sources(options, progress)
         self.entry, self.limits = entry or next(iter(self._sources.entries), None), self._sources.limits
 
     @property
     def has_property(self) -> bool:
-        return self._options.formula is not None or self.entry is not None
+        return self.options.formula is not None or self.entry is not None
 
     @cached_property
     def mdp(self) -> Mdp:
-        if not getattr(self._options, "rules", None):
+        if not self.options.rules:
             return self._placed[0]
         return as_observed(self._placed[0], self._search_options, finds_memory=bool(self._sources.most_modes))
 
@@ -56,19 +58,19 @@ class Inputs:
     def policy(self) -> Policy | None:
         from pyglue.readers.policy_file import load_policy
 
-        if not self._options.policy:
+        if not self.options.policy:
             return None
         # The file is read for the model's own start, since it may draw the first mode there.
         placed, whole = self.mdp, self._sources.model()
         model = placed if whole.start == "state" else replace(whole, memory=placed.memory)
-        return carried_over(load_policy(self._options.policy, model), placed)
+        return carried_over(load_policy(self.options.policy, model), placed)
 
     def request(self, *, with_goal: bool = True) -> Request:
-        options = self._options
-        if (axes := getattr(options, "map", None)) is not None:
+        options = self.options
+        if options.map is not None:
             if not options.html:
                 raise InputError("--map names the axes of the picture in a report, so it needs --html FILE")
-            grid_of(self.mdp, axes)  # A wrong name should not wait for the search.
+            grid_of(self.mdp, options.map)  # A wrong name should not wait for the search.
         if with_goal and len(self.goals()) > 1:
             raise InputError("give one objective; for two, use `pctlsynth tradeoff`")
         return Request(
@@ -87,7 +89,7 @@ class Inputs:
 
     @cached_property
     def _search_options(self) -> Options:
-        options = self._options
+        options = self.options
         return Options.of(
             deterministic=options.deterministic,
             rules=[Path(path) for path in options.rules],
@@ -103,14 +105,14 @@ class Inputs:
     @property
     def _implies_any_memory(self) -> bool:
         """`multi` ranges over policies with any memory, unless one is given or the command needs a fixed one."""
-        options = self._options
-        is_stage = options.command == "compare" or getattr(options, "what", None) in STAGE_EXPORTS
+        options = self.options
+        is_stage = options.command == "compare" or options.what in STAGE_EXPORTS
         has_own = options.memory or options.no_prune or options.calculus == "published" or is_stage
         return self.has_property and isinstance(self.question, Quantified) and not has_own
 
     @cached_property
     def _written(self) -> Property:
-        options = self._options
+        options = self.options
         if self.entry:
             return self.entry.parse(self._sources.interpreter)
         if options.formula is not None:
@@ -122,7 +124,7 @@ class Inputs:
     @cached_property
     def _given_goals(self) -> list[Goal]:
         goals = []
-        for flag, text in self._options.goals:
+        for flag, text in self.options.goals:
             constants, model = self._sources.constants, self._sources.interpreter.model
             query = parse_query(
                 text, constants, limits=self.limits, source=f"--{flag}", direction=flag[:3], model=model
@@ -138,13 +140,41 @@ class Inputs:
 
     def _validate(self, mdp: Mdp, *, is_outline: bool = False) -> None:
         if self.has_property:
-            require_meaning(mdp, self._written, any_type=self._options.command == "check", is_outline=is_outline)
+            require_meaning(mdp, self._written, any_type=self.options.command == "check", is_outline=is_outline)
         for goal in self._given_goals:
             require_meaning(mdp, Measured(goal.query), is_outline=is_outline)
 
     @cached_property
     def _placed(self) -> tuple[Mdp, Property]:
-        options, needs = self._options, self.needs()
+        options, needs = self.options, self.needs()
         self._validate(mdp := self._sources.model(needs))
         as_prism = options.command == "check" and self.entry is not None and not options.policy
-        return without_filters(mdp, needs[0], self.limits, self._progress, as_prism=as_prism)
+        return without_filters(mdp, needs[0], self.limits, self.progress, as_prism=as_prism)
+
+
+def for_each_property(
+    command: Callable[[Inputs], Iterator[Message]], options: Namespace, progress: Progress
+) -> Iterator[Message]:
+    """Runs a command on each of the properties that are asked for."""
+    sources = Sources(options, progress)
+    if len(entries := sources.entries) < 2:
+        yield from command(Inputs(options, progress, sources))
+        return
+    if options.output or options.html:
+        raise InputError(f"-o and --html take one of the {len(entries)} properties; choose it with --prop")
+    inputs, needs = [Inputs(options, progress, sources, entry) for entry in entries], []
+    for each in inputs if sources.outline else ():
+        with suppress(InputError, LimitError):  # The loop below reports the error.
+            needs += each.needs()
+    sources.model(needs)  # What is wrong with the model is said once.
+    yield Agenda(
+        [(f"[{one.number}] {one}", {"number": one.number, "name": one.name, "property": one.text}) for one in entries]
+    )
+    for each in inputs:
+        progress.statistics.bounds.clear()
+        progress.advise("")
+        yield NextProperty()
+        try:
+            yield from command(each)
+        except (InputError, LimitError) as error:
+            yield Refused(error.with_flags, isinstance(error, InputError))

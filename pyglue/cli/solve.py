@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import prod
 
-from pyglue.cli.agenda import for_each_property
-from pyglue.cli.arguments import POINTS, build_parser
+from pyglue.cli.arguments import build_parser
 from pyglue.cli.check import answer_messages
 from pyglue.cli.fallback import fallback, result_so_far
-from pyglue.cli.inputs import Inputs
+from pyglue.cli.inputs import Inputs, for_each_property
 from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Json, LeftOpen, Message, Noted, Status, Text
 from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.mdp import Mdp
@@ -44,7 +43,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     return for_each_property(_solve, options, progress)
 
 
-def _solve(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[Message]:
+def _solve(inputs: Inputs) -> Iterator[Message]:
+    options, progress = inputs.options, inputs.progress
     asked, wants_policies = inputs.question, options.output or options.count or options.n != 1 or options.tree
     restricts_policies = options.goals or options.rules or options.memory not in (None, "auto")
     if not (as_synthesis(asked) or wants_policies or restricts_policies or options.html):
@@ -59,8 +59,7 @@ def _solve(inputs: Inputs, options: Namespace, progress: Progress) -> Iterator[M
     if isinstance(asked, Quantified) and len(asked.objectives) == 2:
         if wants_policies:
             raise InputError("a Pareto curve has a policy for each point, so -o, -n, --count and --tree do not apply")
-        request = inputs.request(with_goal=False)
-        yield from curve_messages(inputs.mdp, request, inputs.goals(), POINTS, options.html, progress, options.map)
+        yield from curve_messages(inputs, inputs.request(with_goal=False))
         return
     request, result = inputs.request(), Result()
     if options.count:

@@ -33,7 +33,7 @@ class Sources:
         is_jani = self._format == "jani"
         if options.prop and not options.props and (options.formula is not None or not is_jani):
             raise InputError("--prop names a property of the file given with --props, or of a JANI model without -f")
-        for output in filter(None, (getattr(options, "output", None), getattr(options, "html", None))):
+        for output in filter(None, (options.output, options.html)):
             require_writable(output)
             if Path(output).exists() and Path(options.model).exists() and Path(output).samefile(options.model):
                 raise InputError(f"{output}: writing there would replace the model")
