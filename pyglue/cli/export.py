@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -16,7 +16,6 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.core.spelling import printable
 from pyglue.errors import InputError, InputWarning
-from pyglue.logic.formulas import Formula, Query
 from pyglue.programs.formats import formatted
 from pyglue.questions.completions import sole_policy
 from pyglue.questions.stages import asp_text, candidates
@@ -26,7 +25,7 @@ from pyglue.search.request import Request
 from pyglue.search.results import Event, Result
 from pyglue.views.as_json import verdict_fields
 from pyglue.views.export.drn import to_drn
-from pyglue.views.export.formats import POLICY_FORMATS
+from pyglue.views.export.formats import POLICY_FORMATS, to_map
 from pyglue.views.maps.grid import required_grid
 from pyglue.views.text import optimum_line, verdict_line
 
@@ -48,10 +47,12 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
         policy = inputs.policy()
         if options.tree and (policy or not inputs.has_property):
             raise InputError("--tree looks for a new policy, so it needs a formula and no --policy")
-        formula = inputs.formula_or_query() if options.what == "drn" and inputs.has_property else None
-        has_route = options.what == "map" and (inputs.has_property or options.goals)
-        export = partial(_exported, options, formula, queries_of(inputs.request()) if has_route else [])
-        if policy is None and (inputs.has_property or options.goals):
+        export, asks = POLICY_FORMATS.get(options.what, to_map), inputs.has_property or options.goals
+        if options.what == "drn" and inputs.has_property:
+            export = partial(to_drn, formula=inputs.formula_or_query())
+        elif options.what == "map":
+            export = partial(to_map, axes=options.axes, queries=queries_of(inputs.request()) if asks else [])
+        if policy is None and asks:
             request, result = inputs.request(), Result()
             if improves := request.goal or request.tree or request.most_modes or request.options.any_memory:
                 yield fallback(_best_so_far, inputs.mdp, request, options.output, export)
@@ -72,14 +73,6 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     yield File(options.output, text)
     yield Fields({"written": options.output})
     yield Status(SUCCESS)
-
-
-def _exported(options: Namespace, formula: Formula | Query | None, queries: Sequence[Query], policy: Policy) -> str:
-    if options.what == "map":
-        from pyglue.views.pages import map_file
-
-        return map_file(policy, options.axes, queries)
-    return to_drn(policy, formula) if options.what == "drn" else POLICY_FORMATS[options.what](policy)
 
 
 def _best_so_far(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import cycle
 from math import ceil, floor, log10
 
+from pyglue.core.display import counted
 from pyglue.programs.comparison import ProgramComparison, SolverRun
 from pyglue.questions.corpus import REMEDY, Corpus
 from pyglue.views.templating import TEMPLATES
@@ -70,7 +71,7 @@ def scan_line(corpus: Corpus) -> str:
     """How the programs were chosen, and why there are not more."""
     if corpus.obstacle:
         return f"no program for a solver: {corpus.obstacle}"
-    line = f"{_counted(corpus.chosen, 'program')} from {_counted(corpus.scanned, 'answer set')}"
+    line = f"{counted(corpus.chosen, 'program')} from {counted(corpus.scanned, 'answer set')}"
     skipped = {"trivial": corpus.trivial, "repeated": corpus.repeated}
     if any(skipped.values()):
         line += f" (skipped: {', '.join(f'{count} {kind}' for kind, count in skipped.items() if count)})"
@@ -79,10 +80,6 @@ def scan_line(corpus: Corpus) -> str:
     if corpus.is_complete:
         return line
     return f"{line}; {corpus.patience:g} s of work brought no further one. Raise --patience, {REMEDY}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def cactus_plot(rows: Sequence[ProgramComparison]) -> str:
@@ -112,7 +109,7 @@ def cactus_plot(rows: Sequence[ProgramComparison]) -> str:
     ]
     return TEMPLATES.get_template("cactus.svg").render(
         frame=(_LEFT, _RIGHT, _TOP, _BOTTOM),
-        title=f"Solvers on {_counted(len(rows), 'program')}",
+        title=f"Solvers on {counted(len(rows), 'program')}",
         curves=curves,
         x_ticks=[(across(count), count) for count in range(0, len(rows) + 1, step)],
         y_ticks=[(up(power), f"{10.0**power:g}") for power in range(low, high + 1)],

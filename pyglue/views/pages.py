@@ -19,7 +19,7 @@ from pyglue.views.excerpt import excerpt_of
 from pyglue.views.export.trees import tree_lines
 from pyglue.views.findings import Findings
 from pyglue.views.layout import LINE_HEIGHT
-from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
+from pyglue.views.maps.grid import Axes, Grid, grid_of
 from pyglue.views.maps.remarks import Remarks
 from pyglue.views.modes import ModeNames, mode_changes
 from pyglue.views.templating import TEMPLATES
@@ -97,6 +97,7 @@ def explanation_page(explanation: Findings, axes: Axes = None) -> str:
 def notebook_cell(shown: object) -> str:
     """A summary and a picture, as a part of a page."""
     mdp: Mdp | None = None
+    found: Findings | None = None
     policies, sections, queries = list[Policy](), list[Section](), list[Query]()
     match shown:
         case Mdp():
@@ -106,22 +107,14 @@ def notebook_cell(shown: object) -> str:
         case Result():
             policies, sections = shown.policies, _achieved(shown)
         case Findings(account=account):
-            mdp, queries = shown.mdp, queries_of(shown.request)
+            mdp, queries, found = shown.mdp, queries_of(shown.request), shown
             policies = [account.policy] if account else shown.result.policies
             sections = [*lead_sections(shown), *_achieved(shown.result), *problem_sections(shown)]
     mdp = policies[0].mdp if policies else mdp
-    pictures = (
-        _pictures(mdp, policies, queries, None, shown if isinstance(shown, Findings) else None)
-        if mdp
-        else {"policies": []}
-    )
+    pictures = _pictures(mdp, policies, queries, None, found) if mdp else {}
     return TEMPLATES.get_template("notebook.html").render(
         summary=repr(shown)[1:-1], sections=sections, mdp=mdp, **pictures
     )
-
-
-def map_file(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
-    return map_svg(required_grid(policy.mdp, axes), [policy], queries) + "\n"
 
 
 def map_svg(
@@ -141,11 +134,10 @@ def _pictures(
     tree = short_tree(brief[0], _LONG_TABLE, _MOST_LEAVES) if len(policies) == 1 else None
     first = policies[0] if policies else Policy(mdp, mdp.memory, {})
     necessary, forbidden = (found.necessary, found.forbidden) if found else ([], [])
-    why, conflict = (found.why, found.conflict) if found else ([], None)
     return {
         "states": state_count(mdp),
         "policies": brief,
-        "map": grid and map_svg(grid, brief, queries, Remarks.of(first, necessary, forbidden, why, conflict)),
+        "map": grid and map_svg(grid, brief, queries, found and Remarks.of(first, found)),
         "drawing": draw(first, necessary, forbidden) if not grid or excerpt_of(first).whole else None,
         "tree": tree and tree_lines(tree, briefly=True),
         "automaton": draw_memory(brief[0]) if policies else None,

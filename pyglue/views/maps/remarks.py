@@ -4,31 +4,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pyglue.core.policy import Policy, PolicyState
-from pyglue.questions.explanation.findings import Conflict, Use, Why
+from pyglue.questions.explanation.findings import Use
+from pyglue.views.findings import Findings
 
 _MOST_USES = 5000
 
 
 @dataclass(frozen=True)
 class Remarks:
-    necessary: Sequence[tuple[PolicyState, int]] = ()
+    necessary: Sequence[tuple[PolicyState, int]]
     """Each entry ends with the number that the model gives the choice."""
-    forbidden: Sequence[tuple[PolicyState, int]] = ()
-    asked: Sequence[PolicyState] = ()
-    failing: Sequence[PolicyState] = ()
+    forbidden: Sequence[tuple[PolicyState, int]]
+    asked: Sequence[PolicyState]
+    failing: Sequence[PolicyState]
     """A failing run. Its last state is paired with the mode of the step before."""
-    breaches: Sequence[int] = ()
+    breaches: Sequence[int]
     """The states that break a nested bound, where there is no policy."""
 
     @classmethod
-    def of(
-        cls,
-        policy: Policy,
-        necessary: Sequence[Use],
-        forbidden: Sequence[Use],
-        why: Sequence[Why],
-        conflict: Conflict | None,
-    ) -> "Remarks":
+    def of(cls, policy: Policy, found: Findings) -> "Remarks":
         mdp = policy.mdp
         modes = {name: number for number, name in enumerate(policy.memory.modes if policy.memory else [None])}
 
@@ -42,12 +36,10 @@ class Remarks:
                 own = range(*mdp.transitions.first_choice[at[1] : at[1] + 2])
                 yield from ((at, choice) for choice in own if mdp.transitions.actions[choice] == use.action)
 
-        run = next((run for one in why for run in one.runs if run.steps), None)
+        run = next((run for one in found.why for run in one.runs if run.steps), None)
         steps = [*(step[:2] for step in run.steps), (run.end, run.steps[-1].mode)] if run else []
-        asked = [place(one.state, one.mode) for one in why]
-        breaches = [
-            mdp.state_number(one.state) for bound in (conflict.thresholds if conflict else ()) for one in bound.states
-        ]
-        return cls(
-            list(choices(necessary)), list(choices(forbidden)), asked, [place(*step) for step in steps], breaches
-        )
+        asked = [place(one.state, one.mode) for one in found.why]
+        thresholds = found.conflict.thresholds if found.conflict else ()
+        breaches = [mdp.state_number(one.state) for bound in thresholds for one in bound.states]
+        necessary, forbidden = list(choices(found.necessary)), list(choices(found.forbidden))
+        return cls(necessary, forbidden, asked, [place(*step) for step in steps], breaches)
