@@ -14,9 +14,8 @@ from pyglue.questions.explanation.findings import Account, Claims, Derivation, F
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Event, Found
-from pyglue.views.as_json import verdict_fields
+from pyglue.views.as_json import fields_of, verdict_fields
 from pyglue.views.explanation import Explanation
-from pyglue.views.findings_json import fields_of
 from pyglue.views.wording import (
     NOTHING_TO_ASK,
     THERE_IS_MORE,
