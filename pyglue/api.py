@@ -36,7 +36,7 @@ from pyglue.questions.tradeoff import TradeoffPoint, front, trace
 from pyglue.readers import loading
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit, supervised
-from pyglue.runtime.work import Budget, metered
+from pyglue.runtime.work import metered
 from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
 from pyglue.tableau.options import Options
@@ -178,8 +178,8 @@ def explain(
     try:
         explanation.mdp = mdp = _observed(mdp, request, limit := _limit(time_limit))
         policy = policy and carried_over(policy, mdp)
-        work = partial(_findings, mdp, explanation.request, policy, why_not, why, effort, soft_limit(time_limit))
-        for finding in _within(limit, mdp, work):
+        asked = partial(Explainer, effort=effort, limit=soft_limit(time_limit), given=policy, why_not=why_not, why=why)
+        for finding in _within(limit, mdp, partial(_findings, mdp, request, policy, asked)):
             explanation.record(finding)
     except LimitError as error:
         explanation.result.reason = with_keywords(error.with_flags)
@@ -344,16 +344,9 @@ def _check(mdp: Mdp, policy: Policy | None, text: str, limits: Limits, progress:
 
 
 def _findings(
-    mdp: Mdp,
-    request: Request,
-    policy: Policy | None,
-    why_not: Sequence[object] | None,
-    why: object,
-    effort: float,
-    limit: Budget,
-    progress: Progress,
+    mdp: Mdp, request: Request, policy: Policy | None, asked: Callable[..., Explainer], progress: Progress
 ) -> Iterator[Event | Finding]:
-    explainer, result = Explainer(mdp, request, progress, effort, limit, policy, why_not, why), Result()
+    explainer, result = asked(mdp, request, progress), Result()
     for event in explainer.of_given_policy() if policy else synthesise(mdp, request, progress):
         if isinstance(event, Event):
             result.record(event)

@@ -124,9 +124,8 @@ def _items_of(generator: Generator[R, None, None]) -> Generator[R, None, None]:
         yield from generator
 
 
-def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Refuses arguments of a wrong type, turns numpy's scalars into Python's, and has errors name keywords."""
-    return checked_with()(function)
+checked = checked_with()
+"""Refuses arguments of a wrong type, turns numpy's scalars into Python's, and has errors name keywords."""
 
 
 def described(value: object) -> str:

@@ -40,7 +40,7 @@ def conflicts(
     yield Conflict(list(map(str, requirements)), is_alone, proof, questions.options.scope)
     oracle = _oracle(questions, formula, requirements)
     algorithm = _QuickXplain(oracle, budget.share(1.2))
-    core = algorithm.core(requirements, may_be_empty=bool(questions.options.rules))
+    core = [] if questions.options.rules and algorithm.conflicting([]) else algorithm.needed([], requirements)
     proof = proof if len(core) == len(requirements) else algorithm.proof
     yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof, questions.options.scope))
     # The nested bounds go first with half of the work. The outer ones need longer questions, and get all that is left.
@@ -69,23 +69,18 @@ class _QuickXplain:
         self._oracle, self._budget = oracle, budget
         self.minimal, self.proof = True, Proof.EXACT
 
-    def core(self, requirements: list[Formula], *, may_be_empty: bool) -> list[Formula]:
-        if may_be_empty and self._conflicting([]):
-            return []
-        return self._needed([], requirements)
-
-    def _needed(self, kept: list[Formula], candidates: list[Formula]) -> list[Formula]:
+    def needed(self, kept: list[Formula], candidates: list[Formula]) -> list[Formula]:
         """Returns the candidates needed for a conflict with `kept`, which has none alone and has one with them all."""
         if len(candidates) == 1:
             return candidates
         middle = len(candidates) // 2
         left, right = candidates[:middle], candidates[middle:]
-        of_right = [] if self._conflicting(kept + left) else self._needed(kept + left, right)
-        if of_right and self._conflicting(kept + of_right):
+        of_right = [] if self.conflicting(kept + left) else self.needed(kept + left, right)
+        if of_right and self.conflicting(kept + of_right):
             return of_right
-        return self._needed(kept + of_right, left) + of_right
+        return self.needed(kept + of_right, left) + of_right
 
-    def _conflicting(self, requirements: Sequence[Formula]) -> bool:
+    def conflicting(self, requirements: Sequence[Formula]) -> bool:
         reply = self._oracle(requirements, self._budget.share(2))
         self.minimal &= not isinstance(reply, Open)
         if isinstance(reply, Proof):

@@ -1,7 +1,7 @@
 """Shows a policy's answer set as a tableau, with each node's value and the published name of its rule."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from textwrap import shorten
 
@@ -40,7 +40,8 @@ class _Branch:
     remark: str = ""
     is_hidden: bool = False
     """Whether the node belongs to the added start state, which leads to the initial states and is not shown."""
-    children: list["_Branch"] = field(default_factory=list)
+    address: tuple[int, ...] = ()
+    """Which child to take at each step from the root. Sorting by it lists each branch before those below it."""
 
 
 def derive(policy: Policy, checker: Checker, formula: Formula, limits: Limits, progress: Progress) -> Derivation:
@@ -56,11 +57,8 @@ def derive(policy: Policy, checker: Checker, formula: Formula, limits: Limits, p
             answer = _answer_set_of(search, policy, checker)
     except LimitError as error:
         return Derivation(str(formula), [], f"not built, as {error}")
-    root, expanded = _Reader(answer, policy).tree()
-    branches, waiting = [], [root]
-    while waiting:
-        branches.append(branch := waiting.pop())
-        waiting += reversed(branch.children)
+    branches, expanded = _Reader(answer, policy).tree()
+    branches.sort(key=lambda branch: branch.address)
     branches = [branch for branch in branches if not branch.is_hidden] or branches
     numbers = {branch: number for number, branch in enumerate(branches, 1)}
     values = _values_of(answer, policy, checker, [branch.node for branch in branches])
@@ -95,12 +93,10 @@ class _Reader:
         self._answer, self._policy = answer, policy
         self._expansion, self._problem = answer.expansion, answer.problem
 
-    def tree(self) -> tuple[_Branch, dict[Node, _Branch]]:
-        """Returns the root, and the branch that expands each node. Breadth first search cuts only deep nodes."""
-        branches, expanded = (
-            [_Branch(self._answer.root, is_hidden=self._policy.mdp.start != "state")],
-            dict[Node, _Branch](),
-        )
+    def tree(self) -> tuple[list[_Branch], dict[Node, _Branch]]:
+        """Returns all branches, and the one that expands each node. Breadth first search cuts only deep nodes."""
+        branches = [_Branch(self._answer.root, is_hidden=self._policy.mdp.start != "state")]
+        expanded: dict[Node, _Branch] = {}
         for branch in branches:
             if branch.node in expanded:
                 branch.rule = "blocked"
@@ -109,17 +105,16 @@ class _Reader:
             if children and len(branches) + len(children) > MOST_LINES:
                 rule, remark, children = "cut", "", []
             branch.rule, branch.remark = rule, remark
-            branch.children = [self._child(branch, node, via) for via, node in children]
-            branches += branch.children
+            branches += [self._child(branch, place, node, via) for place, (via, node) in enumerate(children)]
             if children:
                 expanded[branch.node] = branch
-        return branches[0], expanded
+        return branches, expanded
 
-    def _child(self, parent: _Branch, node: Node, via: str) -> _Branch:
+    def _child(self, parent: _Branch, place: int, node: Node, via: str) -> _Branch:
         if not parent.is_hidden:
-            return _Branch(node, via, parent.depth + 1)
+            return _Branch(node, via, parent.depth + 1, address=(*parent.address, place))
         via = via.replace(START, "start") if self._policy.mdp.start == "distribution" else "start"
-        return _Branch(node, via, is_hidden=node[0] == parent.node[0])
+        return _Branch(node, via, is_hidden=node[0] == parent.node[0], address=(*parent.address, place))
 
     def _rule(self, node: Node) -> tuple[str, str, list[tuple[str, Node]]]:
         (q, formulas), expansion = node, self._expansion
@@ -149,9 +144,7 @@ class _Reader:
         key, shares = expansion.key(*node), moves_of(self._policy, space, q)
         moves = [(space.moves[q][move], shares[move]) for move in self._answer.support[q]]
         rules = ["A", "X"]
-        remarks = [
-            "the policy takes " + ", ".join(c.action + ("" if p == 1 else f" {show_value(p)}") for c, p in moves)
-        ]
+        taken = ", ".join(c.action + ("" if p == 1 else f" {show_value(p)}") for c, p in moves)
         children = [
             (f"{choice.action} {show_value(p)}", (successor, expansion.poised[key]))
             for choice, _ in moves
@@ -165,7 +158,7 @@ class _Reader:
             rules.append("No-Loop")
         if node not in self._answer.positive:
             rules.append("FORCE")
-        return ", ".join(rules), "; ".join(remarks), children
+        return ", ".join(rules), f"the policy takes {taken}", children
 
 
 def _answer_set_of(search: Search, policy: Policy, checker: Checker) -> AnswerSet:

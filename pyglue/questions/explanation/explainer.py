@@ -232,12 +232,8 @@ class Explainer:
         return PolicySpace.with_memory(self._mdp, None, self._limits)
 
     def _of_problem(self) -> Questions:
-        options = self._request.options
-        return (
-            Questions(self._memoryless(), options, self._progress)
-            if options.any_memory
-            else self._questions(self._given)
-        )
+        with_memory = self._with_any_memory() if self._request.options.any_memory else None
+        return with_memory or self._questions(self._given)
 
     def _questions(self, policy: Policy | None) -> Questions:
         """Asks about the policies with this one's memory, or else with the model's. The latest result is cached."""

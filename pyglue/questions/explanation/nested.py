@@ -58,6 +58,8 @@ class _NestedWeakening:
         self._questions, self._occurrence, self._member, self._kept = questions, occurrence, member, kept
         self._wanted = wanted = occurrence.wanted
         self._between = partial(decimal_between, is_probability=isinstance(wanted, Probability))
+        self._milder = -1 if wanted.comparison.is_lower_bound else 1
+        """The direction in which a threshold asks for less."""
         self._proof = Proof.EXACT
         self._missed = self._met = wanted.bound
         self._winner: Policy | None = None
@@ -78,13 +80,12 @@ class _NestedWeakening:
         if self._end is not None:
             return replace(wanted, comparison=Comparison.GT if is_lower else Comparison.LT, bound=self._end)
         assert isinstance(wanted, Reward)
-        harmful = -1 if is_lower else 1
-        if self._questions.space.mdp.costs.infinity(wanted.name, wanted.goal) == harmful:
-            return Not(infinite(wanted.query, harmful))
+        if self._questions.space.mdp.costs.infinity(wanted.name, wanted.goal) == self._milder:
+            return Not(infinite(wanted.query, self._milder))
         return TRUE
 
     def _milder_thresholds(self) -> Iterator[Fraction]:
-        sign, missed = -1 if self._wanted.comparison.is_lower_bound else 1, self._missed
+        sign, missed = self._milder, self._missed
         for power in count(1):
             factor = _STRIDE**power
             if self._end is None:
@@ -175,19 +176,16 @@ class _NestedWeakening:
             states = sorted((state for _, state in asked if state in lost), key=lost.__getitem__)
             return [Breach(mdp.names[state], None, None, True) for state in states]
         failing = [place for place, true in checker.truths(wanted, asked).items() if not true]
-        values, sign = (
-            checker.values_or_enclosures(wanted.query, failing),
-            1 if wanted.comparison.is_lower_bound else -1,
-        )
+        values = checker.values_or_enclosures(wanted.query, failing)
         worst: dict[int, Breach] = {}
-        for mode, state in sorted(failing, key=lambda place: sign * nearest_float(values[place])):
+        for mode, state in sorted(failing, key=lambda place: -self._milder * nearest_float(values[place])):
             worst.setdefault(
                 state, Breach(mdp.names[state], policy.mode_name(mode), values[mode, state], state in lost)
             )
         return list(worst.values())
 
     def _beyond_all_values(self) -> Fraction:
-        sign = -1 if self._wanted.comparison.is_lower_bound else 1
+        sign = self._milder
         return self._end + sign if self._end is not None else sign * (abs(self._missed) + 1) * _STRIDE**2
 
     def _out_of_reach(self) -> dict[int, float]:

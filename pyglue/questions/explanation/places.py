@@ -12,7 +12,7 @@ from pyglue.core.memory import Memory
 from pyglue.core.space import Move, PolicySpace
 from pyglue.core.spelling import name_of, nearest, show_scalar, some_of, straightened
 from pyglue.core.starts import added_state
-from pyglue.errors import InputError
+from pyglue.errors import InputError, at_place
 
 
 def states_named(mdp: Mdp, name: object) -> list[int]:
@@ -52,44 +52,37 @@ def asked_about(mdp: Mdp, why: object) -> tuple[str | None, list[int]]:
     names = why if isinstance(why, list | tuple) else [why]
     if len(names) > 1 and mdp.variables and all(isinstance(name, str) and "=" in name for name in names):
         names = [",".join(str(name).strip(",") for name in names)]
-    try:
+    with at_place("--why"):
         if len(names) not in (1, 2):
             raise InputError("give STATE or MODE STATE, with quotes around a name that has spaces")
         return name_of(names[0]) if len(names) == 2 else None, states_named(mdp, names[-1])
-    except InputError as error:
-        raise InputError(f"--why: {error}") from None
 
 
 def mode_named(memory: Memory | None, name: str) -> int:
-    try:
+    with at_place("--why"):
         if not memory:
             raise InputError(f"the policy has no memory, so no mode {name}; give just STATE")
         return memory.mode_number(name)
-    except InputError as error:
-        raise InputError(f"--why: {error}") from None
 
 
+@at_place("--why-not")
 def moves_named(space: PolicySpace, names: Sequence[object], *, needs_mode: bool = True) -> list[Move]:
     """The moves that [MODE] STATE ACTION stands for: one for each mode that may be drawn, or that is left unsaid."""
     mdp, memory = space.mdp, space.memory
     has_modes = needs_mode and memory is not None and len(memory.modes) > 1
     if isinstance(names, str) or len(names) not in ((3,) if has_modes else (2, 3) if memory else (2,)):
         wanted = "MODE STATE ACTION, as the policy has memory" if has_modes else "STATE ACTION"
-        raise InputError(f"--why-not: give {wanted}")
-    try:
-        mode = memory.mode_number(name_of(names[0])) if memory and len(names) == 3 else None
-        (state, *others), action = states_named(mdp, names[-2]), name_of(names[-1])
-    except InputError as error:
-        raise InputError(f"--why-not: {error}") from None
+        raise InputError(f"give {wanted}")
+    mode = memory.mode_number(name_of(names[0])) if memory and len(names) == 3 else None
+    (state, *others), action = states_named(mdp, names[-2]), name_of(names[-1])
     if others:
         fitting = some_of([f"'{name}'" for name in mdp.names_of(np.array([state, *others]))], 3)
-        raise InputError(f"--why-not: give one state; these fit: {fitting}")
+        raise InputError(f"give one state; these fit: {fitting}")
     actions = [choice.action for choice in mdp.choices[state]]
     if action not in actions:
-        raise InputError(f"--why-not: the state {mdp.names[state]} has no action {action}{nearest(action, actions)}")
+        raise InputError(f"the state {mdp.names[state]} has no action {action}{nearest(action, actions)}")
     places = [q for q in np.flatnonzero(space.states == state).tolist() if mode in (None, space.modes[q])]
     if not places:
-        raise InputError(
-            f"--why-not: no policy reaches the state {mdp.names[state]}{' in that mode' * (mode is not None)}"
-        )
+        in_mode = "" if mode is None else " in that mode"
+        raise InputError(f"no policy reaches the state {mdp.names[state]}{in_mode}")
     return [(q, move) for q in places for move, choice in enumerate(space.moves[q]) if choice.action == action]

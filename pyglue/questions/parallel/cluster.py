@@ -23,11 +23,9 @@ def joined(address: str) -> Iterator[Client]:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError, AssertionError, TypeError) as error:
             raise InputError(f"--scheduler {address}: no Dask scheduler can be reached there ({error})") from None
-        try:
+        with closing(client):
             _require_same_version(client, address)
             yield client
-        finally:
-            client.close()
 
 
 @contextmanager
