@@ -3,16 +3,14 @@
 from argparse import Namespace
 from collections.abc import Iterator
 
-from pyglue.cli.fallback import fallback, result_so_far
+from pyglue.cli.fallback import fallback
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Message, Noted, Status, Text
-from pyglue.cli.solve import Listing, needs_fallback, tree_so_far
-from pyglue.core.mdp import Mdp
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, Items, Message, Noted, Status, Text
+from pyglue.cli.solve import Listing, best_so_far, needs_fallback, page
 from pyglue.errors import InputError
 from pyglue.questions.explanation.explainer import Explainer, Reader, soft_limit
 from pyglue.questions.explanation.findings import Account, Claims, Derivation, Finding, Remedies, Why
 from pyglue.runtime.progress import Progress
-from pyglue.search.request import Request
 from pyglue.search.results import Event, Found
 from pyglue.views.as_json import fields_of, verdict_fields
 from pyglue.views.explanation import Explanation
@@ -45,7 +43,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     )
     report, result = _Report(explanation, options), explanation.result
     if needs_fallback(request, options):
-        yield fallback(_best_so_far, inputs.mdp, request, options)
+        yield fallback(best_so_far, inputs.mdp, request, options)
     if options.why:
         yield Fields({"why": []})
     if policy:
@@ -55,23 +53,9 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     for finding in explainer.of_result(result):
         yield from report.of(finding)
     yield from report.rest()
-    if options.html:
-        yield File(options.html, explanation.html(options.map))
+    yield from page(explanation, options)
     verdict = {True: "sat", False: "unsat", None: "unknown"}[explanation.holds] if policy else result.verdict
     yield Status(STATUS_OF_VERDICT[verdict])
-
-
-def _best_so_far(
-    mdp: Mdp, request: Request, options: Namespace, noted: list[Event | Finding], reason: str
-) -> Iterator[Message]:
-    result = result_so_far(request, (one for one in noted if isinstance(one, Event)), reason)
-    explanation = Explanation(mdp, request, result)
-    for finding in (one for one in noted if isinstance(one, Finding)):
-        explanation.record(finding)
-    if not explanation.account:
-        yield from tree_so_far(request, options, result)
-    if options.html:
-        yield File(options.html, explanation.html(options.map))
 
 
 class _Report:

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from pyglue.cli.arguments import POLICY_EXPORTS
-from pyglue.cli.fallback import fallback, result_so_far
+from pyglue.cli.fallback import fallback, known_so_far
 from pyglue.cli.inputs import Inputs
 from pyglue.cli.messages import STATUS_OF_VERDICT, SUCCESS, Fields, File, Items, LeftOpen, Message, Noted, Status, Text
 from pyglue.core.mdp import Mdp
@@ -78,7 +78,7 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
 def _best_so_far(
     mdp: Mdp, request: Request, path: str, export: Callable[[Policy], str], events: list[Event], reason: str
 ) -> Iterator[Message]:
-    result = result_so_far(request, events, reason)
+    result = known_so_far(mdp, request, events, reason).result
     if result.policy:
         yield File(path, export(result.policy))
         yield Fields({"written": path}, optimum_line(result, request, mdp))

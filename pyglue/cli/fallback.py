@@ -7,9 +7,11 @@ from functools import partial
 from pyglue.cli.messages import Fallback, Message
 from pyglue.core.mdp import Mdp
 from pyglue.core.tree import TreePolicy
+from pyglue.questions.explanation.findings import Finding
 from pyglue.questions.small_tree import with_own_tree
 from pyglue.search.request import Request
-from pyglue.search.results import Event, Result
+from pyglue.search.results import Event
+from pyglue.views.explanation import Explanation
 
 
 def fallback(messages: Callable[..., Iterator[Message]], mdp: Mdp, *arguments: object) -> Fallback:
@@ -17,10 +19,12 @@ def fallback(messages: Callable[..., Iterator[Message]], mdp: Mdp, *arguments: o
     return Fallback((mdp, mdp.choices, mdp.names), partial(messages, mdp, *arguments))
 
 
-def result_so_far(request: Request, events: Iterable[Event], reason: str) -> Result:
-    result = Result()
-    for event in events:
-        result.record(event)
+def known_so_far(mdp: Mdp, request: Request, noted: Iterable[Event | Finding], reason: str) -> Explanation:
+    """What the noted events add up to. Only `explain` notes findings too, so the other commands read just `result`."""
+    known = Explanation(mdp, request)
+    for event in noted:
+        known.record(event)
+    known.result = result = replace(known.result, verdict="unknown", exhausted=False, reason=reason)
     if request.tree and result.policy and not isinstance(result.policy, TreePolicy):
         result.policies = [with_own_tree(result.policy)]
-    return replace(result, verdict="unknown", exhausted=False, reason=reason)
+    return known

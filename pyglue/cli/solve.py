@@ -8,7 +8,7 @@ from math import prod
 
 from pyglue.cli.arguments import build_parser
 from pyglue.cli.check import answer_messages
-from pyglue.cli.fallback import fallback, result_so_far
+from pyglue.cli.fallback import fallback, known_so_far
 from pyglue.cli.inputs import Inputs, for_each_property
 from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Json, LeftOpen, Message, Noted, Status, Text
 from pyglue.cli.tradeoff import curve_messages
@@ -25,6 +25,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Achieved, Bounded, Event, Found, Improved, Provisional, Result
 from pyglue.views.as_json import steps_fields, verdict_fields
+from pyglue.views.explanation import Explanation
 from pyglue.views.export.trees import tree_fields
 from pyglue.views.text import (
     alternatives_text,
@@ -61,22 +62,25 @@ def _solve(inputs: Inputs) -> Iterator[Message]:
             raise InputError("a Pareto curve has a policy for each point, so -o, -n, --count and --tree do not apply")
         yield from curve_messages(inputs, inputs.request(with_goal=False))
         return
-    request, result = inputs.request(), Result()
+    request = inputs.request()
     if options.count:
         yield from _count(inputs.mdp, request, options, progress)
         return
+    known = Explanation(inputs.mdp, request)
     if needs_fallback(request, options):
-        yield fallback(_best_so_far, inputs.mdp, request, options)
-    yield from Listing(inputs.mdp, request, options, result).messages(progress)
-    yield from _page(inputs.mdp, request, options, result)
-    yield Status(STATUS_OF_VERDICT[result.verdict])
+        yield fallback(best_so_far, inputs.mdp, request, options)
+    yield from Listing(inputs.mdp, request, options, known.result).messages(progress)
+    yield from page(known, options)
+    yield Status(STATUS_OF_VERDICT[known.verdict])
 
 
-def _page(mdp: Mdp, request: Request, options: Namespace, result: Result) -> Iterator[Message]:
-    if options.html:
+def page(known: Explanation, options: Namespace) -> Iterator[Message]:
+    if options.html and options.command == "explain":
+        yield File(options.html, known.html(options.map))
+    elif options.html:
         from pyglue.views.pages import result_page
 
-        yield File(options.html, result_page(mdp, request, result, options.map))
+        yield File(options.html, result_page(known.mdp, known.request, known.result, options.map))
 
 
 def needs_fallback(request: Request, options: Namespace) -> bool:
@@ -84,17 +88,13 @@ def needs_fallback(request: Request, options: Namespace) -> bool:
     return bool(options.html or (request.tree and request.goal))
 
 
-def _best_so_far(mdp: Mdp, request: Request, options: Namespace, events: list[Event], reason: str) -> Iterator[Message]:
-    result = result_so_far(request, events, reason)
-    yield from tree_so_far(request, options, result)
-    yield from _page(mdp, request, options, result)
-
-
-def tree_so_far(request: Request, options: Namespace, result: Result) -> Iterator[Message]:
-    """Reports the tree of the best policy so far. An optimisation that is cut short has not reported one yet."""
-    if request.goal and isinstance(result.policy, TreePolicy):
-        yield Fields({"tree": result.policy.tree and tree_fields(result.policy.tree)})
-        yield Text(policy_text(result, request, (), options.rows, _GLIMPSE))
+def best_so_far(mdp: Mdp, request: Request, options: Namespace, noted: list[Event], reason: str) -> Iterator[Message]:
+    """Writes the page, and reports the tree, which an optimisation that is cut short has not done yet."""
+    known = known_so_far(mdp, request, noted, reason)
+    if request.goal and isinstance(policy := known.result.policy, TreePolicy) and not known.account:
+        yield Fields({"tree": policy.tree and tree_fields(policy.tree)})
+        yield Text(policy_text(known.result, request, (), options.rows, _GLIMPSE))
+    yield from page(known, options)
 
 
 def _nests_bounds(part: Formula | Query) -> bool:
