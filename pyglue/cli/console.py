@@ -85,7 +85,7 @@ class Console:
                 self._waiting = list(properties)
             case NextProperty():
                 heading, fields = self._waiting.pop(0)
-                self._say("\n" * bool(self._properties) + printable(heading))
+                self._say(("\n" if self._properties else "") + printable(heading))
                 self._result, self._summary, self._left_open = fields | {"status": UNDECIDED} | self._blank(), "", ""
                 self._properties.append(self._result)
                 self.fallback, self.noted = None, []

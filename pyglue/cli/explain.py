@@ -83,7 +83,7 @@ class _Report:
         explanation = self._explanation
         for event in explainer.of_given_policy():
             if isinstance(event, Account):
-                yield Text("\n" * bool(explanation.why) + judgement_line(event))
+                yield Text(("\n" if explanation.why else "") + judgement_line(event))
             if isinstance(event, Finding):
                 yield from self.of(event)
                 continue

@@ -129,8 +129,8 @@ class Listing:
             yield Text(compared)
         if optimum := optimum_line(result, request, self._mdp):
             allowed = "1% of the best value found" if request.gap is None else "--gap"
-            hint = f"\n  --tree may give up {allowed}. A greater --gap may buy a smaller tree."
-            yield Text(optimum + hint * request.tree + "\n")
+            hint = f"  --tree may give up {allowed}. A greater --gap may buy a smaller tree.\n" if request.tree else ""
+            yield Text(f"{optimum}\n{hint}")
         yield from (Fields(verdict_fields(result), ""), LeftOpen(""))
         yield Text(verdict_line(result, request, self._mdp, len(result.policies)))
 
@@ -152,7 +152,7 @@ class Listing:
                     "" if self._options.json else policy_text(result, request, (), self._options.rows, self._glimpse)
                 )
                 yield Fields({"policies": [as_json]}, shown)
-                fewer = f"the best policy so far has {modes} modes, and fewer may be enough" * (modes > 1)
+                fewer = f"the best policy so far has {modes} modes, and fewer may be enough" if modes > 1 else ""
                 yield LeftOpen("a smaller tree may exist" if isinstance(event.policy, TreePolicy) else fewer)
             case Found(_, cost):
                 if len(result.policies) == 1:  # It replaces a provisional one.

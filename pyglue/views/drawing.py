@@ -120,7 +120,8 @@ def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, st
         text = _clipped(action) + (f" {_short(chosen[place])}" if place in chosen and len(chosen) > 1 else "")
         if place in chosen or mark:
             sign = {"necessary": "★", "forbidden": "✗", "": "▸"}[mark]
-            actions.append((mark or "chosen", f"{sign} {text}" + " (used)" * (mark == "forbidden" and place in chosen)))
+            used = " (used)" if mark == "forbidden" and place in chosen else ""
+            actions.append((mark or "chosen", f"{sign} {text}{used}"))
     actions.sort(key=lambda row: row[0] == "forbidden")
     rows += actions[:_MOST_LINES]
     if len(actions) > _MOST_LINES:

@@ -39,8 +39,8 @@ class Findings(Displayed):
         if self.core:
             return f"<Explanation: {self.verdict}; in conflict: {'; '.join(self.core)}>"
         policy = "" if self.holds is None else f"; the policy {'satisfies' if self.holds else 'fails'} the formula"
-        claims = f"; {len(self.necessary)} necessary and {len(self.forbidden)} forbidden actions" * bool(self.claims)
-        return f"<Explanation: {self.verdict}{policy}{claims}>"
+        claims = f"; {len(self.necessary)} necessary and {len(self.forbidden)} forbidden actions"
+        return f"<Explanation: {self.verdict}{policy}{claims if self.claims else ''}>"
 
     @property
     def verdict(self) -> str:

@@ -63,7 +63,7 @@ def mode_changes(policy: Policy, most: int) -> ModeChanges:
         within = is_real & (chain.modes == (mode := int(chain.modes[nodes[0]])))
         where = _described(policy.mdp, chain.states[within], marks(nodes, chain.size)[within])
         after = memory.modes[following[first[number]]]
-        rows.append([memory.modes[mode], where + ", if drawn" * bool(drawing[nodes[0]]), after])
+        rows.append([memory.modes[mode], f"{where}, if drawn" if drawing[nodes[0]] else where, after])
     summary = f"{len(memory.modes)} modes; the first is {first_mode_text(policy)}"
     is_in_line = len(np.unique(chain.modes[node[first]])) == len(first) > _FEW_MODES
     is_counter = is_in_line and 2 * len(np.unique(node)) > is_real.sum() and not drawing[is_real].any()

@@ -99,7 +99,7 @@ def _comparison(why: Why, duty: Duty) -> str:
 
     def compared(one: ActionValues, other: ActionValues) -> str:
         order = "better than" if _ranked([one, other], duty)[0] is one else "worse than"
-        owner = "the policy's " * (other in taken and one not in taken)
+        owner = "the policy's " if other in taken and one not in taken else ""
         return f"{named(one)} is {'as good as' if shown(one) == shown(other) else order} {owner}{named(other)}"
 
     (best, *_, worst), taken = _ranked(why.actions, duty), _ranked(_taken(why), duty)
@@ -145,7 +145,7 @@ def circumstances(why: Why) -> Iterator[str]:
     elif why.visit == 0:
         yield "The policy comes here only when all is won or lost."
     else:
-        chance, aside = brief(why.visit, digits=3), " (in some mode)" * (why.mode is not None)
+        chance, aside = brief(why.visit, digits=3), "" if why.mode is None else " (in some mode)"
         way = counted(why.steps or 0, "step")
         yield f"The policy comes to this state{aside} with probability {chance}. The likeliest way takes {way}."
     duties = why.duties if why.visit is not None else []
@@ -177,7 +177,8 @@ def _run(run: FailingRun, why: Why) -> Iterator[str]:
     names = [*(step.state for step in shown), run.end]
     *states, end = names[0], *starmap(_changes, pairwise(names))
     steps = [f"{state} -{step.action}->" for state, step in zip(states, shown, strict=True)]
-    steps[_ENDS_OF_A_RUN:_ENDS_OF_A_RUN] = [f"... {skipped} more steps ..."] * (skipped > 1)
+    if skipped > 1:
+        steps.insert(_ENDS_OF_A_RUN, f"... {skipped} more steps ...")
     chance = f"(probability {run.probability:.3g})" if run.probability else "(very unlikely)"
     if run.deviation and not why.focus:
         yield f"No run of the policy fails {run.bound} from here. After {run.deviation}, this one does {chance}:"

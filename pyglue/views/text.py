@@ -43,7 +43,8 @@ def policy_text(result: Result, request: Request, cost: Sequence[int], most: int
     tree = None if differs_little and not isinstance(policy, TreePolicy) else short_tree(policy, most, leaves=most)
     if tree:
         text = f"{title}, as a decision tree\n" + "".join(f"  {line}\n" for line in tree_lines(tree, briefly=True))
-        smaller = "; --tree looks for a policy with a smaller tree" * (request.count == 1 and tree.leaves > _FEW_LEAVES)
+        may_shrink = request.count == 1 and tree.leaves > _FEW_LEAVES
+        smaller = "; --tree looks for a policy with a smaller tree" if may_shrink else ""
         text += "" if isinstance(policy, TreePolicy) else f"  (--rows 0 prints the table{smaller})\n"
     else:
         rows = _policy_table(policy, most, first, glimpse)
@@ -52,7 +53,7 @@ def policy_text(result: Result, request: Request, cost: Sequence[int], most: int
             text += "  Its decision tree is too large to show, and no policy with a small one was found.\n"
         elif not first and 0 < most < len(policy.choices):
             text += "  --html FILE draws it, and `pctlsynth export tree` writes its whole decision tree.\n"
-            text += "  --tree looks for a policy with a small one.\n" * (request.count == 1)
+            text += "  --tree looks for a policy with a small one.\n" if request.count == 1 else ""
     if request.most_modes or (request.options.any_memory and not first):
         text += f"\nMemory\n{_memory_table(policy, most, glimpse)}\n"
     elif len(policy.first_modes) > 1 or (first and first.first_modes != policy.first_modes):

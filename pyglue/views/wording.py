@@ -127,7 +127,7 @@ def problem_sections(explanation: Findings) -> Iterator[Section]:
     for why_not in explanation.why_not.values() if _is_unasked(explanation) else ():
         yield _why_not(why_not, f"Why not {why_not.use.action} in {why_not.use.place}?")
     if conflict := explanation.conflict:
-        aside = " without more memory" * has_remedy(explanation)
+        aside = " without more memory" if has_remedy(explanation) else ""
         policies = policies_meant("policies", conflict.scope, explanation.request, explanation.mdp)
         yield _conflict(conflict, f"Why there is no policy{aside}", policies)
         if conflict.thresholds:
@@ -225,9 +225,8 @@ def _repairs(thresholds: Sequence[Threshold], title: str) -> Section:
         for one in thresholds
         if one.repaired and one.bound is not None and is_loose(one.value, one.bound)
     ]
-    return Section(
-        title + ": change one threshold" * bool(rows), (), ["instead of", "this can be met", "limit"], rows, notes
-    )
+    title = f"{title}: change one threshold" if rows else title
+    return Section(title, (), ["instead of", "this can be met", "limit"], rows, notes)
 
 
 def _limit(threshold: Threshold) -> str:
@@ -260,7 +259,7 @@ def _breaches(threshold: Threshold) -> Section:
         [
             one.state,
             "-" if one.value is None else brief(one.value),
-            "no policy meets it here" * one.unavoidable,
+            "no policy meets it here" if one.unavoidable else "",
         ]
         for one in threshold.states
     ]
@@ -295,7 +294,7 @@ def _why_not(why_not: WhyNot, title: str) -> Section:
         return Section(title, [hopeless if why_not.possible == "no" else unproved])
     if not conflict.core:
         return Section(title, [f"The rules exclude it{mark(conflict.proof)}."])
-    broken = f"{'one of ' * (len(conflict.core) > 1)}{', '.join(conflict.core)}"
+    broken = f"{'one of ' if len(conflict.core) > 1 else ''}{', '.join(conflict.core)}"
     limits = [
         f"With it, for {one.requirement}, {_limit(one)}."
         for one in conflict.thresholds

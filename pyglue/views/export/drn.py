@@ -33,14 +33,14 @@ def to_drn(policy: Policy, formula: Formula | Query | None = None) -> str:
     for node, (state, caption, row) in enumerate(zip(chain.states, captions(chain), rows(chain), strict=True)):
         rewards, further = ([show_fraction(amounts[node][part]) for amounts in structures] for part in (0, 1))
         action = f"\taction 0 [{', '.join(further)}]" if structures else "\taction 0"
-        holding = ["init"] * (node < starts) + [label for label, states in labels.items() if states[state]]
+        holding = (["init"] if node < starts else []) + [label for label, states in labels.items() if states[state]]
         lines += [_state_line(node, rewards, holding), f"// {caption}", action]
         lines += [f"\t\t{target} : {show_fraction(probability)}" for target, probability in row]
     if unused:
         lines.append(_state_line(count - 1, ["0"] * len(mdp.rewards), unused))
         lines += [
             "// Unreachable: Storm knows only the labels that some state has",
-            "\taction 0" + f" [{', '.join(['0'] * len(structures))}]" * bool(structures),
+            f"\taction 0 [{', '.join(['0'] * len(structures))}]" if structures else "\taction 0",
             f"\t\t{count - 1} : 1",
         ]
     return "\n".join(lines) + "\n"

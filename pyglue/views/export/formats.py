@@ -137,7 +137,8 @@ def to_dot(policy: Policy) -> str:
             targets = chain.nodes(*unzipped(list(odds)))
             lines += map("start -> n{} [label={}]".format, targets, map(_quoted, odds.values()))
             continue
-        lines += ["start -> n0"] * (node == 0)
+        if node == 0:
+            lines.append("start -> n0")
         caption = [mdp.names[state], *([f"mode {policy.mode_name(mode)}"] if policy.memory else [])]
         if labels := [label for label in mdp.labels if mdp.label(label)[state] and label != "init"]:
             caption.append("{" + ", ".join(labels) + "}")

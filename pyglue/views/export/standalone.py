@@ -154,15 +154,18 @@ class _Module:
         as_table: bool = False,
     ) -> str:
         """Nested ifs where they are shorter than a table."""
-        head = f'def {name}(state{", mode" * (modes is not None)}):\n    """{summary}"""\n'
+        head = f'def {name}(state{"" if modes is None else ", mode"}):\n    """{summary}"""\n'
         memory = None if modes is None else self._policy.memory
         modes, features = np.zeros_like(states) if modes is None else modes, mode_features(memory) + self._variables
         most = min(max(_FEW_LEAVES, len(states) // _ROWS_FOR_A_LEAF), MOST_LEAVES)
         if self._variables and not as_table and (tree := learn(features, modes, states, answers, most)) and tree.nodes:
             lines = []
             for depth, heading, leaves in outline(tree, _condition):
-                lines += ["    " * (depth + 1) + heading] * bool(heading)
-                lines += ["    " * (depth + 1 + bool(heading)) + f"return {literal(leaf)}" for leaf in leaves]
+                indent = "    " * (depth + 1)
+                if heading:
+                    lines.append(indent + heading)
+                    indent += "    "
+                lines += [f"{indent}return {literal(leaf)}" for leaf in leaves]
             return head + "\n".join(lines) + "\n"
         key = "tuple(state.values())" if self._variables else "state"
         kept = indices(row for row, answer in enumerate(answers) if answer is not None)
@@ -178,7 +181,7 @@ class _Module:
         if not self._variables:
             return map(_literal, self._mdp.names_of(states))
         columns = [Column(list(map(_literal, one.values)), one.codes[states]) for one in self._variables]
-        return (f"({', '.join(values)}{',' * (len(values) == 1)})" for values in zip(*columns, strict=True))
+        return (f"({', '.join(values)}{',' if len(values) == 1 else ''})" for values in zip(*columns, strict=True))
 
     def _name(self, name: str) -> str:
         """Writes the name of a state or an action. A Gymnasium environment knows them by their numbers."""
@@ -199,10 +202,10 @@ def _condition(test: Test, passes: bool) -> str:
         modes = [_literal(feature.values[code]) for code in test.passing.tolist()]
         if len(modes) == 1:
             return f"mode {'==' if passes else '!='} {modes[0]}"
-        return f"mode {'not ' * (not passes)}in ({', '.join(modes)})"
+        return f"mode {'in' if passes else 'not in'} ({', '.join(modes)})"
     variable = f"state[{_literal(feature.name)}]"
     if feature.is_boolean:
-        return "not " * passes + variable
+        return f"not {variable}" if passes else variable
     operator, value = comparison(test, passes)
     return f"{variable} {'==' if operator == '=' else operator} {_literal(value)}"
 

@@ -48,9 +48,9 @@ def outline(
 def condition_text(test: Test, passes: bool) -> str:
     feature, name = test.feature, _name(test.feature.name)
     if feature.source == "enabled":
-        return f"{name} is {'not ' * passes}enabled"
+        return f"{name} {'is not' if passes else 'is'} enabled"
     if feature.is_boolean:
-        return "not " * passes + (printable(quote(feature.name)) if feature.source == "label" else name)
+        return ("not " if passes else "") + (printable(quote(feature.name)) if feature.source == "label" else name)
     if feature.is_ordered:
         if feature.values[test.failing[0]] == inf:
             return f"{name} {'exists' if passes else 'does not exist'}"
@@ -60,7 +60,7 @@ def condition_text(test: Test, passes: bool) -> str:
     names = [_name(one) if one else "missing" for one in names]
     names = [f"[{one}]" if feature.source == "mode" and " " in one else one for one in names]
     if len(names) == 1:
-        return f"{name} is {'not ' * (not passes)}{names[0]}"
+        return f"{name} {'is' if passes else 'is not'} {names[0]}"
     return f"{name} is {'one' if passes else 'none'} of {', '.join(names)}"
 
 
@@ -94,7 +94,7 @@ def tree_lines(tree: Tree[Decision], *, briefly: bool = False) -> list[str]:
     if not tree.nodes:
         return ["no choice matters"]
     fallback = f"where that action is not enabled, the first enabled one of: {', '.join(map(_name, tree.fallback))}"
-    return _lines(tree, partial(decision_text, briefly=briefly)) + [fallback] * bool(tree.fallback)
+    return _lines(tree, partial(decision_text, briefly=briefly)) + ([fallback] if tree.fallback else [])
 
 
 def _lines(tree: Tree[T], leaf_text: Callable[[T], str]) -> list[str]:

@@ -143,13 +143,16 @@ class Picture:
         for node, has_others in zip(acting[first].tolist(), varies.tolist(), strict=True):
             row, column = divmod(int(blocks[node]), shape[1])
             _add_choice(panel, traffic, node, column + 0.5, row + 0.5)
-            panel.dots += f"M{column + 0.84:g} {row + 0.84:g}h0" * has_others
+            if has_others:
+                panel.dots += f"M{column + 0.84:g} {row + 0.84:g}h0"
 
         route = [node for node in route if grid.cells[states[node]] >= 0]
         steps = [(node, after) for node, after in pairwise(route) if is_inside[node]]
         last = None
         for node, after in steps:
-            panel.route += f"M{self._centre(states[node])}" * (node != last) + f"L{self._centre(states[after])}"
+            if node != last:
+                panel.route += f"M{self._centre(states[node])}"
+            panel.route += f"L{self._centre(states[after])}"
             last = after
         start = np.array([0]) if grid.mdp.start == "state" else traffic.chain.successors(np.array([0]))
         panel.starts = self._starts() if is_inside[start].any() else ""
@@ -217,11 +220,12 @@ class Picture:
                 letters = [(column, row) for row, column in np.argwhere(cells).tolist()]
                 unnamed &= ~cells
                 frames = "".join(_frame(*cell, min((framed[cell] + 1) * _INSET / self.scale, 0.3)) for cell in letters)
-                yield Region(name, colour, fill * is_solid, frames, letters=[(*cell, framed[cell]) for cell in letters])
+                fill = fill if is_solid else ""
+                yield Region(name, colour, fill, frames, letters=[(*cell, framed[cell]) for cell in letters])
                 framed.update(letters)
             else:
                 outline = _outline(cells) if self.block == 1 else ""
-                yield Region(name, colour, fill * (self.block > 1), outline, is_vast=bool(cells.mean() > _VAST))
+                yield Region(name, colour, fill if self.block > 1 else "", outline, is_vast=bool(cells.mean() > _VAST))
         if 0 < (fill := _filled(unnamed)).count("h") <= room:
             yield Region("no way out", "#8a929e", fill, is_solid=True)
 
@@ -230,12 +234,10 @@ def _add_choice(panel: Panel, traffic: Traffic, node: int, x: float, y: float) -
     own = slice(*traffic.chain.first_action[node : node + 2])
     shares = np.bincount(traffic.headings[own], traffic.shares[own])
     for heading in np.flatnonzero(shares).tolist():
-        if heading == STAYS:
-            ring = _ring(x, y)
-            panel.random += ring * bool(traffic.is_random[node])
-            panel.rings += ring * (not traffic.is_random[node])
-        elif traffic.is_random[node]:
-            panel.random += _arrow(x, y, heading, 0, 0.16 + 0.32 * shares[heading])
+        if traffic.is_random[node]:
+            panel.random += _ring(x, y) if heading == STAYS else _arrow(x, y, heading, 0, 0.16 + 0.32 * shares[heading])
+        elif heading == STAYS:
+            panel.rings += _ring(x, y)
         else:
             panel.arrows += _arrow(x, y, heading, -0.27, 0.27)
 
