@@ -137,7 +137,7 @@ def _pictures(
     return {
         "states": state_count(mdp),
         "policies": brief,
-        "map": grid and map_svg(grid, brief, queries, found and Remarks.of(first, found)),
+        "map": grid and map_svg(grid, brief, queries, Remarks.of(first, found) if found else None),
         "drawing": draw(first, necessary, forbidden) if not grid or excerpt_of(first).whole else None,
         "tree": tree and tree_lines(tree, briefly=True),
         "automaton": draw_memory(brief[0]) if policies else None,
