@@ -41,7 +41,7 @@ from pyglue.search.request import Goal, Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
 from pyglue.tableau.options import Options
 from pyglue.views.explanation import Explanation
-from pyglue.views.export.formats import POLICY_FORMATS, to_map
+from pyglue.views.export.formats import POLICY_FORMATS
 from pyglue.views.maps.grid import Axes
 
 Item = TypeVar("Item")
@@ -227,7 +227,9 @@ def answer_sets(mdp: Mdp, formula: str, **settings: Unpack[Settings]) -> Generat
 def export_policy(policy: Policy, format: str, *, map: Axes = None) -> str:
     """The text that `pctlsynth export` writes in a format such as "tree", "python" or "map", whose axes `map` names."""
     if format == "map":
-        return to_map(policy, map)
+        from pyglue.views.pages import map_file
+
+        return map_file(policy, map)
     if format not in POLICY_FORMATS:
         raise InputError(f"there is no format {format!r}; give one of {', '.join(POLICY_FORMATS)}, map")
     return POLICY_FORMATS[format](policy)

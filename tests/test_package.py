@@ -46,7 +46,7 @@ def imports_among(groups):
 
 def test_no_files_import_each_other_in_a_circle():
     uses = imports_among({module: module for module in FILES})
-    assert "pyglue.views.pages" in uses["pyglue.views.export.formats"]  # That import stands inside a function.
+    assert "pyglue.views.pages" in uses["pyglue.api"]  # That import stands inside a function.
     TopologicalSorter(uses).prepare()
 
 

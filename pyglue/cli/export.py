@@ -25,7 +25,7 @@ from pyglue.search.request import Request
 from pyglue.search.results import Event, Result
 from pyglue.views.as_json import verdict_fields
 from pyglue.views.export.drn import to_drn
-from pyglue.views.export.formats import POLICY_FORMATS, to_map
+from pyglue.views.export.formats import POLICY_FORMATS
 from pyglue.views.maps.grid import required_grid
 from pyglue.views.text import optimum_line, verdict_line
 
@@ -47,11 +47,16 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
         policy = inputs.policy()
         if options.tree and (policy or not inputs.has_property):
             raise InputError("--tree looks for a new policy, so it needs a formula and no --policy")
-        export, asks = POLICY_FORMATS.get(options.what, to_map), inputs.has_property or options.goals
-        if options.what == "drn" and inputs.has_property:
+        asks = inputs.has_property or options.goals
+        export: Callable[[Policy], str]
+        if options.what == "map":
+            from pyglue.views.pages import map_file
+
+            export = partial(map_file, axes=options.axes, queries=queries_of(inputs.request()) if asks else [])
+        elif options.what == "drn" and inputs.has_property:
             export = partial(to_drn, formula=inputs.formula_or_query())
-        elif options.what == "map":
-            export = partial(to_map, axes=options.axes, queries=queries_of(inputs.request()) if asks else [])
+        else:
+            export = POLICY_FORMATS[options.what]
         if policy is None and asks:
             request, result = inputs.request(), Result()
             if improves := request.goal or request.tree or request.most_modes or request.options.any_memory:

@@ -19,7 +19,7 @@ from pyglue.views.excerpt import excerpt_of
 from pyglue.views.export.trees import tree_lines
 from pyglue.views.findings import Findings
 from pyglue.views.layout import LINE_HEIGHT
-from pyglue.views.maps.grid import Axes, Grid, grid_of
+from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
 from pyglue.views.maps.remarks import Remarks
 from pyglue.views.modes import ModeNames, mode_changes
 from pyglue.views.templating import TEMPLATES
@@ -115,6 +115,10 @@ def notebook_cell(shown: object) -> str:
     return TEMPLATES.get_template("notebook.html").render(
         summary=repr(shown)[1:-1], sections=sections, mdp=mdp, **pictures
     )
+
+
+def map_file(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
+    return map_svg(required_grid(policy.mdp, axes), [policy], queries) + "\n"
 
 
 def map_svg(

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from math import inf
 from typing import Any, NamedTuple
@@ -19,13 +19,11 @@ from pyglue.core.policy import Policy
 from pyglue.core.spelling import printable, show_fraction
 from pyglue.core.starts import added_state
 from pyglue.errors import InputError
-from pyglue.logic.formulas import Query
 from pyglue.views.export.chains import entry_odds, rational
 from pyglue.views.export.drn import to_drn
 from pyglue.views.export.prism import to_prism
 from pyglue.views.export.standalone import to_python
 from pyglue.views.export.trees import to_tree
-from pyglue.views.maps.grid import Axes, required_grid
 
 _BYTE_ORDER_MARK = "\ufeff"
 _DATE_OR_TRUTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d.*|true|false", re.IGNORECASE)
@@ -154,12 +152,6 @@ def to_dot(policy: Policy) -> str:
             for edge in edges:
                 lines.append(f'{fork} -> n{chain.targets[edge]} [label="{show_fraction(chain.probabilities[edge])}"]')
     return "digraph policy {\n" + "".join(f"  {line};\n" for line in lines) + "}\n"
-
-
-def to_map(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
-    from pyglue.views.pages import map_svg  # It needs Jinja.
-
-    return map_svg(required_grid(policy.mdp, axes), [policy], queries) + "\n"
 
 
 def _quoted(*lines: str) -> str:
