@@ -138,10 +138,11 @@ def _pictures(
     tree = short_tree(brief[0], _LONG_TABLE, _MOST_LEAVES) if len(policies) == 1 else None
     first = policies[0] if policies else Policy(mdp, mdp.memory, {})
     necessary, forbidden = (found.necessary, found.forbidden) if found else ([], [])
+    remarks = Remarks.of(first, found.claims, found.why, found.conflict) if found and grid else None
     return {
         "states": state_count(mdp),
         "policies": brief,
-        "map": grid and map_svg(grid, brief, queries, Remarks.of(first, found) if found else None),
+        "map": grid and map_svg(grid, brief, queries, remarks),
         "drawing": draw(first, necessary, forbidden) if not grid or excerpt_of(first).whole else None,
         "tree": tree and tree_lines(tree, briefly=True),
         "automaton": draw_memory(brief[0]) if policies else None,

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pyglue.core.policy import Policy, PolicyState
-from pyglue.questions.explanation.findings import Use
-from pyglue.views.findings import Findings
+from pyglue.questions.explanation.findings import Claims, Conflict, Use, Why
 
 _MOST_USES = 5000
 
@@ -22,7 +21,7 @@ class Remarks:
     """The states that break a nested bound, where there is no policy."""
 
     @classmethod
-    def of(cls, policy: Policy, found: Findings) -> "Remarks":
+    def of(cls, policy: Policy, claims: Claims | None, why: Sequence[Why], conflict: Conflict | None) -> "Remarks":
         mdp = policy.mdp
         modes = {name: number for number, name in enumerate(policy.memory.modes if policy.memory else [None])}
 
@@ -36,10 +35,12 @@ class Remarks:
                 own = range(*mdp.transitions.first_choice[at[1] : at[1] + 2])
                 yield from ((at, choice) for choice in own if mdp.transitions.actions[choice] == use.action)
 
-        run = next((run for one in found.why for run in one.runs if run.steps), None)
+        run = next((run for one in why for run in one.runs if run.steps), None)
         steps = [*(step[:2] for step in run.steps), (run.end, run.steps[-1].mode)] if run else []
-        asked = [place(one.state, one.mode) for one in found.why]
-        thresholds = found.conflict.thresholds if found.conflict else ()
+        asked = [place(one.state, one.mode) for one in why]
+        thresholds = conflict.thresholds if conflict else ()
         breaches = [mdp.state_number(one.state) for bound in thresholds for one in bound.states]
-        necessary, forbidden = list(choices(found.necessary)), list(choices(found.forbidden))
+        necessary, forbidden = (
+            (list(choices(claims.necessary)), list(choices(claims.forbidden))) if claims else ([], [])
+        )
         return cls(necessary, forbidden, asked, [place(*step) for step in steps], breaches)
