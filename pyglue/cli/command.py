@@ -13,9 +13,10 @@ from io import StringIO
 
 from pyglue.cli.arguments import parse_arguments
 from pyglue.cli.console import Console, release_streams, write_remark
-from pyglue.cli.messages import BAD_INPUT, SUCCESS, UNDECIDED, Fallback, File, Message
+from pyglue.cli.messages import BAD_INPUT, SUCCESS, UNDECIDED, Fallback, File, Message, Noted, Sealed
 from pyglue.errors import InputError, PctlsynthError
 from pyglue.files import write_standard_output
+from pyglue.runtime.child import pickled, unpickled
 from pyglue.runtime.interrupts import Interrupts
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit, supervised
@@ -71,8 +72,8 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
 def _wind_up(console: Console, options: Namespace, reason: str, interrupts: Interrupts) -> None:
     """Makes the missing outputs from the best so far. That is done in a child too, which a further Ctrl-C ends."""
     try:
-        if console.fallback or options.html in console.unwritten:
-            work = partial(_best_so_far, console.fallback, console.noted, reason, options.html)
+        if console.sealed or options.html in console.unwritten:
+            work = partial(_best_so_far, console.sealed, reason, options.html)
             with (
                 closing(supervised(work, TimeLimit(_SECONDS_TO_WIND_UP))) as messages,
                 interrupts.allowed(earlier_too=False),
@@ -86,11 +87,10 @@ def _wind_up(console: Console, options: Namespace, reason: str, interrupts: Inte
     console.cut_short(reason)
 
 
-def _best_so_far(
-    fallback: Fallback | None, noted: list[object], reason: str, html: str | None, _: Progress
-) -> Iterator[Message]:
-    if fallback:
-        yield from fallback.messages(noted, reason)
+def _best_so_far(sealed: list[Sealed], reason: str, html: str | None, _: Progress) -> Iterator[Message]:
+    if sealed:
+        fallback = unpickled(sealed[0].data, ())
+        yield from fallback.messages([unpickled(one.data, fallback.shared).event for one in sealed[1:]], reason)
     elif html:
         from pyglue.views.templating import TEMPLATES
 
@@ -102,4 +102,10 @@ def _run(options: Namespace, progress: Progress) -> Iterator[Message]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Models are millions of objects without cycles, and the collector would walk them again and again.
     gc.set_threshold(200_000, 20, 100)
-    yield from import_module(f"pyglue.cli.{options.command}").run(options, progress)
+    shared: Sequence[object] = ()
+    for message in import_module(f"pyglue.cli.{options.command}").run(options, progress):
+        if isinstance(message, Fallback):
+            yield Sealed(pickled(message, ()))
+            shared = message.shared
+        else:
+            yield Sealed(pickled(message, shared)) if isinstance(message, Noted) else message

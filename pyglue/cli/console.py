@@ -17,7 +17,6 @@ from pyglue.cli.messages import (
     SUCCESS,
     UNDECIDED,
     Agenda,
-    Fallback,
     Fields,
     File,
     Items,
@@ -25,8 +24,8 @@ from pyglue.cli.messages import (
     LeftOpen,
     Message,
     NextProperty,
-    Noted,
     Refused,
+    Sealed,
     Status,
     Text,
 )
@@ -50,8 +49,8 @@ class Console:
         self._summary, self._left_open, self._status = "", "", UNDECIDED
         self.unwritten = [path for path in (options.output, options.html, options.plot) if path]
         """The files that were asked for, and have not been written yet."""
-        self.fallback: Fallback | None = None
-        self.noted: list[object] = []
+        self.sealed: list[Sealed] = []
+        """The current property's Fallback, if it has one, and then the events that were noted for it."""
         self._statistics, self._reported = Statistics(), time.monotonic()
         self._started, self._line_shown = time.monotonic(), False
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -73,10 +72,8 @@ class Console:
             case File(path, text):
                 write_atomically(path, text)
                 self.unwritten = [other for other in self.unwritten if other != path]
-            case Fallback():
-                self.fallback = message
-            case Noted(event):
-                self.noted.append(event)
+            case Sealed():
+                self.sealed.append(message)
             case Status(code):
                 self._status = code
                 if self._properties:
@@ -88,7 +85,7 @@ class Console:
                 self._say(("\n" if self._properties else "") + printable(heading))
                 self._result, self._summary, self._left_open = fields | {"status": UNDECIDED} | self._blank(), "", ""
                 self._properties.append(self._result)
-                self.fallback, self.noted = None, []
+                self.sealed = []
             case Refused(reason, is_bad_input=True):
                 self._result |= {"status": BAD_INPUT, "error": reason}
                 self._say("refused")

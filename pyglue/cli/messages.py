@@ -2,11 +2,9 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-from pyglue.runtime.supervision import Sharing
 
 SUCCESS, BAD_INPUT, UNDECIDED, NEGATIVE = 0, 2, 3, 20
 STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
@@ -62,9 +60,11 @@ class File:
 
 
 @dataclass(frozen=True)
-class Fallback(Sharing):
+class Fallback:
     """How to make the outputs that are too costly to renew with each improvement, if the command is cut short."""
 
+    shared: Sequence[object]
+    """Large objects that the events refer to, and need not carry again."""
     messages: Callable[[list[Any], str], Iterator["Message"]]
     """It is called with the events of all `Noted` messages, and with the reason for stopping."""
 
@@ -74,6 +74,13 @@ class Noted:
     """An event of the search, kept for the Fallback. Only a command that has sent a Fallback sends these."""
 
     event: object
+
+
+@dataclass(frozen=True)
+class Sealed:
+    """A pickled Fallback or Noted. To open it, the process that prints would have to import numpy and the search."""
+
+    data: bytes
 
 
 @dataclass(frozen=True)
@@ -101,4 +108,4 @@ class Refused:
     is_bad_input: bool
 
 
-Message = Text | Fields | LeftOpen | Items | File | Fallback | Noted | Status | Agenda | NextProperty | Refused
+Message = Text | Fields | LeftOpen | Items | File | Fallback | Noted | Sealed | Status | Agenda | NextProperty | Refused

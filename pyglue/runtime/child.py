@@ -39,10 +39,9 @@ class Channel:
         end.settimeout(None)
 
     def send(self, message: object) -> None:
-        buffer = io.BytesIO()
-        _Pickler(buffer, self.shared).dump(message)
+        data = pickled(message, self.shared)
         with self._sending:
-            for part in (buffer.tell().to_bytes(_HEADER_BYTES), buffer.getvalue()):
+            for part in (len(data).to_bytes(_HEADER_BYTES), data):
                 self._end.sendall(part, getattr(socket, "MSG_NOSIGNAL", 0))
 
     def has_news(self, seconds: float) -> bool:
@@ -59,7 +58,7 @@ class Channel:
 
     def receive(self) -> Any:
         """Raises ConnectionError if the other end is closed."""
-        return _Unpickler(self._read(int.from_bytes(self._read(_HEADER_BYTES))), self.shared).load()
+        return unpickled(self._read(int.from_bytes(self._read(_HEADER_BYTES))), self.shared)
 
     def _read(self, size: int) -> bytearray:
         missing = memoryview(data := bytearray(size))
@@ -234,6 +233,16 @@ def _leave_parent() -> object:
     return inherited
 
 
+def pickled(message: object, shared: Sequence[object]) -> bytes:
+    """The `shared` objects are written as references, so `unpickled` needs them too."""
+    _Pickler(buffer := io.BytesIO(), shared).dump(message)
+    return buffer.getvalue()
+
+
+def unpickled(data: bytes | bytearray, shared: Sequence[object]) -> Any:
+    return _Unpickler(data, shared).load()
+
+
 class _Pickler(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared: Sequence[object]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
@@ -244,7 +253,7 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, message: bytearray, shared: Sequence[object]) -> None:
+    def __init__(self, message: bytes | bytearray, shared: Sequence[object]) -> None:
         super().__init__(io.BytesIO(message))
         self._shared = shared
 

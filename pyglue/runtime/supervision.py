@@ -5,7 +5,6 @@ import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from math import inf
 from typing import TypeVar
@@ -22,13 +21,6 @@ _LONGEST_WAIT = 0.2
 
 class InternalError(PctlsynthError):
     """A fault in pctlsynth itself. Its note holds the traceback."""
-
-
-@dataclass(frozen=True)
-class Sharing:
-    """An item that makes large objects known at both ends, so that later items do not carry them again."""
-
-    shared: Sequence[object]
 
 
 class TimeLimit:
@@ -73,7 +65,6 @@ def supervised(
                 else:
                     kind, payload = "statistics", None
                 if kind == "item":
-                    _share(child.channel, payload)
                     yield payload
                 elif kind == "statistics":
                     advice = payload.advice if payload else advice
@@ -90,11 +81,6 @@ def supervised(
     raise LimitError(f"the time limit of {limit.seconds:g} s was reached" + (advice and f"; {advice}"))
 
 
-def _share(channel: Channel, item: object) -> None:
-    if isinstance(item, Sharing):
-        channel.shared = [*channel.shared, *item.shared]
-
-
 def _serve(parent: Channel, task: _Task | None = None) -> None:
     warnings.showwarning = lambda message, *_, **__: parent.send(("warning", message))
     try:
@@ -103,7 +89,6 @@ def _serve(parent: Channel, task: _Task | None = None) -> None:
         progress = Progress(lambda statistics: parent.send(("statistics", statistics)))
         for item in work(progress):
             parent.send(("item", item))
-            _share(parent, item)
         parent.send(("statistics", progress.statistics))
         parent.send(("end", None))
     except PctlsynthError as error:

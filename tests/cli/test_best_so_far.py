@@ -1,16 +1,19 @@
 """A command that is cut short writes the best so far, and says which old files it has left."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 from command import run
 from support import EXAMPLES
 
 from pyglue.cli import command
-from pyglue.cli.messages import Fallback, NextProperty, Noted
+from pyglue.cli.messages import NextProperty, Sealed
 from pyglue.errors import LimitError
 from pyglue.questions.explanation.findings import Account
 from pyglue.questions.tradeoff import TradeoffPoint
+from pyglue.runtime.child import unpickled
 from pyglue.runtime.interrupts import Interrupts
 from pyglue.search.results import Found, Improved
 
@@ -27,9 +30,12 @@ def cut_short(request, monkeypatch, capsys, tmp_path):
 
     def until(kind, *arguments):
         def cutting(work, seconds, report=None):
+            fallback = None
             for message in (messages := supervised(work, seconds, report)):
                 yield message
-                if isinstance(message, Noted) and isinstance(message.event, kind):
+                if isinstance(message, Sealed) and not fallback:
+                    fallback = unpickled(message.data, ())
+                elif isinstance(message, Sealed) and isinstance(unpickled(message.data, fallback.shared).event, kind):
                     messages.close()
                     raise request.param
 
@@ -69,6 +75,12 @@ def test_an_export(cut_short):
     assert "holds the best policy so far" in result["reason"]
 
 
+def test_the_process_that_prints_keeps_the_best_so_far_without_importing_numpy(tmp_path):
+    script = "import sys; from pyglue.cli.main import main; print(main(sys.argv[1:]), 'numpy' in sys.modules)"
+    words = ["solve", FORK, "-f", SOME, "--html", tmp_path / "page.html"]
+    assert subprocess.check_output([sys.executable, "-c", script, *words], text=True).endswith("0 False\n")
+
+
 def test_a_limit_before_the_search_replaces_the_page_and_names_the_old_policy(tmp_path):
     for path in (page := tmp_path / "page.html", policy := tmp_path / "policy.json"):
         path.write_text("OLD")
@@ -94,7 +106,7 @@ def test_a_property_does_not_inherit_the_best_so_far_of_the_one_before(monkeypat
         for message in (messages := supervised(work, seconds, report)):
             yield message
             begun += isinstance(message, NextProperty)
-            if begun == 2 and isinstance(message, Fallback):
+            if begun == 2 and isinstance(message, Sealed):
                 messages.close()
                 raise LimitError("the limit was reached")
 
