@@ -26,7 +26,7 @@ _CHEAP_PIVOT = 12
 _CHEAP_DETERMINANT = 8000
 """In bits."""
 _TRUSTED_BITS = 48
-"""Of a float's 53."""
+"""So many of the 53 bits of a float are taken to be right."""
 
 
 class Unable(Exception):

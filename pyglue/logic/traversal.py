@@ -1,4 +1,4 @@
-"""The search in a graph whose nodes are Python objects, such as formulas. `core/graphs.py` searches arrays."""
+"""The search in a graph whose nodes are Python objects, such as formulas. `core/digraph.py` searches arrays."""
 
 from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar

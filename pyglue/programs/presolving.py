@@ -10,6 +10,7 @@ from typing import TypeVar
 from flint import fmpq
 
 from pyglue.core.program import Program, Term
+from pyglue.logic.traversal import reachable
 from pyglue.programs.functions import settled_constraints
 from pyglue.programs.linear import ONE, Elimination, Row, eliminate_all, solve_exactly, to_fmpq, to_fraction
 from pyglue.runtime.work import Work, charge
@@ -100,7 +101,7 @@ def substituted(program: Program, fixed: Mapping[int, Fraction]) -> list[tuple[T
 
 
 def _split(equations: Sequence[tuple[Term, ...]], roots: set[int]) -> tuple[list[int], dict[int, fmpq]]:
-    """Of the nodes that the roots reach: those that depend on an action, and the values of the others."""
+    """Lists the nodes that the roots reach and that depend on an action, and gives the values of the other ones."""
     edges = [(node, child) for node, terms in enumerate(equations) for _, _, child in terms if child is not None]
     reached = _reach(roots, edges)
     choosing = (node for node in reached if any(term.action is not None for term in equations[node]))
@@ -119,12 +120,7 @@ def _reach(starts: Iterable[int], edges: Iterable[tuple[int, int]]) -> set[int]:
     successors = defaultdict(list)
     for source, target in edges:
         successors[source].append(target)
-    reached, waiting = set[int](), list(starts)
-    while waiting:
-        if (node := waiting.pop()) not in reached:
-            reached.add(node)
-            waiting += successors[node]
-    return reached
+    return set(reachable(starts, successors.__getitem__))
 
 
 def _eliminate(rows: dict[int, Row], nodes: list[int], *, completely: bool) -> None:

@@ -24,7 +24,7 @@ class Statistics:
     advice: str = ""
     """What the user should hear at once."""
     found_by: str = ""
-    """The proposer that found the latest policy, or "clingo"."""
+    """The method that found the latest policy, such as a proposer or "clingo"."""
 
 
 class Progress:

@@ -1,8 +1,8 @@
 """The effort is counted work, and the pieces that explanations share."""
 
+import time
 from itertools import islice
 from math import exp
-from time import monotonic
 
 import pytest
 from support import EXAMPLES
@@ -22,7 +22,9 @@ def test_a_small_effort_gives_the_same_findings_under_a_fast_clock(formula, monk
         return found.claims, found.conflict, found.remedies
 
     usual = findings()
-    monkeypatch.setattr("pyglue.runtime.work.monotonic", lambda: 8 * monotonic())
+    for clock in (time.monotonic, time.perf_counter, time.process_time):
+        monkeypatch.setattr(time, clock.__name__, lambda clock=clock: 8 * clock())
+    monkeypatch.setattr("pyglue.runtime.work.monotonic", time.monotonic)
     assert findings() == usual
 
 

@@ -61,7 +61,7 @@ def test_a_clock_that_runs_eight_times_too_fast_changes_nothing(words, is_cut_sh
 def test_a_second_call_on_one_model_gives_the_same():
     mdp = pyglue.load_model(EXAMPLES / "rover.nm")
     first, second = (pyglue.explain(mdp, f'{STORM} & R<=28 [ F "site" ]', effort=0.5).conflict for _ in range(2))
-    assert first == second
+    assert first and first == second
 
 
 def test_only_a_generators_own_work_counts_for_it():

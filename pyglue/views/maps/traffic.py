@@ -36,7 +36,7 @@ class Traffic:
 
     @cached_property
     def visits(self) -> Floats:
-        """The expected number for each node."""
+        """The expected visits to each node. Adding up steps would be quicker, but ends too soon on a large map."""
         steps = self._steps.tocoo()
         return expected_visits(steps.row, steps.col, steps.data, np.arange(self.chain.size) == 0)
 
