@@ -1,6 +1,7 @@
 """Upper bounds on a query, among the policies that satisfy a formula."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
@@ -11,10 +12,11 @@ from pyglue.core.arrays import Floats, indices
 from pyglue.logic.formulas import Probability, Reward
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.starts import started
-from pyglue.runtime.work import Budget
+from pyglue.runtime.work import Budget, OutOfBudgetError
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.pareto import ParetoApproximation, approximate, upper_bound
+from pyglue.search.bounds.pricing import in_each_start, upper_bounds
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for
@@ -52,6 +54,36 @@ class GoalBounds:
             bounds.append(found[0])
             self.relaxed[place] = relaxation, found[1]
         return self.value(max(bounds))
+
+    def by_bounties(self, budget: Budget) -> Iterator[Fraction]:
+        """Ever tighter bounds that put a price on the nested bounds. They hold wherever `upper` does.
+
+        It ends when they have settled or the budget is spent. There is none if no nested bound can be priced.
+        """
+        bounds: list[Fraction | float] = []
+        running: dict[int, Iterator[Fraction | float]] = {}
+        with suppress(OutOfBudgetError):
+            for relaxation, pareto in self._with_promises(budget):
+                if not (found := upper_bound(relaxation, pareto, budget, exactly=False)):
+                    return
+                running[len(bounds)] = upper_bounds(self.root, relaxation, found[1].vertices[-1].weights)
+                bounds.append(found[0])
+            # Only the disjunct with the greatest bound is worth a sweep.
+            while bounds and (high := max(bounds)) > self.objective.threshold and not budget.is_spent:
+                if (bound := next(running[place := bounds.index(high)], None)) is None:
+                    return
+                bounds[place] = min(bound, high)
+                if max(bounds) < high:
+                    yield self.value(Fraction(max(self.objective.threshold, *bounds)))
+
+    def _with_promises(self, budget: Budget) -> list[tuple[Relaxation, ParetoApproximation]]:
+        if not self.root.inner:
+            return []
+        if not self._is_for_each:
+            return self.relaxed
+        found = [in_each_start(self.root, disjunct, [self.objective]) for disjunct in self.root.disjuncts]
+        pairs = [(relaxation, approximate(relaxation, budget)) for relaxation in found if relaxation]
+        return [pair for pair in pairs if not pair[1].refuted] if all(found) else []
 
     @property
     def size(self) -> int:

@@ -85,7 +85,7 @@ class RootBounds:
         parameters = self.products.parameters
         ruinous = np.all(
             [
-                _ruinous(disjunct.joint[0]) if disjunct.joint else np.zeros(parameters.moves, dtype=bool)
+                ruinous_moves(disjunct.joint[0]) if disjunct.joint else np.zeros(parameters.moves, dtype=bool)
                 for disjunct in self.disjuncts
             ],
             axis=0,
@@ -127,7 +127,7 @@ class RootBounds:
         return None if any(result.refuted for _, result in approximations) else Disjunct(objectives, approximations)
 
 
-def _ruinous(relaxation: Relaxation) -> Mask:
+def ruinous_moves(relaxation: Relaxation) -> Mask:
     """The moves that are viable in no product state, except those that can be taken after all formulas are decided."""
     product, space = relaxation.product, relaxation.product.problem.space
     graph, moves = product.graph, product.parameters.moves

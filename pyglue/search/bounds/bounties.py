@@ -1,0 +1,208 @@
+"""A verified bound, for any memory, on what a policy can gain while it keeps its promises.
+
+After any history of a winner, let G be its expected further gain and V the expected value of an open obligation. The
+table holds, for each pair and each size b on a grid, a number that G + b V cannot exceed. Where a promise with the
+threshold p is relied on, its value W is at least p. So for any price c >= 0, and with t = b / (b + c),
+
+    G + b V  <=  G + b V + c (W - p)  =  t (G + (b + c) V) + (1 - t) (G + (b + c) W) - c p.
+
+Both terms on the right are in the table again. Each update applies this inequality or Bellman's to entries that are
+bounds already, and adds a margin for rounding. So the table is a bound at all times, and needs no fixed point.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyglue.core.arrays import NONE, Floats, Indices, Mask, partition
+from pyglue.runtime.work import Work, charge
+from pyglue.search.bounds.iteration import rounding_error
+from pyglue.search.bounds.obligations import Obligations
+from pyglue.search.bounds.relaxation import Optimum
+
+_TOP, _OCTAVES = 64, 16
+"""The greatest bounty is so many times the stakes of the problem, and the least is so many halvings below that."""
+_CHOICES_IN_A_BLOCK = 2048  # A block's values should fit into the processor's cache.
+_STEPS_WITHOUT_A_BOUNTY = 6  # States without an obligation are cheap, so each sweep updates them this often.
+_FLOOR = -16  # No entry falls below this many times the largest at the start. That limits the rounding error.
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """Some choices of pairs."""
+
+    to_pairs: Any
+    to_states: Any
+    choice: Indices
+    payout: Floats
+
+    @classmethod
+    def of(cls, obligations: Obligations, rows: Indices) -> "_Choices":
+        return cls(
+            obligations.to_pairs[rows], obligations.to_states[rows], obligations.choice[rows], obligations.payout[rows]
+        )
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Pairs with equally many choices, whose states rely on the same promises. First choices come first."""
+
+    pairs: Indices
+    choices: _Choices
+    opened: list[tuple[float, Indices]]
+    """For each of those promises its threshold, and the same moves with its new obligation, as rows of `_opening`."""
+    own_rows: Indices | None
+    """If the obligations of these pairs are new, their own rows there."""
+
+
+class Bounties:
+    """The table for one weighted sum of the objectives. `gains` has the bound for each state without an obligation."""
+
+    def __init__(self, obligations: Obligations, optimum: Optimum) -> None:
+        self._obligations, self._optimum = obligations, optimum
+        relaxation, weights = obligations.relaxation, np.array(optimum.weights, dtype=float)
+        rewards, upper = np.nan_to_num(relaxation.rewards), optimum.upper[relaxation.viable_states]
+        self._rewards = np.append(rewards @ weights, 0)
+        self._earnings = optimum.quotient.earnings @ weights
+        self._is_never_negative = bool((self._earnings >= 0).all())
+        largest_earning = float((np.abs(optimum.quotient.earnings) @ weights).max())
+        stakes = float(np.ptp(optimum.upper[obligations.live])) + largest_earning if largest_earning else 1.0
+        self.sizes: Floats = _TOP * stakes * 2.0 ** np.arange(-_OCTAVES, 1, 2)
+        most_owed = max(obligations.largest_payout, *(abs(promise.threshold) for promise in obligations.promises))
+        self._floor = _FLOOR * (np.abs(upper).max() + largest_earning + self.sizes[-1] * most_owed)
+        self._margin = rounding_error(relaxation.product.graph, len(weights) + 16, -4 * self._floor)
+        self.gains: Floats = np.maximum(optimum.upper, self._floor)
+        self._table = self._given_up(np.arange(obligations.size))
+        self._blocks, count = _blocks(obligations)
+        self._opening = np.full((count, len(self.sizes)), -self._floor)
+        """The worth of each move with a new obligation."""
+        self._exits = _Choices.of(obligations, obligations.exits)
+        self._circling = np.flatnonzero(obligations.component != NONE)
+        self._staying = [part[self._circling] for part in obligations.staying(optimum)]
+
+        self.first_bound, self.lately = self.bound, np.inf
+        """`lately` is the most by which the latest sweep has lowered any of the `gains`."""
+
+    @classmethod
+    def of(cls, obligations: Obligations, optimum: Optimum) -> "Bounties | None":
+        """None if floats have failed to bound the relaxation, or might overflow."""
+        sizes = np.abs(optimum.upper[obligations.relaxation.viable_states]).max(), obligations.largest_payout
+        return cls(obligations, optimum) if max(*sizes, *optimum.weights) < _LARGEST else None
+
+    @property
+    def bound(self) -> float:
+        """A winner gains no more than this from the worst of the starts."""
+        return float(self.gains[self._obligations.relaxation.product.starts].min())
+
+    @property
+    def entries(self) -> int:
+        return self._table.size + self._opening.size
+
+    def sweep(self) -> float:
+        """Updates each entry once. Returns the most by which one fell."""
+        before, obligations = self.gains.copy(), self._obligations
+        fall = max(map(self._update, self._blocks))
+        if len(self._circling):
+            self._leave_end_components()
+        for promise, states, pairs in zip(obligations.promises, obligations.triggers, obligations.fresh, strict=True):
+            priced = (self._table[pairs] - promise.threshold * self.sizes).min(axis=1) + self._margin
+            self.gains[states] = np.clip(priced, self._floor, self.gains[states])
+        for _ in range(_STEPS_WITHOUT_A_BOUNTY):
+            self._update_gains()
+        if self._is_never_negative:  # Then no winner comes to a state whose bound is negative.
+            self.gains[self.gains < 0] = self._floor
+        self.lately = float((before - self.gains).max())
+        return max(fall, self.lately)
+
+    def refine(self) -> None:
+        """Puts a size between each two. G + b V is linear in b, so a bound may be interpolated."""
+        sizes = np.sqrt(self.sizes[:-1]) * np.sqrt(self.sizes[1:])
+        share, places = (sizes - self.sizes[:-1]) / np.diff(self.sizes), np.arange(1, len(self.sizes))
+
+        def refined(table: Floats) -> Floats:
+            return np.insert(table, places, table[:, :-1] * (1 - share) + table[:, 1:] * share + self._margin, axis=1)
+
+        self._table, self._opening = refined(self._table), refined(self._opening)
+        self.sizes = np.insert(self.sizes, places, sizes)
+
+    def _update_gains(self) -> None:
+        """A state is worth no more than its best choice, nor than the best way to end or to leave its class."""
+        quotient, viable = self._optimum.quotient, self._obligations.relaxation.viable
+        worth = self._rewards[:-1] + quotient.product.graph.expected(self.gains) + self._margin
+        worth[~viable] = self._floor
+        of_rows = np.where(quotient.choice == NONE, self._earnings + self._margin, worth[quotient.choice])
+        best = np.minimum(quotient.product.graph.greatest(worth), quotient.graph.greatest(of_rows)[quotient.class_of])
+        self.gains = np.clip(best, self._floor, self.gains)
+
+    def _worth(self, choices: _Choices) -> Floats:
+        charge(Work.BOUNTY, (choices.to_pairs.nnz // 2 + 4 * len(choices.choice)) * len(self.sizes))
+        worth: Floats = choices.to_pairs @ self._table
+        worth += (choices.to_states @ self.gains + self._rewards[choices.choice] + self._margin)[:, None]
+        worth += np.outer(choices.payout, self.sizes)
+        return worth
+
+    def _update(self, block: _Block) -> float:
+        worth, sizes = self._worth(block.choices), self.sizes
+        if block.own_rows is not None:
+            self._opening[block.own_rows] = worth
+        shape = (-1, len(block.pairs), len(sizes))
+        before = self._table[block.pairs]
+        best = np.minimum(worth.reshape(shape).max(axis=0), before)
+        if block.opened:
+            np.minimum(best, self._given_up(block.pairs), out=best)
+        for threshold, rows in block.opened:
+            new = self._opening[rows]
+            difference, mixed = worth - new, np.empty_like(new)
+            # The price raises the bounty by 1, 2, 4 or more places on the grid. The move is chosen for both terms.
+            for places in (2**power for power in range((len(sizes) - 2).bit_length())):
+                charge(Work.BOUNTY, 2 * new.size)
+                np.multiply(difference, sizes[0] / sizes[places], out=mixed)
+                mixed += new
+                priced = mixed.reshape(shape).max(axis=0)[:, places:]
+                priced += self._margin - threshold * (sizes[places:] - sizes[:-places])
+                np.minimum(best[:, :-places], priced, out=best[:, :-places])
+        self._table[block.pairs] = np.maximum(best, self._floor, out=best)
+        return float((before - best).max())
+
+    def _given_up(self, pairs: Indices) -> Floats:
+        """The bound that pays the bounty at the best value of its obligation."""
+        gains = self.gains[self._obligations.state[pairs], None] + self._margin
+        return np.asarray(gains + np.outer(self._obligations.best[pairs], self.sizes))
+
+    def _leave_end_components(self) -> None:
+        """Bellman's inequality alone would let a run circle for ever on the hope of a bounty."""
+        obligations, (gain, payout) = self._obligations, self._staying
+        labels, component = np.unique(obligations.component[self._circling], return_inverse=True)
+        best = np.full((len(labels), len(self.sizes)), self._floor)
+        np.maximum.at(best, component, gain[:, None] + np.outer(payout, self.sizes) + self._margin)
+        left = np.searchsorted(labels, obligations.component[obligations.owner[obligations.exits]])
+        np.maximum.at(best, left, self._worth(self._exits))
+        self._table[self._circling] = np.minimum(self._table[self._circling], best[component])
+
+
+def _blocks(obligations: Obligations) -> tuple[list[_Block], int]:
+    """The blocks, with old obligations first so that a sweep carries values far, and the size of `_opening`."""
+    counts, is_fresh = np.diff(obligations.first_choice), np.zeros(obligations.size, dtype=bool)
+    opened: list[Indices] = []
+    for states, pairs in zip(obligations.triggers, obligations.fresh, strict=True):
+        of_state = np.full(len(obligations.live), NONE)
+        of_state[states], is_fresh[pairs] = pairs, True
+        opened.append(np.where(obligations.moves, of_state[obligations.state], NONE))
+    first_row = np.cumsum(counts * is_fresh) - counts
+    relies: list[Mask] = [pairs != NONE for pairs in opened]
+    examples, kind = partition([is_fresh, counts, *relies], obligations.size)
+    blocks = []
+    for number, example in enumerate(examples.tolist()):
+        members, places = np.flatnonzero(kind == number), np.arange(counts[example])[:, None]
+        for pairs in np.array_split(members, min(len(members), len(members) * len(places) // _CHOICES_IN_A_BLOCK + 1)):
+            news = [
+                (promise.threshold, (first_row[new[pairs]] + places).ravel())
+                for promise, new in zip(obligations.promises, opened, strict=True)
+                if new[example] != NONE
+            ]
+            choices = _Choices.of(obligations, (obligations.first_choice[pairs] + places).ravel())
+            own_rows = (first_row[pairs] + places).ravel() if is_fresh[example] else None
+            blocks.append(_Block(pairs, choices, news, own_rows))
+    return sorted(blocks, key=lambda block: -block.pairs[-1]), int(counts[is_fresh].sum())
