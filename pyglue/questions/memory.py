@@ -22,6 +22,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
 from pyglue.search import loop
 from pyglue.search.bounds.objectives import Objective
+from pyglue.search.bounds.pricing import Refutation
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.rounds import Steering
@@ -68,6 +69,8 @@ class AutoMemory:
                     return Proof.EXACT
                 if solution := self._by_schedulers(search):
                     return self._without_memory(search, solution) or solution
+                if self._budget.exhaustive and self._is_refuted(search, by_bounties=True):
+                    return Proof.EXACT
                 return (
                     self._by_searches(search)
                     if self._budget.exhaustive or not self._failed
@@ -80,12 +83,14 @@ class AutoMemory:
         options = replace(options or self._options, any_memory=space is self._space)
         return Search(space, self._formula, options, self._progress, decider=self._decider)
 
-    def _is_refuted(self, search: Search) -> bool:
+    def _is_refuted(self, search: Search, *, by_bounties: bool = False) -> bool:
         """What the user's rules exclude for one memory, they may allow for another."""
         if not search.rules:
-            return not search.root_bounds(budget=self._budget).disjuncts
+            root = search.root_bounds(budget=self._budget)
+            with self._progress.phase("bounds"):
+                return not root.disjuncts or (by_bounties and Refutation(root, self._budget).advance(self._budget))
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
-            return self._is_refuted(unruled)
+            return self._is_refuted(unruled, by_bounties=by_bounties)
 
     def _by_schedulers(self, search: Search) -> Solution | None:
         for task in Steering(search, search.root_bounds(budget=self._budget), self._budget).tasks:

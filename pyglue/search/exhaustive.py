@@ -1,4 +1,4 @@
-"""The three methods that can prove that no policy is left: the relaxation, branch and bound, and clingo's search.
+"""The methods that can prove that no policy is left: the relaxation, bounties, branch and bound, and clingo.
 
 Every refutation comes from here. `run.py` only decides which method works next, and steering is never consulted.
 """
@@ -13,6 +13,7 @@ from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open, Scope
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
+from pyglue.search.bounds.pricing import Refutation
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.loop import main_loop
 from pyglue.search.pruning import Pruner
@@ -31,6 +32,7 @@ class ExhaustiveSearch:
         """The policy that was excluded last. Others are likely to be near it."""
         self.cost: Sequence[int] = ()
         """The greatest cost that is allowed under the user's `#minimize`. It is empty if any cost will do."""
+        self._by_bounties: Refutation | None = None
         self._branchings: list[Branching | None] = []
         self._unfinished: list[tuple[int, Branching]] = []
         self._is_refuted = self._has_no_answer_set = self._has_no_deterministic = False
@@ -56,9 +58,9 @@ class ExhaustiveSearch:
 
     @property
     def scope(self) -> Scope:
-        """The relaxation's refutation holds for any memory, unless it used the user's rules, which may name modes."""
-        is_hopeless = self.root and not self.root.disjuncts and not self._search.impossible_moves
-        return Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY
+        """The relaxation and bounties refute any memory, unless they used the user's rules, which may name modes."""
+        is_hopeless = (self.root and not self.root.disjuncts) or (self._by_bounties and self._by_bounties.is_proved)
+        return Scope.ANY_MEMORY if is_hopeless and not self._search.impossible_moves else Scope.GIVEN_MEMORY
 
     def limit_cost(self, cost: Sequence[int]) -> None:
         self.cost, self._has_no_answer_set, self._has_no_deterministic = cost, False, False
@@ -79,8 +81,18 @@ class ExhaustiveSearch:
         search = self._search
         self.root = root = search.root_bounds(self.restriction, self._budget)
         search.progress.statistics.bounds.update(root.describe())
-        self._is_refuted = not root.disjuncts
+        self._is_refuted, self._by_bounties = not root.disjuncts, Refutation(root, self._budget)
         return root
+
+    @property
+    def can_price(self) -> bool:
+        return bool(self._by_bounties and not self._by_bounties.is_finished and not self.is_exhausted)
+
+    def price(self, budget: Budget) -> None:
+        """Goes on with the bounties on nested bounds. They may refute the problem, or bar some moves."""
+        assert self._by_bounties
+        with self._search.progress.phase("bounds"):
+            self._is_refuted |= self._by_bounties.advance(budget)
 
     @property
     def can_branch(self) -> bool:
@@ -91,7 +103,7 @@ class ExhaustiveSearch:
                 branching = Branching(joint[0], allowed, deterministic=deterministic) if joint and suits else None
                 self._branchings.append(branching)
                 self._unfinished += [(place, branching)] if branching else []
-        return bool(self._unfinished)
+        return bool(self._unfinished) and not self._is_refuted
 
     def examine_box(self) -> tuple[int, Floats | None]:
         """Takes one step of branch and bound. Returns the index of its disjunct, and perhaps a policy to try."""
@@ -157,6 +169,7 @@ class ExhaustiveSearch:
     def _pruning(self, is_interrupted: Callable[[], bool], near: Floats | None) -> Iterator[None]:
         """The propagator works for this search while the context lasts."""
         self._forbid_refuted_boxes()
+        self._forbid_ruinous_moves()
         # Where no bound needs arithmetic, the propagator's only use is to stay near the latest policy.
         if not self.root or (self._search.problem.qualitative and not self.latest):
             yield
@@ -188,6 +201,14 @@ class ExhaustiveSearch:
                 states = moves.owner[absent := np.flatnonzero(branching.refuted.pop())]
                 pairs = zip(states.tolist(), (absent - moves.first_choice[states]).tolist(), strict=True)
                 tableau.forbid([self.switch, *(-tableau.uses(move) for move in pairs)])
+
+    def _forbid_ruinous_moves(self) -> None:
+        """Adds a nogood for each move after which, as the bounties show, the promises cannot all be kept."""
+        if self._by_bounties and (barred := self._by_bounties.barred).any():
+            for move, atom in self._search.tableau.prescribed.items():
+                if barred[self._search.space.number(*move)]:
+                    self._search.tableau.forbid([self.switch, atom])
+            barred[:] = False
 
     def _forbid_barred(self, root: RootBounds) -> None:
         """Adds a nogood for each move, and each truth of a nested bound, that the relaxation has ruled out."""

@@ -39,6 +39,7 @@ _MOVES_GROUNDED_IN_A_ROUND = 10_000
 """Grounding is costly, so clingo waits one round of steering for every this many moves of the problem."""
 _SHARE_OF_BRANCHING = 3
 """Branch and bound gets three times as much work as steering and clingo together."""
+_FIRST_SECONDS_FOR_BOUNTIES = 2
 _LEAST_SECONDS_IN_A_ROW = 0.2
 """Branch and bound and clingo each get at least this much work before the other takes over."""
 
@@ -70,6 +71,7 @@ class Run:
         self._should_pause: Callable[[], bool] = _never
         self._is_out_of_budget = False
         self._relaxed_at, self._seconds_branched = work_done(), 0.0
+        self._seconds_priced = 0.0
 
     def first(self) -> Solution | End:
         self._wants_one = True
@@ -159,6 +161,7 @@ class Run:
             if exhaustive.latest or exhaustive.is_exhausted:
                 return
             yield self.confirmed(proposals)
+            self._price()
             # Where branch and bound applies it beats clingo, but one round of local search is cheaper than either.
             if not self._budget.exhaustive or (number == 1 and exhaustive.can_branch):
                 continue
@@ -182,6 +185,7 @@ class Run:
         """Runs the main loop until `most_failures` failures in a row. Branch and bound interrupts it when due."""
         exhaustive, failures = self.exhaustive, 0
         while failures < most_failures:
+            self._price()
             yield from self._branch()
             if not exhaustive.has_answer_sets(deterministic=deterministic):
                 return
@@ -204,6 +208,15 @@ class Run:
             if exhaustive.latest is latest:
                 failures += conflicts
             yield None
+
+    def _price(self) -> None:
+        """Until there is a first policy, bounties get as much work as all other methods together."""
+        share = max(seconds_since(self._relaxed_at), _FIRST_SECONDS_FOR_BOUNTIES) - self._seconds_priced
+        if self._budget.exhaustive and self.exhaustive.can_price and not self.exhaustive.latest and share > 0:
+            start = work_done()
+            self.exhaustive.price(self._budget.at_most(share))
+            self._seconds_priced += seconds_since(start)
+            self._relaxed_at += work_done() - start
 
     def _branch(self) -> Stage:
         """Runs branch and bound, if it is due, until it has had its share of work. It only seeks a first policy."""

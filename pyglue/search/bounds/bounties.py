@@ -63,17 +63,19 @@ class Bounties:
     def __init__(self, obligations: Obligations, optimum: Optimum) -> None:
         self._obligations, self._optimum = obligations, optimum
         relaxation, weights = obligations.relaxation, np.array(optimum.weights, dtype=float)
-        rewards, upper = np.nan_to_num(relaxation.rewards), optimum.upper[relaxation.viable_states]
-        self._rewards = np.append(rewards @ weights, 0)
+        upper = _upper(optimum)
+        self._rewards = np.append(np.nan_to_num(relaxation.rewards) @ weights, 0)
         self._earnings = optimum.quotient.earnings @ weights
         self._is_never_negative = bool((self._earnings >= 0).all())
         largest_earning = float((np.abs(optimum.quotient.earnings) @ weights).max())
-        stakes = float(np.ptp(optimum.upper[obligations.live])) + largest_earning if largest_earning else 1.0
+        stakes = float(np.ptp(upper[obligations.live])) + largest_earning if largest_earning else 1.0
         self.sizes: Floats = _TOP * stakes * 2.0 ** np.arange(-_OCTAVES, 1, 2)
         most_owed = max(obligations.largest_payout, *(abs(promise.threshold) for promise in obligations.promises))
-        self._floor = _FLOOR * (np.abs(upper).max() + largest_earning + self.sizes[-1] * most_owed)
+        self._floor = _FLOOR * (
+            np.abs(upper[relaxation.viable_states]).max() + largest_earning + self.sizes[-1] * most_owed
+        )
         self._margin = rounding_error(relaxation.product.graph, len(weights) + 16, -4 * self._floor)
-        self.gains: Floats = np.maximum(optimum.upper, self._floor)
+        self.gains: Floats = np.maximum(upper, self._floor)
         self._table = self._given_up(np.arange(obligations.size))
         self._blocks, count = _blocks(obligations)
         self._opening = np.full((count, len(self.sizes)), -self._floor)
@@ -88,7 +90,7 @@ class Bounties:
     @classmethod
     def of(cls, obligations: Obligations, optimum: Optimum) -> "Bounties | None":
         """None if floats have failed to bound the relaxation, or might overflow."""
-        sizes = np.abs(optimum.upper[obligations.relaxation.viable_states]).max(), obligations.largest_payout
+        sizes = np.abs(_upper(optimum)[obligations.relaxation.viable_states]).max(), obligations.largest_payout
         return cls(obligations, optimum) if max(*sizes, *optimum.weights) < _LARGEST else None
 
     @property
@@ -180,6 +182,11 @@ class Bounties:
         left = np.searchsorted(labels, obligations.component[obligations.owner[obligations.exits]])
         np.maximum.at(best, left, self._worth(self._exits))
         self._table[self._circling] = np.minimum(self._table[self._circling], best[component])
+
+
+def _upper(optimum: Optimum) -> Floats:
+    """The relaxation's bound for each state. If all weights are 0 it needs no certificate, and may have none."""
+    return optimum.upper if any(optimum.weights) else np.where(optimum.relaxation.viable_states, 0, -np.inf)
 
 
 def _blocks(obligations: Obligations) -> tuple[list[_Block], int]:
