@@ -20,6 +20,7 @@ from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.objectives import Objective, strongest
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.states import TooLargeError
+from pyglue.search.bounds.truths import NestedBounds
 from pyglue.search.search import Search, Solution
 from pyglue.tableau.answer import AnswerSet, Cone, Guess
 from pyglue.tableau.gamma import Gamma
@@ -105,22 +106,24 @@ def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) ->
     with search.progress.phase("branching"), suppress(TooLargeError):
         product, deadline = search.products.joint(objectives), Budget.of(search.decider.seconds / 5)
         relaxation = Relaxation(product, objectives, allowed[product.parameter])
-        if not relaxation.hopeless and relaxation.weighable:
+        if not relaxation.hopeless and (relaxation.weighable or Branching.suits(relaxation)):
             branching = Branching(relaxation, allowed, deterministic=False)
             for policy in branching.steps():
-                if deadline.is_spent or (policy is not None and _meets_outermost_bounds(gamma, policy)):
+                if deadline.is_spent or (policy is not None and _meets_bounds(gamma, policy)):
                     break
             return branching.upper == -inf
     return False
 
 
-def _meets_outermost_bounds(gamma: Gamma, policy: Floats) -> bool:
-    """Whether the policy meets them in floats. If so, branch and bound will not refute the program, and can stop."""
+def _meets_bounds(gamma: Gamma, policy: Floats) -> bool:
+    """Whether the policy meets, in floats, the bounds that branch and bound looks at. If so, that can stop."""
     from pyglue.programs.floating import FloatProgram
 
-    outermost = [q == gamma.answer.problem.space.initial for q, _ in gamma.guesses]
+    problem = gamma.answer.problem
+    sees_nested = NestedBounds.suit(problem)
+    seen = [sees_nested or q == problem.space.initial for q, _ in gamma.guesses]
     with suppress(FloatingPointError, OverflowError):
-        return bool((FloatProgram(gamma.program).slacks(gamma.point_near(policy))[outermost] > -_FLOAT_ERROR).all())
+        return bool((FloatProgram(gamma.program).slacks(gamma.point_near(policy))[seen] > -_FLOAT_ERROR).all())
     return False
 
 

@@ -1,15 +1,15 @@
-"""The relaxation within a box: an interval for the probability of each move.
+"""The relaxation within a box: an interval for each move's probability, and the truths that nested bounds may have.
 
 In each state of the product the scheduler takes the best distribution inside the intervals of its policy state.
 That is an interval MDP, and its verified optimum is an upper bound for all policies in the box.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Floats, Indices, marks
+from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
 from pyglue.core.graphs import LinearSystem
 from pyglue.search.bounds.iteration import BONUS, rounding_error
 from pyglue.search.bounds.parameters import Parameters
@@ -18,21 +18,36 @@ from pyglue.search.bounds.relaxation import Relaxation
 GRID = 2.0**-40
 """The ends of intervals are multiples of this, so that their sums are exact."""
 _MOST_ROUNDS = 60  # Policy iteration in a box gives up after this many rounds.
+_KEPT_CHOICES = 200_000  # The relaxations that are kept for later boxes have about this many choices in all.
 
 
 @dataclass(frozen=True)
 class Box:
     lower: Floats
     upper: Floats
+    allowed: Mask
+    """For each parameter, False if no policy in the box has it. Only the entries of truths are read."""
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the intervals of a fitted box leave no policy."""
+        return bool((self.lower > self.upper).any())
 
     def narrowed(self, parameters: Parameters, move: int, lower: float, upper: float) -> "Box":
-        """The box with a new interval for one move. Those of its state's other moves shrink to fit a sum of 1."""
-        box, first = Box(self.lower.copy(), self.upper.copy()), parameters.graph.first_choice
+        """The box with a new interval for one move."""
+        box = replace(self, lower=self.lower.copy(), upper=self.upper.copy())
         box.lower[move], box.upper[move] = lower, upper
-        own = slice(*first[parameters.owner[move] : parameters.owner[move] + 2])
-        box.upper[own] = np.minimum(box.upper[own], 1 - box.lower[own].sum() + box.lower[own])
-        box.lower[own] = np.maximum(box.lower[own], 1 - box.upper[own].sum() + box.upper[own])
-        return box
+        return box.fitted(parameters)
+
+    def fitted(self, parameters: Parameters) -> "Box":
+        """Shrinks each interval to what a sum of 1 leaves for it."""
+        upper = np.minimum(self.upper, 1 - parameters.total(self.lower) + self.lower)
+        return replace(self, lower=np.maximum(self.lower, 1 - parameters.total(upper) + upper), upper=upper)
+
+    def without(self, truths: Indices | int) -> "Box":
+        allowed = self.allowed.copy()
+        allowed[truths] = False
+        return replace(self, allowed=allowed)
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,7 @@ class BoxedRelaxation:
         # In an end component a run can wait until it takes any exit, so the intervals do not limit it there.
         waits = graph.owners(quotient.ending != NONE)
         waits |= marks(quotient.class_of[product.graph.owner[quotient.inside]], graph.size)
+        self.waits: Mask = waits
         moves = product.parameter[quotient.choice[self.rows]]
         self.moves: Indices = np.where(self._real & ~waits[:, None] & (moves < product.parameters.moves), moves, NONE)
         """The move whose interval limits each row, or NONE."""
@@ -93,6 +109,9 @@ class BoxedRelaxation:
             return worth, shares
 
         worth, shares = best(values)
+        if self._can_circle and not self._ends(shares):
+            # A scheduler that pays for ever has no values to improve on. Using every row ends the run if anything does.
+            shares = lower + room * spare / np.maximum(room.sum(axis=1, keepdims=True), GRID)
         bonus = BONUS * max(1, np.abs(values).max(), largest)
         for _ in range(_MOST_ROUNDS):
             used = shares[self._real]
@@ -113,6 +132,50 @@ class BoxedRelaxation:
             shares = np.where(((better - shares) * worth).sum(axis=1, keepdims=True) > bonus / 4, better, shares)
         return None
 
+    def _ends(self, shares: Floats) -> bool:
+        """Whether every class can reach an ending with these probabilities of the rows."""
+        graph, used = self.quotient.graph, shares[self._real] > 0
+        return bool(np.isfinite(graph.distances(used, graph.owners(used & (self.quotient.ending != NONE)))).all())
+
+    @cached_property
+    def _can_circle(self) -> bool:
+        """Whether the quotient has end components left, which are those that cost something."""
+        return bool((self.relaxation.inside & self.relaxation.viable & ~self.quotient.inside).any())
+
     @cached_property
     def _members(self) -> Indices:
         return np.flatnonzero(self.quotient.class_of != NONE)
+
+
+class Narrowing:
+    """Gives the relaxation within any box. Boxes with the same graph and the same end components share one."""
+
+    def __init__(self, root: Relaxation) -> None:
+        self.root, self._parameters = root, root.product.parameters
+        self._circling = root.inside & (root.product.parameter < self._parameters.moves)
+        # Without end components and bounds of probability 1, no interval changes the quotient.
+        self.is_plain = not self._circling.any() and not any(objective.sure for objective in root.objectives)
+        self._known: dict[bytes, BoxedRelaxation | None] = {}
+
+    def within(self, box: Box) -> BoxedRelaxation | None:
+        """The result is None if no start has a viable choice."""
+        if self.is_plain:
+            box = Box(np.zeros_like(box.lower), np.ones_like(box.upper), box.allowed)
+        choices, required, most = self._choices(box)
+        if (key := choices.tobytes() + required.tobytes() + most[self._circling].tobytes()) not in self._known:
+            if len(self._known) * len(choices) > _KEPT_CHOICES:
+                self._known.clear()
+            is_root = self.is_plain and np.array_equal(choices, self.root.viable)
+            relaxation = self.root if is_root else self.relaxation(box)
+            is_viable = relaxation.viable_states[relaxation.product.starts].any()
+            self._known[key] = BoxedRelaxation(relaxation) if is_viable else None
+        return self._known[key]
+
+    def relaxation(self, box: Box) -> Relaxation:
+        return Relaxation(self.root.product, self.root.objectives, *self._choices(box))
+
+    def _choices(self, box: Box) -> tuple[Mask, Mask, Floats]:
+        """The choices of the product that may be used, those that must be, and the greatest probability of each."""
+        parameter, moves = self.root.product.parameter, self._parameters.moves
+        most = np.append(box.upper, box.allowed[moves:])[parameter]
+        return self.root.viable & (most > 0), np.append(box.lower, 0)[np.minimum(parameter, moves)] > 0, most

@@ -1,11 +1,11 @@
-"""Branch and bound on the probabilities of moves.
+"""Branch and bound on the probabilities of moves, and on the truths of nested bounds.
 
 With too little memory, the relaxation wins by acting differently in one policy state under different states of the
 automaton. Splitting a move's interval there lowers the optimum of both halves. The best box is split first.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from heapq import heappop, heappush
 from itertools import count
@@ -16,10 +16,12 @@ import numpy as np
 from pyglue.core.arrays import NONE, Floats, Mask, marks
 from pyglue.core.graphs import expected_visits
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum
+from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum, Narrowing
 from pyglue.search.bounds.columns import ColumnGeneration
 from pyglue.search.bounds.pareto import approximate
 from pyglue.search.bounds.relaxation import Relaxation, weighted
+from pyglue.search.bounds.requirements import LARGEST, Requirement
+from pyglue.search.bounds.truths import NestedBounds, Split
 
 _MOST_NUMBERS = 60_000_000
 """Branching stops when the open boxes hold this many numbers."""
@@ -37,8 +39,9 @@ class _Node:
     box: Box
     weights: Floats
     values: Floats
-    split: tuple[int, float] | None = None
-    """The move whose interval is to be split, and the probability at which."""
+    split: Split | None = None
+    assumes_truths: bool = False
+    """Whether the box comes from a split on a truth, and so holds only some of the policies within its intervals."""
 
 
 class Branching:
@@ -60,25 +63,28 @@ class Branching:
         self._open: list[tuple[Fraction | float, int, _Node]] = []
         self._undivided: Fraction | float = -inf
         self._numbers = count()
-        # Without end components and bounds of probability 1, no box changes the quotient.
-        waits = relaxation.inside & (product.parameter < self._parameters.moves)
-        is_plain = not waits.any() and not any(objective.sure for objective in relaxation.objectives)
-        self._boxed = BoxedRelaxation(relaxation) if is_plain else None
+        self._narrowing = Narrowing(relaxation)
+        self._nested = None
+        if NestedBounds.suit(product.problem):
+            self._nested = NestedBounds(product.problem, allowed, deterministic=deterministic, maximising=maximising)
         moves, weights = allowed[: self._parameters.moves], np.zeros(len(relaxation.objectives))
         weights[self._places[:1] if maximising else self._places] = 1
-        box = Box((moves & (self._parameters.total(moves.astype(float)) == 1)).astype(float), moves.astype(float))
+        only = moves & (self._parameters.total(moves.astype(float)) == 1)
+        box = Box(only.astype(float), moves.astype(float), allowed)
         self._waiting: list[tuple[Fraction | float, _Node]] = [
-            (inf, _Node(box, weights / weights.sum(), np.zeros(product.graph.size)))
+            (inf, _Node(box, weights / max(weights.sum(), 1), np.zeros(product.graph.size)))
         ]
         self._first = box
 
     @staticmethod
     def suits(relaxation: Relaxation) -> bool:
-        """Whether branching can help: some objective is weighable, and some choice recurs in several product states."""
+        """Whether branching can help: a nested bound is asked for, or a weighed choice recurs in several states."""
         product = relaxation.product
         moves = product.parameter[relaxation.viable & (product.parameter < product.parameters.moves)]
         offered = moves[product.problem.space.moves.counts[product.parameters.owner[moves]] > 1]
-        if not relaxation.weighable or len(np.unique(offered)) == len(offered):
+        recurs = relaxation.weighable and len(np.unique(offered)) < len(offered)
+        asks = np.isin(product.automaton.asks[product.automaton_state], list(product.problem.nested)).any()
+        if not recurs and not (asks and NestedBounds.suit(product.problem)):
             return False
         return bool(np.diff(relaxation.quotient.graph.first_choice).max() * product.graph.size <= _MOST_WIDTH)
 
@@ -101,19 +107,22 @@ class Branching:
             elif node.split is None:
                 self._undivided = max(self._undivided, -bound)
             else:
-                (move, at), box = node.split, node.box
-                parts = [(0, 0), (1, 1)] if self._deterministic else [(box.lower[move], at), (at, box.upper[move])]
-                boxes = (box.narrowed(self._parameters, move, *part) for part in parts)
-                self._waiting = [(-bound, _Node(part, node.weights, node.values)) for part in boxes]
+                self._waiting = [(-bound, half) for half in self._halves(node, *node.split)]
+
+    def _halves(self, node: _Node, parameter: int, at: float) -> list[_Node]:
+        box, parameters = node.box, self._parameters
+        if parameter >= parameters.moves:
+            truths = parameter, parameters.opposite(parameter)
+            return [replace(node, box=box.without(truth), assumes_truths=True) for truth in truths]
+        parts = [(0, 0), (1, 1)] if self._deterministic else [(box.lower[parameter], at), (at, box.upper[parameter])]
+        return [replace(node, box=box.narrowed(parameters, parameter, *part)) for part in parts]
 
     def _evaluate(self, bound: Fraction | float, node: _Node) -> Floats | None:
         """Bounds a box, given its parent's bound, and then drops it or adds it to the open ones."""
         self.boxes += 1
-        box = node.box
-        if not (boxed := self._boxed) and not (relaxation := self._relaxation_in(box)).hopeless:
-            boxed = BoxedRelaxation(relaxation)
-        if not boxed:
-            self._drop(box)
+        box, promised = self._nested.settled(node.box) if self._nested else (node.box, [])
+        if not box or not (boxed := self._narrowing.within(box)):
+            self._drop(node)
             return None
         master = ColumnGeneration(self._slacks, cap=_LARGEST_WEIGHT if self._maximising else None)
 
@@ -127,22 +136,32 @@ class Branching:
             own = Fraction(vertex.upper) - weighted(tuple(self._exact(vertex.weights)), self._thresholds)
             if best is None or own < least_bound:
                 best, least_bound = vertex, own
-            if (bound := min(bound, own)) < self.cutoff:
-                self._drop(box)
+            if self._places and (bound := min(bound, own)) < self.cutoff:
+                self._drop(node)
                 return None
             # Further vertices are not worth their cost once they can close only an eighth of the gap to the cutoff.
-            if len(self._places) == 1 or least_bound - master.value <= min(max(least_bound - self.cutoff, 0), 1) / 8:
+            if len(self._places) <= 1 or least_bound - master.value <= min(max(least_bound - self.cutoff, 0), 1) / 8:
                 break
         if best is None:
             self._undivided = max(self._undivided, bound)
             return None
-        is_close = self._deterministic and not self._maximising and bound < _TOO_CLOSE_FOR_FLOATS
-        if is_close and approximate(self._relaxation_in(box), UNLIMITED).refuted:
-            self._drop(box)
+        is_close = self._places and not self._maximising and bound < _TOO_CLOSE_FOR_FLOATS
+        if self._deterministic and is_close and approximate(self._narrowing.relaxation(box), UNLIMITED).refuted:
+            self._drop(node)
             return None
         mixture = [(float(share), one) for share, one in zip(master.shares(), master.vertices, strict=True) if share]
         split, loss, policy = self._disagreement(boxed, box, mixture, best.worth)
-        heappush(self._open, (-bound, next(self._numbers), _Node(box, best.weights, best.values, split)))
+        if self._nested and (outer := self._requirements(boxed, box, best)) is not None:
+            if not (joint := self._nested.examine(box, outer, promised, policy)):
+                self._drop(node)
+                return None
+            box, split, loss, policy = joint.box, joint.split or split, 0, joint.policy
+            bound = min(bound, Fraction(self.cutoff) + joint.slack)
+        node = replace(node, box=box, weights=best.weights, values=best.values, split=split)
+        if split and split[0] < self._parameters.moves and not box.lower[split[0]] < split[1] < box.upper[split[0]]:
+            self._waiting.append((bound, node))  # The cuts have already removed one of the halves.
+        else:
+            heappush(self._open, (-bound, next(self._numbers), node))
         is_promising = split is None or bound - loss >= self.cutoff
         # The first boxes give their policy in any case, and so does a sample of the later ones.
         return policy if is_promising or self.boxes < 32 or self.boxes % 16 == 0 else None
@@ -154,24 +173,39 @@ class Branching:
     def _slacks(self, vertex: BoxOptimum) -> list[Fraction]:
         return [value - needed for value, needed in zip(self._exact(vertex.point), self._thresholds, strict=True)]
 
-    def _relaxation_in(self, box: Box) -> Relaxation:
-        root, parameter = self._root, np.minimum(self._product.parameter, self._parameters.moves)
-        lower, upper = np.append(box.lower, 0)[parameter], np.append(box.upper, 1)[parameter]
-        return Relaxation(self._product, root.objectives, root.viable & (upper > 0), lower > 0, upper)
+    def _requirements(self, boxed: BoxedRelaxation, box: Box, best: BoxOptimum) -> list[Requirement] | None:
+        """There is one for each outer objective, and one for the weighted sum that bounds the box best.
 
-    def _drop(self, box: Box) -> None:
+        The result is None if the numbers are too large for cuts.
+        """
+        thresholds = [self.cutoff, *self._thresholds[1:]] if self._maximising else self._thresholds
+        if any(abs(threshold) > LARGEST for threshold in thresholds):
+            return None
+        optima = [best]
+        if len(self._places) > 1:
+            alone = [boxed.optimum(box, unit, best.values) for unit in np.eye(len(best.weights))[self._places]]
+            optima = [alone[0] or best, *filter(None, alone[1:]), best]
+        start, exact = self._product.starts.item(0), list(map(Fraction, thresholds))
+        needs = [weighted(tuple(self._exact(optimum.weights)), exact) for optimum in optima]
+        return [
+            Requirement(self._narrowing, box, boxed, one, start, need) for one, need in zip(optima, needs, strict=True)
+        ]
+
+    def _drop(self, node: _Node) -> None:
         """Records the moves whose absence puts a policy in this box, if there is such a set.
 
         An absent move has probability 0, and the only move that is left in a state has probability 1.
         """
-        parameters = self._parameters
+        if node.assumes_truths:
+            return
+        parameters, box = self._parameters, node.box
         absent = (box.upper < 1) | (parameters.total(box.lower) > box.lower)
         if not (absent & (box.lower > 0)).any() and parameters.graph.owners(~absent).all():
             self.refuted.append(absent & (self._first.upper > 0))
 
     def _disagreement(
         self, boxed: BoxedRelaxation, box: Box, mixture: list[tuple[float, BoxOptimum]], worth: Floats
-    ) -> tuple[tuple[int, float] | None, float, Floats]:
+    ) -> tuple[Split | None, float, Floats]:
         """Where to split, an estimate of what the scheduler loses by acting like a policy, and its mean policy."""
         parameters, (lower, upper) = self._parameters, boxed.limits(box)
         flow = np.sum([share * np.maximum(one.visits, 0)[:, None] * one.shares for share, one in mixture], axis=0)
@@ -189,7 +223,7 @@ class Branching:
         width, both = box.upper - box.lower, lowering + raising + 1e-300
         score, part = lowering * (raising / both) * (width > 4 * GRID), lowering / both
         used = by_move(flow + 1e-200 * shares)
-        if boxed.quotient.inside.any() and not self._boxed:
+        if boxed.quotient.inside.any() and not self._narrowing.is_plain:
             used, spread = self._uses(boxed, flow)
         else:
             spread = by_move(visits * np.abs(shares - np.append(parameters.normalised(used), 0)[boxed.moves]))

@@ -32,6 +32,10 @@ class Parameters:
     def of_guesses(self, literal: int) -> slice:
         return slice(self._tests[literal], self._tests[literal] + self.states)
 
+    def opposite(self, guess: int) -> int:
+        """The other truth value of the same nested P in the same state."""
+        return guess + (-self.states if (guess - self.moves) // self.states % 2 else self.states)
+
     def reopened(self, allowed: Mask) -> Mask:
         """Allows all moves again in each state that has none left, since such a state is one that does not matter."""
         allowed = allowed.copy()
