@@ -214,10 +214,10 @@ class Optimisation:
             yield
 
     def _branch_while_it_pays(self) -> Stage:
-        """Runs branch and bound, with twice the work in each round. Small problems leave this to the bisection."""
+        """Runs branch and bound, with twice the work in each round. Small flat problems leave this to the bisection."""
         interval, deterministic = self.interval, bool(self._demands.options.deterministic)
         is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[deterministic] and not self._relaxation_is_loose
-        if not self._can_branch or is_small:
+        if not self._can_branch or (is_small and not (self._relaxed and self._relaxed.branches_on_truths)):
             return
         relaxed_high, seconds = interval.high, _SECONDS_FOR_A_TREND * (1 if self._relaxation_is_loose else 3)
         while (width := interval.width) > interval.positive_gap:
@@ -226,10 +226,12 @@ class Optimisation:
                 break
             seconds *= 2
         if interval.is_closed and interval.high < relaxed_high:
-            if not self._relaxation_is_loose:
+            if is_small:
+                yield from self._try_a_simple_fraction(self._budget.at_most(_SECONDS_FOR_EXACTNESS))
+            elif not self._relaxation_is_loose:
                 yield from self._try_a_simple_fraction(self._steering_budget())
             self._has_stopped = True
-        elif interval.width > interval.positive_gap and interval.asked_gap is None:
+        elif interval.width > interval.positive_gap and interval.asked_gap is None and not is_small:
             if interval.high == relaxed_high and not self._relaxation_is_loose:
                 # No box has lowered the bound, so a policy may well attain it.
                 self._demands.ask_for(interval.high - interval.gap / 2, self._steering_budget(), prompt=self._prompt)

@@ -177,5 +177,5 @@ class Narrowing:
     def _choices(self, box: Box) -> tuple[Mask, Mask, Floats]:
         """The choices of the product that may be used, those that must be, and the greatest probability of each."""
         parameter, moves = self.root.product.parameter, self._parameters.moves
-        most = np.append(box.upper, box.allowed[moves:])[parameter]
+        most = np.append(box.upper, box.allowed[moves:].astype(float))[parameter]
         return self.root.viable & (most > 0), np.append(box.lower, 0)[np.minimum(parameter, moves)] > 0, most

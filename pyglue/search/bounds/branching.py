@@ -120,10 +120,11 @@ class Branching:
     def _evaluate(self, bound: Fraction | float, node: _Node) -> Floats | None:
         """Bounds a box, given its parent's bound, and then drops it or adds it to the open ones."""
         self.boxes += 1
-        box, promised = self._nested.settled(node.box) if self._nested else (node.box, [])
-        if not box or not (boxed := self._narrowing.within(box)):
+        settled = self._nested.settled(node.box) if self._nested else (node.box, [])
+        if not settled or not (boxed := self._narrowing.within(settled[0])):
             self._drop(node)
             return None
+        box, promised = settled
         master = ColumnGeneration(self._slacks, cap=_LARGEST_WEIGHT if self._maximising else None)
 
         def best_for(weights: list[Fraction]) -> BoxOptimum | None:
@@ -178,15 +179,15 @@ class Branching:
 
         The result is None if the numbers are too large for cuts.
         """
-        thresholds = [self.cutoff, *self._thresholds[1:]] if self._maximising else self._thresholds
-        if any(abs(threshold) > LARGEST for threshold in thresholds):
+        if not all(-LARGEST < threshold < LARGEST for threshold in (self.cutoff, *self._thresholds)):
             return None
+        thresholds = [Fraction(self.cutoff), *self._thresholds[1:]] if self._maximising else self._thresholds
         optima = [best]
         if len(self._places) > 1:
             alone = [boxed.optimum(box, unit, best.values) for unit in np.eye(len(best.weights))[self._places]]
             optima = [alone[0] or best, *filter(None, alone[1:]), best]
-        start, exact = self._product.starts.item(0), list(map(Fraction, thresholds))
-        needs = [weighted(tuple(self._exact(optimum.weights)), exact) for optimum in optima]
+        start = self._product.starts.item(0)
+        needs = [weighted(tuple(self._exact(optimum.weights)), thresholds) for optimum in optima]
         return [
             Requirement(self._narrowing, box, boxed, one, start, need) for one, need in zip(optima, needs, strict=True)
         ]

@@ -21,6 +21,7 @@ from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for
 from pyglue.search.bounds.states import TooLargeError
+from pyglue.search.bounds.truths import NestedBounds
 
 
 class GoalBounds:
@@ -121,6 +122,11 @@ class GoalBounds:
             and not self._is_for_each
             and all(0 in one.weighable and Branching.suits(one) for one, _ in self.relaxed)
         )
+
+    @property
+    def branches_on_truths(self) -> bool:
+        """Whether branch and bound sees the nested bounds, which it does on small problems."""
+        return self.can_branch and NestedBounds.suit(self.products.problem)
 
     def branch(self, cutoff: Fraction, *, deterministic: bool) -> Iterator[tuple[Fraction | float, Floats | None]]:
         """Yields after each box an upper bound for the given memory, at least `cutoff`, and perhaps a policy."""

@@ -63,8 +63,8 @@ class NestedBounds:
     def suit(problem: Problem) -> bool:
         return len(problem.space.choices) <= _MOST_MOVES and not problem.qualitative and bool(_relied_on(problem))
 
-    def settled(self, box: Box) -> tuple[Box | None, list[Requirement]]:
-        """The box without the truths that are out of reach, or None if it is empty, and what its truths require."""
+    def settled(self, box: Box) -> tuple[Box, list[Requirement]] | None:
+        """The box without the truths that are out of reach, and what its truths require. It is None if empty."""
         requirements = []
         for narrowing, objective in self._bounds.items():
             own, opposite = self._truths(objective)
@@ -76,7 +76,7 @@ class NestedBounds:
                 missed |= optimum.values[starts] < np.nextafter(nearest_float(objective.threshold), -inf)
             box = box.without(own.start + np.flatnonzero(missed))
             if not (box.allowed[own] | box.allowed[opposite]).all():
-                return None, []
+                return None
             if boxed and optimum:
                 held = starts[~box.allowed[opposite]].tolist()
                 requirements += [Requirement(narrowing, box, boxed, optimum, s, objective.threshold) for s in held]
