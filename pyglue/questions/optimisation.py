@@ -226,10 +226,8 @@ class Optimisation:
                 break
             seconds *= 2
         if interval.is_closed and interval.high < relaxed_high:
-            if is_small:
-                yield from self._try_a_simple_fraction(self._budget.at_most(_SECONDS_FOR_EXACTNESS))
-            elif not self._relaxation_is_loose:
-                yield from self._try_a_simple_fraction(self._steering_budget())
+            if not self._relaxation_is_loose:
+                yield from self._try_a_simple_fraction(self._steering_budget(), is_provable=is_small)
             self._has_stopped = True
         elif interval.width > interval.positive_gap and interval.asked_gap is None and not is_small:
             if interval.high == relaxed_high and not self._relaxation_is_loose:
@@ -321,14 +319,18 @@ class Optimisation:
             # Where the value is only enclosed, `low` may lie just below a threshold that has been met.
             bisection.met = max(interval.low, threshold) if isinstance(found, Solution) else interval.low
 
-    def _try_a_simple_fraction(self, budget: Budget) -> Stage:
-        """Within the gap there may be an exact optimum with a small denominator, which is worth two more questions."""
+    def _try_a_simple_fraction(self, budget: Budget, *, is_provable: bool = False) -> Stage:
+        """Within the gap there may be an exact optimum with a small denominator, which is worth two more questions.
+
+        If it `is_provable`, clingo gets a short while to show that no policy beats that fraction.
+        """
         interval, demands = self.interval, self._demands
         if interval.width and isinstance(interval.value, Fraction) and not interval.is_rough:
             simplest = simplest_between(Fraction(interval.low), Fraction(interval.high))
             if interval.low < simplest < interval.high:
                 demands.ask_for(simplest, budget)
             if interval.low >= simplest:
+                budget = self._budget.at_most(_SECONDS_FOR_EXACTNESS) if is_provable else budget
                 demands.ask_for(interval.low, budget, strict=True)
             yield
 
