@@ -10,51 +10,20 @@ Both terms on the right are in the table again. Each update applies this inequal
 bounds already, and adds a margin for rounding. So the table is a bound at all times, and needs no fixed point.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
-from pyglue.core.arrays import NONE, Floats, Indices, Mask, partition
+from pyglue.core.arrays import NONE, Floats, Indices
 from pyglue.runtime.work import Work, charge
+from pyglue.search.bounds.blocks import Band, Block, Choices, bands
 from pyglue.search.bounds.iteration import rounding_error
 from pyglue.search.bounds.obligations import Obligations
 from pyglue.search.bounds.relaxation import Optimum
 
 _TOP, _OCTAVES = 64, 16
 """The greatest bounty is so many times the stakes of the problem, and the least is so many halvings below that."""
-_CHOICES_IN_A_BLOCK = 2048  # A block's values should fit into the processor's cache.
-_STEPS_WITHOUT_A_BOUNTY = 6  # States without an obligation are cheap, so each sweep updates them this often.
+_STEPS_WITHOUT_A_BOUNTY = 4  # States without an obligation are cheap, so each sweep updates them this often.
 _FLOOR = -16  # No entry falls below this many times the largest at the start. That limits the rounding error.
 _LARGEST = 1e100
-
-
-@dataclass(frozen=True)
-class _Choices:
-    """Some choices of pairs."""
-
-    to_pairs: Any
-    to_states: Any
-    choice: Indices
-    payout: Floats
-
-    @classmethod
-    def of(cls, obligations: Obligations, rows: Indices) -> "_Choices":
-        return cls(
-            obligations.to_pairs[rows], obligations.to_states[rows], obligations.choice[rows], obligations.payout[rows]
-        )
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Pairs with equally many choices, whose states rely on the same promises. First choices come first."""
-
-    pairs: Indices
-    choices: _Choices
-    opened: list[tuple[float, Indices]]
-    """For each of those promises its threshold, and the same moves with its new obligation, as rows of `_opening`."""
-    own_rows: Indices | None
-    """If the obligations of these pairs are new, their own rows there."""
 
 
 class Bounties:
@@ -77,10 +46,10 @@ class Bounties:
         self._margin = rounding_error(relaxation.product.graph, len(weights) + 16, -4 * self._floor)
         self.gains: Floats = np.maximum(upper, self._floor)
         self._table = self._given_up(np.arange(obligations.size))
-        self._blocks, count = _blocks(obligations)
+        self._bands, count = bands(obligations)
         self._opening = np.full((count, len(self.sizes)), -self._floor)
         """The worth of each move with a new obligation."""
-        self._exits = _Choices.of(obligations, obligations.exits)
+        self._exits = Choices.of(obligations, obligations.exits)
         self._circling = np.flatnonzero(obligations.component != NONE)
         self._staying = [part[self._circling] for part in obligations.staying(optimum)]
 
@@ -104,15 +73,15 @@ class Bounties:
 
     def sweep(self) -> float:
         """Updates each entry once. Returns the most by which one fell."""
-        before, obligations = self.gains.copy(), self._obligations
-        fall = max(map(self._update, self._blocks))
+        before, fall = self.gains.copy(), 0.0
+        for band in self._bands:
+            self._update_gains(band)
+            fall = max([fall, *map(self._update, band.blocks)])
+            for _ in range(_STEPS_WITHOUT_A_BOUNTY):
+                self._update_gains(band)
+        self._leave_classes()
         if len(self._circling):
             self._leave_end_components()
-        for promise, states, pairs in zip(obligations.promises, obligations.triggers, obligations.fresh, strict=True):
-            priced = (self._table[pairs] - promise.threshold * self.sizes).min(axis=1) + self._margin
-            self.gains[states] = np.clip(priced, self._floor, self.gains[states])
-        for _ in range(_STEPS_WITHOUT_A_BOUNTY):
-            self._update_gains()
         if self._is_never_negative:  # Then no winner comes to a state whose bound is negative.
             self.gains[self.gains < 0] = self._floor
         self.lately = float((before - self.gains).max())
@@ -129,26 +98,30 @@ class Bounties:
         self._table, self._opening = refined(self._table), refined(self._opening)
         self.sizes = np.insert(self.sizes, places, sizes)
 
-    def _update_gains(self) -> None:
-        """A state is worth no more than its best choice, nor than the best way to end or to leave its class."""
-        quotient, viable = self._optimum.quotient, self._obligations.relaxation.viable
-        worth = self._rewards[:-1] + quotient.product.graph.expected(self.gains) + self._margin
-        worth[~viable] = self._floor
-        of_rows = np.where(quotient.choice == NONE, self._earnings + self._margin, worth[quotient.choice])
-        best = np.minimum(quotient.product.graph.greatest(worth), quotient.graph.greatest(of_rows)[quotient.class_of])
-        self.gains = np.clip(best, self._floor, self.gains)
+    def _update_gains(self, band: Band) -> None:
+        charge(Work.BOUNTY, 2 * band.matrix.nnz + 8 * len(band.choices))
+        worth = band.matrix @ self.gains + self._rewards[band.choices]
+        best = np.maximum.reduceat(worth, band.first_choice) + self._margin
+        self.gains[band.states] = np.minimum(np.maximum(best, self._floor), self.gains[band.states])
 
-    def _worth(self, choices: _Choices) -> Floats:
+    def _leave_classes(self) -> None:
+        """A state is worth no more than the best way to end in its class of the quotient, or to leave it."""
+        quotient = self._optimum.quotient
+        worth = self._rewards[:-1] + quotient.product.graph.expected(self.gains)
+        of_rows = np.where(quotient.choice == NONE, self._earnings, worth[quotient.choice]) + self._margin
+        self.gains = np.clip(quotient.graph.greatest(of_rows)[quotient.class_of], self._floor, self.gains)
+
+    def _worth(self, choices: Choices) -> Floats:
         charge(Work.BOUNTY, (choices.to_pairs.nnz // 2 + 4 * len(choices.choice)) * len(self.sizes))
         worth: Floats = choices.to_pairs @ self._table
         worth += (choices.to_states @ self.gains + self._rewards[choices.choice] + self._margin)[:, None]
         worth += np.outer(choices.payout, self.sizes)
         return worth
 
-    def _update(self, block: _Block) -> float:
+    def _update(self, block: Block) -> float:
         worth, sizes = self._worth(block.choices), self.sizes
-        if block.own_rows is not None:
-            self._opening[block.own_rows] = worth
+        if block.fresh:
+            self._opening[block.fresh.rows] = worth
         shape = (-1, len(block.pairs), len(sizes))
         before = self._table[block.pairs]
         best = np.minimum(worth.reshape(shape).max(axis=0), before)
@@ -166,6 +139,10 @@ class Bounties:
                 priced += self._margin - threshold * (sizes[places:] - sizes[:-places])
                 np.minimum(best[:, :-places], priced, out=best[:, :-places])
         self._table[block.pairs] = np.maximum(best, self._floor, out=best)
+        if block.fresh:
+            priced = (best - block.fresh.threshold * sizes).min(axis=1) + self._margin
+            states = self._obligations.state[block.pairs]
+            self.gains[states] = np.minimum(np.maximum(priced, self._floor), self.gains[states])
         return float((before - best).max())
 
     def _given_up(self, pairs: Indices) -> Floats:
@@ -187,29 +164,3 @@ class Bounties:
 def _upper(optimum: Optimum) -> Floats:
     """The relaxation's bound for each state. If all weights are 0 it needs no certificate, and may have none."""
     return optimum.upper if any(optimum.weights) else np.where(optimum.relaxation.viable_states, 0, -np.inf)
-
-
-def _blocks(obligations: Obligations) -> tuple[list[_Block], int]:
-    """The blocks, with old obligations first so that a sweep carries values far, and the size of `_opening`."""
-    counts, is_fresh = np.diff(obligations.first_choice), np.zeros(obligations.size, dtype=bool)
-    opened: list[Indices] = []
-    for states, pairs in zip(obligations.triggers, obligations.fresh, strict=True):
-        of_state = np.full(len(obligations.live), NONE)
-        of_state[states], is_fresh[pairs] = pairs, True
-        opened.append(np.where(obligations.moves, of_state[obligations.state], NONE))
-    first_row = np.cumsum(counts * is_fresh) - counts
-    relies: list[Mask] = [pairs != NONE for pairs in opened]
-    examples, kind = partition([is_fresh, counts, *relies], obligations.size)
-    blocks = []
-    for number, example in enumerate(examples.tolist()):
-        members, places = np.flatnonzero(kind == number), np.arange(counts[example])[:, None]
-        for pairs in np.array_split(members, min(len(members), len(members) * len(places) // _CHOICES_IN_A_BLOCK + 1)):
-            news = [
-                (promise.threshold, (first_row[new[pairs]] + places).ravel())
-                for promise, new in zip(obligations.promises, opened, strict=True)
-                if new[example] != NONE
-            ]
-            choices = _Choices.of(obligations, (obligations.first_choice[pairs] + places).ravel())
-            own_rows = (first_row[pairs] + places).ravel() if is_fresh[example] else None
-            blocks.append(_Block(pairs, choices, news, own_rows))
-    return sorted(blocks, key=lambda block: -block.pairs[-1]), int(counts[is_fresh].sum())

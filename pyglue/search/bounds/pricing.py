@@ -28,6 +28,7 @@ Bounds = Generator[Fraction | float, None, Fraction | float]
 
 _SWEEPS_IN_A_WINDOW, _MOST_WINDOWS = 16, 200
 _TOLERANCE = 1e-4  # A grid has settled when a window of sweeps lowers the bound by less than this part of it.
+_MANY_PAIRS = 3000  # With fewer pairs sweeps are cheap, and the tolerance is less in proportion, down to a tenth.
 _FEWEST_GRIDS, _MOST_GRIDS = 3, 5  # Each grid is twice as fine as the one before.
 _MOST_ENTRIES = 60_000_000  # A table is not refined beyond this size.
 _FIRST_FACTOR, _LAST_FACTOR = 4.0, 1.02  # A multiplier is changed by such factors, each the root of the one before.
@@ -77,18 +78,22 @@ class Lagrangian:
         needed = weighted(optimum.weights, self.thresholds)
         for grid in range(1, most_grids + 1):
             before = table.bound
-            for bound in self.settle(table, nearest_float(needed)):
+            for bound in self._settle(table, nearest_float(needed)):
                 yield Fraction(bound) - needed
-            has_paid = before - table.bound > _TOLERANCE * abs(before) or self.is_refuting
+            has_paid = before - table.bound > self._tolerance * abs(before) or self.is_refuting
             if grid == most_grids or (grid >= _FEWEST_GRIDS and not has_paid) or 2 * table.entries > _MOST_ENTRIES:
                 break
             table.refine()
         return Fraction(table.bound) - needed
 
-    def settle(self, table: Bounties, needed: float) -> Iterator[float]:
+    @property
+    def _tolerance(self) -> float:
+        return _TOLERANCE * min(max(self.obligations.size / _MANY_PAIRS, 0.1), 1)
+
+    def _settle(self, table: Bounties, needed: float) -> Iterator[float]:
         """Sweeps one grid. A start that is far from all triggers waits until their prices have reached it."""
         for _ in range(_MOST_WINDOWS):
-            before, tolerance = table.bound, _TOLERANCE * max(abs(table.bound), table.sizes[0])
+            before, tolerance = table.bound, self._tolerance * max(abs(table.bound), table.sizes[0])
             if self.is_refuting:
                 tolerance = max(tolerance / 4, (before - needed) / _WINDOWS_TO_REFUTE)
             for _ in range(_SWEEPS_IN_A_WINDOW):
