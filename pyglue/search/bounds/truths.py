@@ -105,11 +105,8 @@ class NestedBounds:
         broken, values = self._tried(box, policy)
         blame, errors = np.zeros(parameters.moves), []
         for one in requirements:
-            own = (
-                values[one.narrowing]
-                if one.narrowing in values
-                else _values(one.narrowing, box, policy, one.optimum.weights, one.optimum.values)
-            )
+            if (own := values.get(one.narrowing)) is None:
+                own = _values(one.narrowing, box, policy, one.optimum.weights, one.optimum.values)
             reached = own[one.start] - nearest_float(one.needed)
             errors.append(error := min(max(one.cut.at(policy) - reached, 0), one.cut.size + 1))
             # An error matters by the share of it that is a shortfall, or by its share of the objective's slack.
