@@ -236,6 +236,7 @@ class Branching:
             part = np.full(parameters.moves, 0.5)
         move = int(score.argmax())
         at = round((box.lower[move] + width[move] * min(max(part[move], 0.05), 0.95)) / GRID) * GRID
+        at = min(max(at, box.lower[move] + GRID), box.upper[move] - GRID)
         policy = parameters.overlay(mean, parameters.greatest(box.upper))
         return (move, at) if score[move] > _NEGLIGIBLE else None, loss, policy
 

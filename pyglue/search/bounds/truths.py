@@ -103,19 +103,7 @@ class NestedBounds:
         is_cut = parameters.total(np.abs([cut.slopes for cut in cuts]).sum(axis=0)) > 0
         policy = grid_policy(parameters, smaller, np.where(is_cut, best, mean))
         broken, values = self._tried(box, policy)
-        blame, errors = np.zeros(parameters.moves), []
-        for one in requirements:
-            if (own := values.get(one.narrowing)) is None:
-                own = _values(one.narrowing, box, policy, one.optimum.weights, one.optimum.values)
-            reached = own[one.start] - nearest_float(one.needed)
-            errors.append(error := min(max(one.cut.at(policy) - reached, 0), one.cut.size + 1))
-            # An error matters by the share of it that is a shortfall, or by its share of the objective's slack.
-            if self._maximising and one is outer[0]:
-                stake = error / max(slack, GRID) if error > _TIE else 0
-            else:
-                stake = -reached / max(error, GRID) if reached < -_TIE else 0
-            if stake:
-                blame += min(stake, 1) * one.blame(policy, own)
+        blame, errors = self._errors(box, requirements, policy, values, slack)
         split = self._doubtful_truth(box, requirements, policy, broken) or self._worst_move(smallest, blame, policy)
         if self._maximising and slack > errors[0] and max(errors[1:], default=0) > _TIE:
             # A policy that clears the other cuts by twice their errors is likely to win.
@@ -147,6 +135,30 @@ class NestedBounds:
             broken[own] = box.allowed[own] & box.allowed[opposite] & ~is_met
             box = box.without(np.flatnonzero(broken))
         return broken, values
+
+    def _errors(
+        self,
+        box: Box,
+        requirements: Sequence[Requirement],
+        policy: Floats,
+        values: dict[Narrowing, Floats],
+        slack: float,
+    ) -> tuple[Floats, list[float]]:
+        """How much each move is to blame for the cuts' errors at a policy, and those errors."""
+        blame, errors = np.zeros(self._parameters.moves), []
+        for one in requirements:
+            if (own := values.get(one.narrowing)) is None:
+                own = _values(one.narrowing, box, policy, one.optimum.weights, one.optimum.values)
+            reached = own[one.start] - nearest_float(one.needed)
+            errors.append(error := min(max(one.cut.at(policy) - reached, 0), one.cut.size + 1))
+            # An error matters by the share of it that is a shortfall, or by its share of the objective's slack.
+            if self._maximising and one is requirements[0]:
+                stake = error / max(slack, GRID) if error > _TIE else 0
+            else:
+                stake = -reached / max(error, GRID) if reached < -_TIE else 0
+            if stake:
+                blame += min(stake, 1) * one.blame(policy, own)
+        return blame, errors
 
     def _doubtful_truth(
         self, box: Box, requirements: Sequence[Requirement], policy: Floats, broken: Mask
