@@ -1,7 +1,7 @@
 """Bounties never cut off a real policy, whatever its memory.
 
-Many policies of a tiny model are drawn. Each threshold is put at the value of one that is hard to beat, so that a
-bound which is a little too tight does cut it off.
+A tiny model gets all its deterministic policies without memory, and some drawn ones with memory. Each threshold is put
+at the value of one that is hard to beat, so that a bound which is a little too tight does cut it off.
 """
 
 from fractions import Fraction
@@ -26,7 +26,7 @@ from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.search import Search
 from pyglue.tableau.options import Options
 
-DRAWN, TRIES = 24, 150
+DRAWN, TRIES = 12, 400
 PATHS = [
     'F<=2 "a"',
     'F<=3 "b"',
@@ -57,7 +57,7 @@ FORMS = {
 
 
 def tiny_model(random, start):
-    size = random.randint(3, 5)
+    size = random.randint(3, 4)
     ends = [size, size + 1]
     targets = [*range(size), *range(size), *ends[: random.randint(0, 2)]]
     transitions = {
@@ -70,14 +70,19 @@ def tiny_model(random, start):
     return pyglue.mdp_from_dict(transitions | {end: {"x": {end: 1}} for end in ends}, start, labels, {"cost": costs})
 
 
-def some_checker(random, mdp):
-    pairs = list(product(range(modes := random.randint(1, 3)), range(len(mdp.names))))
+def some_policy(random, mdp):
+    pairs = list(product(range(modes := random.randint(2, 3)), range(len(mdp.names))))
     memory = Memory(tuple("lmn"[:modes]), 0, {pair: random.randrange(modes) for pair in pairs})
 
     def choose(count):
         return distribution(random, random.sample(range(count), min(count, random.choice([1, 1, 1, 2]))))
 
-    return Checker(pyglue.Policy(mdp, memory, {pair: choose(len(mdp.choices[pair[1]])) for pair in pairs}))
+    return pyglue.Policy(mdp, memory, {pair: choose(len(mdp.choices[pair[1]])) for pair in pairs})
+
+
+def deterministic_policies(mdp):
+    for places in product(*(range(len(enabled)) for enabled in mdp.choices)):
+        yield pyglue.Policy(mdp, None, {(0, state): {place: Fraction(1)} for state, place in enumerate(places)})
 
 
 class Quantity:
@@ -100,12 +105,13 @@ class Quantity:
 
 
 def planted(random, inner=PROBABILITIES, promises=1, shapes=("G {}", '{} W "b"'), sure=True, further=False, start=0):
-    """A model, a formula, an objective, and the best of the drawn policies that satisfy the formula. It may fail."""
+    """A formula, an objective, and the best of the policies that satisfy the formula; or None."""
     mdp, goal = tiny_model(random, start), Quantity(random, PROBABILITIES + 2 * COSTS)
-    checkers = [some_checker(random, mdp) for _ in range(DRAWN)]
+    policies = [*(some_policy(random, mdp) for _ in range(DRAWN)), *deterministic_policies(mdp)]
+    checkers = list(map(Checker, policies))
     owed = {trigger: Quantity(random, inner) for trigger in ['"t"', '"u"'][:promises]}
     worst = {one: [quantity.worst(one, trigger) for trigger, quantity in owed.items()] for one in checkers}
-    careful = random.choice(sorted(checkers, key=lambda one: sum(worst[one]))[-DRAWN // 3 :])
+    careful = random.choice(sorted(checkers, key=lambda one: sum(worst[one]))[-len(checkers) // 3 :])
     if any(abs(value) == inf for value in worst[careful]):
         return None
     kept = (
@@ -118,7 +124,7 @@ def planted(random, inner=PROBABILITIES, promises=1, shapes=("G {}", '{} W "b"')
         parts.append(other.at_least(value))
     formula = " & ".join(parts)
     best = max((one for one in checkers if one.holds(parse_formula(formula))), key=goal.of)
-    return (mdp, formula, goal, best) if abs(goal.of(best)) < inf else None
+    return (formula, goal, policies[checkers.index(best)]) if abs(goal.of(best)) < inf else None
 
 
 def root_of(mdp, formula, watched=()):
@@ -127,8 +133,9 @@ def root_of(mdp, formula, watched=()):
         return search.root_bounds()
 
 
-def is_tightened(mdp, formula, goal, best):
+def is_tightened(formula, goal, policy):
     """Holds the bound and the refutation to the policy. Returns whether the bound is below the relaxation's."""
+    mdp, best = policy.mdp, Checker(policy)
     value, watched = goal.of(best), parse_formula(goal.at_least(Fraction(1, 2)))
     if mdp.start == "each" or goal.operator == "P" or goal.sign < 0 or "F" not in goal.body:
         root = root_of(mdp, formula, [watched])
@@ -138,16 +145,16 @@ def is_tightened(mdp, formula, goal, best):
         bounds = GoalBounds(root, watched, value - 1, UNLIMITED)
     except TooLargeError:  # The objective has no relaxation.
         return False
-    relaxed, found = bounds.upper(UNLIMITED, exactly=False), list(bounds.by_bounties(Budget.of(1)))
+    relaxed, found = bounds.upper(UNLIMITED, exactly=False), list(bounds.by_bounties(Budget.of(0.3)))
     assert found == sorted(found, reverse=True) and all(bound >= value for bound in found[-1:]), (formula, watched)
 
     root = root_of(mdp, asked := f"{formula} & {goal.at_least(value)}")
     refutation = Refutation(root, UNLIMITED)
-    assert not refutation.advance(Budget.of(1)), asked
+    assert not refutation.advance(Budget.of(0.3)), asked
     space = root.products.problem.space
     for mode, state in best.reachable():
         q = int(np.flatnonzero(space.states == state)[0])
-        assert not any(refutation.barred[space.number(q, move)] for move in best._policy.choices[mode, state]), asked
+        assert not any(refutation.barred[space.number(q, move)] for move in policy.choices[mode, state]), asked
     return bool(found) and found[-1] < relaxed - Fraction(1, 1000)
 
 

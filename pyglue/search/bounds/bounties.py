@@ -23,7 +23,7 @@ _TOP, _OCTAVES = 64, 16
 """The greatest bounty is so many times the stakes of the problem, and the least is so many halvings below that."""
 _STEPS_WITHOUT_A_BOUNTY = 4  # States without an obligation are cheap, so each sweep updates them this often.
 _FLOOR = -16  # No entry falls below this many times the largest at the start. That limits the rounding error.
-_LARGEST = 1e100
+_LARGEST = 1e100  # Greater values or weights might overflow.
 
 
 class Bounties:

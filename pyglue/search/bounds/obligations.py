@@ -17,7 +17,7 @@ from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
 
-_MOST_EDGES = 25_000_000
+_MOST_EDGES = 15_000_000  # With more edges between pairs than this, no promise is priced.
 _LARGEST_THRESHOLD = 10**9  # A promise is priced only if its threshold is at most this many times the largest reward.
 _MOST_GROWTH = 4.0  # Under a discount, a bounty grows to at most this many times its first size.
 _LOWEST_VALUE = -100.0  # An obligation's value of minus infinity is raised to this many times the greatest finite size.
@@ -116,7 +116,7 @@ class Obligations:
     def staying(self, optimum: Optimum) -> tuple[Floats, Floats]:
         """For each pair what a run gains, and what it gets for a bounty of 1, if it stays in an end component."""
         inner = np.concatenate([_for_staying(promise.optimum) / promise.unit for promise in self.promises])
-        return _for_staying(optimum)[self.state], np.maximum(inner, self._best.min())[self._obligation] * self._growth
+        return _for_staying(optimum)[self.state], _finite(inner)[self._obligation] * self._growth
 
     def _skip_coins(self) -> None:
         """Notes for each state where a run goes on if no discount ends it, how likely that is, and where else."""
@@ -194,7 +194,8 @@ class Obligations:
         free &= ~marks(rows[weights > 0], count)
         first_kept = offsets(np.bincount(rows[goes_on], minlength=count))
         graph = Graph(self.first_choice, first_kept, targets, np.empty(0))
-        self.component, inside = graph.end_components(free) if free.any() else (np.full(self.size, NONE), free)
+        component, inside = graph.end_components(free) if free.any() else (np.full(self.size, NONE), free)
+        self.component: Indices = component
         """The end components in which neither side earns anything."""
         self.exits = np.flatnonzero(~inside & (self.component[owner] != NONE))
         self.owner = owner
@@ -225,7 +226,7 @@ def _for_staying(optimum: Optimum) -> Floats:
 
 
 def _finite(values: Floats) -> Floats:
-    return np.maximum(values, _LOWEST_VALUE * np.abs(values).max(where=np.isfinite(values), initial=1))
+    return np.asarray(np.maximum(values, _LOWEST_VALUE * np.abs(values).max(where=np.isfinite(values), initial=1)))
 
 
 def _growth(sources: Indices, targets: Indices, discounts: Floats, fresh: Mask) -> Floats:

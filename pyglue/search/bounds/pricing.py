@@ -32,6 +32,7 @@ _MANY_PAIRS = 3000  # With fewer pairs sweeps are cheap, and the tolerance is le
 _FEWEST_GRIDS, _MOST_GRIDS = 3, 5  # Each grid is twice as fine as the one before.
 _MOST_ENTRIES = 60_000_000  # A table is not refined beyond this size.
 _FIRST_FACTOR, _LAST_FACTOR = 4.0, 1.02  # A multiplier is changed by such factors, each the root of the one before.
+_FRUITLESS_SWEEPS = 6  # The search for doomed states leaves a grid after so many sweeps that find none.
 _WINDOWS_TO_REFUTE = 300  # A refutation leaves a grid on which it would need more windows than this.
 
 
@@ -160,26 +161,31 @@ class Refutation:
                 if bound < 0:
                     return None
                 yield False
-        # If all weights are 0 a winner gains 0, so it never comes to a state whose bound is negative.
-        obligations = _obligations(root, relaxation, range(len(thresholds)))
-        if not (
-            table := obligations and Bounties.of(obligations, relaxation.optimum((Fraction(0),) * len(thresholds)))
-        ):
-            return nothing
-        for grid in range(_FEWEST_GRIDS):
-            if grid and 2 * table.entries <= _MOST_ENTRIES:
-                table.refine()
-            for _ in range(_SWEEPS_IN_A_WINDOW * _FEWEST_GRIDS):
-                yield False
-                if table.sweep() < _TOLERANCE * table.sizes[0]:
-                    break
-        if not (doomed := (table.gains < 0) & relaxation.viable_states).any():
+        if not (doomed := (yield from _doomed(root, relaxation))).any():
             return nothing
         choices = relaxation.viable & ~doomed[relaxation.product.graph.owner]
         narrowed = Relaxation(relaxation.product, relaxation.objectives, choices)
-        if table.bound < 0 or approximate(narrowed, self._budget).refuted:
+        if not narrowed.viable_states[narrowed.product.starts].all() or approximate(narrowed, self._budget).refuted:
             return None
         return nothing if in_each else ruinous_moves(narrowed)
+
+
+def _doomed(root: RootBounds, relaxation: Relaxation) -> Generator[bool, None, Mask]:
+    """Viable states from which the promises cannot all be kept. With all weights 0, their bounds are negative."""
+    doomed, count = np.zeros_like(relaxation.viable_states), len(relaxation.objectives)
+    obligations = _obligations(root, relaxation, range(count))
+    if table := obligations and Bounties.of(obligations, relaxation.optimum((Fraction(0),) * count)):
+        for grid in range(_FEWEST_GRIDS):
+            if grid and 2 * table.entries > _MOST_ENTRIES:
+                break
+            if grid:
+                table.refine()
+            fruitless = 0
+            while fruitless < _FRUITLESS_SWEEPS and table.sweep():
+                before, doomed = doomed, (table.gains < 0) & relaxation.viable_states
+                fruitless = fruitless + 1 if np.array_equal(before, doomed) else 0
+                yield False
+    return doomed
 
 
 def in_each_start(root: RootBounds, disjunct: Disjunct, first: list[Objective]) -> Relaxation | None:
