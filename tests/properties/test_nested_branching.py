@@ -6,6 +6,7 @@ from math import inf
 from random import Random
 
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracle import dense_mdps, deterministic_winners, policy_states, small_mdps, solved
@@ -108,6 +109,7 @@ def test_no_policy_on_a_grid_beats_the_bound(problem, goal, maximise):
     assert all(high >= max(values) for high, _ in islice(bounds.branch(nearly, deterministic=False), 40))
 
 
+@pytest.mark.slow
 @given(st.data(), st.booleans())
 def test_branching_on_truths_changes_no_verdict(data, deterministic):
     policy, formula = data.draw(planted(small_mdps(4, 8, memory=False)))
