@@ -111,7 +111,7 @@ class _Relaxation:
             for a, b, sign in ((a, b, s * t) for a, s in ends[p] for b, t in ends[x] if b < inf):
                 rows.append(([(product, sign), (p, -sign * b), (x, -sign * a)], -sign * a * b, inf))
         factors = self._products[:, 1]
-        return LinearProgram(rows, [*lower, *np.zeros(len(factors))], [*upper, *upper[factors]])
+        return LinearProgram.of(rows, [*lower, *np.zeros(len(factors))], [*upper, *upper[factors]])
 
     def _tightened(self, linear: LinearProgram, size: int) -> tuple[Vector, Vector]:
         """Minimises and maximises each factor, unless a point on the way has shown that to be useless."""

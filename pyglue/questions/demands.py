@@ -13,12 +13,17 @@ from pyglue.questions.interval import Interval
 from pyglue.questions.memory import NO_MEMORY_FOUND, AutoMemory
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import Budget
+from pyglue.search.confirmation import by_the_checker
 from pyglue.search.request import Goal, Request, at_least_as_good
 from pyglue.search.restriction import Restriction
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.timing import steps_taken
 from pyglue.tableau.gamma import Gamma
+
+_MOST_STATES_FOR_EXACT_VALUES = 200
+_ERROR_OF_PRICED_VALUES = Fraction(1, 10**5)
+"""Prices evaluate runs that may stop early, so their values are off by up to about this share."""
 
 
 class Demands:
@@ -82,6 +87,30 @@ class Demands:
         if isinstance(found, Proof):
             interval.add_bound(Fraction(threshold), found, Scope.GIVEN_MEMORY, missed=not strict)
         return found
+
+    def ask_near(self, policy: Floats, value: Fraction, budget: Budget, found_by: str) -> bool:
+        """Asks for the value that a policy has in floats, with that policy as the first try."""
+        interval = self._interval
+        # Slack saves exact arithmetic. A randomised policy gets less, since rounding it would use the slack up.
+        is_deterministic = set(policy.tolist()) <= {0, 1}
+        slack = interval.tolerance(interval.low) / 4 if is_deterministic else interval.positive_gap / 200
+        threshold = max(interval.low, -interval.rounded_up(slack - value))
+        found = self.ask_for(threshold, budget.steering_only(), [policy], rounds=1, found_by=found_by)
+        return isinstance(found, Solution)
+
+    def adopt(self, space: PolicySpace, policy: Floats, denominator: int, value: Fraction, budget: Budget) -> bool:
+        """Confirms a policy of the prices, whose probabilities are fractions of this denominator, as it is."""
+        if self.options.rules or self._restriction:
+            return self.ask_near(policy, value - abs(value) * _ERROR_OF_PRICED_VALUES, budget, "prices")
+        options = replace(self.options, any_memory=False)
+        with Search(space, self.formula, options, self._progress, decider=self.decider) as search:
+            solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
+        if solution:
+            # The exact value of such a policy has thousands of digits unless the model is small.
+            self._interval.does_without_exactness |= len(space) > _MOST_STATES_FOR_EXACT_VALUES
+            solution.found_by, self.best_is_prompt = "prices", False
+            self._interval.add_policy(solution)
+        return bool(solution)
 
     def approach_the_bound(self, seconds: float) -> bool:
         """Whether it is proved that policies with the best one's support come arbitrarily close to `high`."""

@@ -30,6 +30,7 @@ from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.merging import merged
+from pyglue.search.steering.prices.ages import spaces_with_ages
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.tuning import PROMPT_FACTOR
 from pyglue.search.timing import steps_taken
@@ -148,7 +149,7 @@ class AutoMemory:
     def _by_searches(self, search: Search) -> Solution | End:
         seconds = max(_SECONDS_FOR_A_MEMORY, 2 * seconds_since(self._started))
         tried: dict[str, End] = {}
-        for name, space, known in self._ladder():
+        for name, space, known in self._ladder(search):
             budget = self._budget.at_most(seconds)
             budget = budget if len(space.choices) <= _MOST_MOVES_GROUNDED else budget.steering_only()
             with suppress(LimitError), search if space is self._space else self._search_in(space) as own:
@@ -169,11 +170,13 @@ class AutoMemory:
         summary = "; ".join(f"{title}: {', '.join(names)}" for title, names in parts.items() if names)
         return Open(f"{NO_MEMORY_FOUND}; {summary}")
 
-    def _ladder(self) -> Iterator[tuple[str, PolicySpace, list[Floats]]]:
+    def _ladder(self, search: Search) -> Iterator[tuple[str, PolicySpace, list[Floats]]]:
         limits, seen = self._options.limits, set[tuple[str, ...]]()
         yield "no memory", self._space, []
         if not self._budget.exhaustive:
             return
+        for space in spaces_with_ages(search.root_bounds(budget=self._budget), limits):
+            yield f"the ages of obligations, in {space.mode_count} modes", space, []
         with suppress(LimitError):
             for machine in self._failed:
                 if len(names := tuple(machine.names)) > 1 and names not in seen and len(seen) < 3:

@@ -10,8 +10,6 @@ from fractions import Fraction
 from itertools import count
 from math import inf
 
-import numpy as np
-
 from pyglue.core.arrays import Floats
 from pyglue.core.bisection import Bisection, Endpoint, simplest_between
 from pyglue.core.proof import Open, Proof, Scope
@@ -20,6 +18,7 @@ from pyglue.logic.formulas import TRUE, And, Comparison, RewardQuery
 from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.demands import Demands
 from pyglue.questions.interval import Interval
+from pyglue.questions.pricing import Pricing
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
 from pyglue.search.bounds.goal import GoalBounds
@@ -29,7 +28,7 @@ from pyglue.search.restriction import UNRESTRICTED, Restriction
 from pyglue.search.results import Event, Finished, Undecided, achieved
 from pyglue.search.run import TINY
 from pyglue.search.search import Search, Solution
-from pyglue.search.steering.climbing import Climb
+from pyglue.search.steering.incumbent import Incumbent
 
 Stage = Iterator[None]
 """A stage yields whenever the interval may have changed, so that the user hears of it at once."""
@@ -45,6 +44,9 @@ _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
 """The key says whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough."""
 _MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
 """The key says whether policies are deterministic. With more policy states, bisection seldom closes a gap."""
+_SECONDS_FOR_AGES = 10
+_NEARLY_ATTAINED = 0.001
+"""If prices come within this share of the relaxation's optimum, the nested bounds may cost nothing at all."""
 _ENORMOUS = 10**12
 _UNBOUNDED = f"the value passes {_ENORMOUS:.0e} times the largest reward, and may have no finite supremum"
 _STOPPED_SHORT = "the gap closes too slowly, so the search stopped; with --gap it goes on until that is met"
@@ -71,6 +73,7 @@ class Optimisation:
         self.interval = Interval(space.mdp, request.goal, request, progress, roughly=roughly)
         self._demands = Demands(space, request, restriction, self.interval, progress)
         self._relaxed: GoalBounds | None = None
+        self._pricing: Callable[[], Pricing] | None = None
         self._scope_of_relaxation = Scope.GIVEN_MEMORY
         self._has_stopped = False
         """Whether a stage has found that narrowing the interval any further is not worth it."""
@@ -103,7 +106,7 @@ class Optimisation:
         yield from self._settle_infinite_values()
         if interval.width and interval.low != -inf:
             yield from self._relax()
-            yield from self._climb()
+            yield from self._price()
             yield from self._branch_while_it_pays()
             yield from self._bisect_in_rounds()
         yield from self._make_prompt()
@@ -138,12 +141,17 @@ class Optimisation:
         else:
             interval.add_bound(interval.rounded_up(near), Proof.EXACT, self._scope_of_relaxation)
             yield
-        if is_tiny or self._relaxation_is_loose or interval.high == inf:
+        if not (is_tiny or self._is_nested):
+            yield from self._attain_the_relaxed_optimum(is_exact=near is None)
+
+    def _attain_the_relaxed_optimum(self, *, is_exact: bool) -> Stage:
+        interval = self.interval
+        if self._relaxation_is_loose or interval.high == inf:
             return
         nearly = interval.high - interval.tolerance(interval.high) / 2
         if self._is_large:
             yield from self._try_the_relaxed_optimum(nearly)
-        if near is not None:
+        if not is_exact:
             yield from self._bound_exactly_if_cheap()
         if not self._is_large:
             yield from self._try_the_relaxed_optimum(nearly if interval.is_rough else interval.high)
@@ -160,7 +168,9 @@ class Optimisation:
             if not search.impossible_moves and demands.formula is self._request.formula:
                 self._scope_of_relaxation = Scope.ANY_MEMORY
         with self._progress.phase("bounds"), suppress(TooLargeError):
-            return GoalBounds(root, watched, Fraction(self.interval.low), self._budget)
+            relaxed = GoalBounds(root, watched, Fraction(self.interval.low), self._budget)
+            self._pricing = lambda: Pricing(search, watched, relaxed, demands, self.interval)
+            return relaxed
         return None
 
     def _bound_exactly_if_cheap(self) -> Stage:
@@ -184,40 +194,42 @@ class Optimisation:
             self._demands.ask_for(threshold, budget.steering_only(), prompt=self._prompt, rounds=1)
             yield
 
-    def _climb(self) -> Stage:
-        """Seeks a good policy in floats alone, whether or not the bound can be met."""
-        relaxed, interval, options = self._relaxed, self.interval, self._demands.options
-        if not relaxed or not interval.best or interval.is_closed or interval.high == inf or self._is_tiny:
+    def _price(self) -> Stage:
+        """Prices give a good policy and, under nested bounds, a bound near it."""
+        interval, options, relaxed = self.interval, self._demands.options, self._relaxed
+        if not (relaxed and self._pricing) or interval.is_closed or self._space.mdp.start == "each":
             return
-        if options.rules or self._restriction or self._space.mdp.start == "each":
+        if not self._is_nested and (self._is_tiny or options.any_memory or interval.high == inf):
+            return  # The exhaustive search, or the relaxation's own schedulers, do better.
+        pricing = self._pricing()
+        pricing.with_given_memory(self._budget)
+        yield
+        if not self._is_nested:
             return
-        if options.any_memory and not relaxed.products.problem.nested:
-            return  # The relaxation's own schedulers do better.
-        start = interval.best.weights if interval.best.space is self._space else np.zeros(len(self._space.choices))
-        budget = self._budget.at_most(2 + self._seconds_for_a_question / 3)
-        with suppress(TooLargeError):
-            climb = Climb(relaxed, Fraction(interval.low), interval.positive_gap, deterministic=options.deterministic)
-            with self._progress.phase("steering"), suppress(OutOfBudgetError, TooLargeError):
-                climb.towards(Fraction(interval.high), start, budget)
-            yield from self._confirm(climb, "climbing")
+        if interval.width <= _NEARLY_ATTAINED * max(abs(interval.low), 1) and not self._is_tiny:
+            yield from self._attain_the_relaxed_optimum(is_exact=False)
+        yield from self._bound_by_bounties(relaxed)
+        if options.any_memory and not (options.rules or self._restriction):
+            yield from pricing.with_ages(self._budget.at_most(_SECONDS_FOR_AGES + self._seconds_so_far))
+        is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[bool(options.deterministic)]
+        if interval.asked_gap is None and not interval.is_closed and (options.any_memory or not is_small):
+            self._stop(_STOPPED_SHORT)
 
-    def _confirm(self, climb: Climb, name: str) -> Stage:
-        """Asks for the value that the best policy of a climb has in floats, with that policy as the first try."""
-        interval = self.interval
-        if climb.best is not None:
-            # Slack saves exact arithmetic. A randomised policy gets less, since rounding it would use the slack up.
-            is_deterministic = set(climb.best.tolist()) <= {0, 1}
-            slack = interval.tolerance(interval.low) / 4 if is_deterministic else interval.positive_gap / 200
-            threshold = max(interval.low, -interval.rounded_up(slack - climb.reached))
-            budget = self._budget.at_most(_SECONDS_FOR_A_QUESTION).steering_only()
-            self._demands.ask_for(threshold, budget, [climb.best], found_by=name)
+    def _bound_by_bounties(self, relaxed: GoalBounds) -> Stage:
+        interval, bounds = self.interval, relaxed.by_bounties(self._budget)
+        while not interval.is_closed:
+            with self._progress.phase("bounties"):
+                if (high := next(bounds, None)) is None:
+                    return
+            interval.add_bound(interval.rounded_up(high), Proof.EXACT, self._scope_of_relaxation)
             yield
 
     def _branch_while_it_pays(self) -> Stage:
         """Runs branch and bound, with twice the work in each round. Small flat problems leave this to the bisection."""
         interval, deterministic = self.interval, bool(self._demands.options.deterministic)
         is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[deterministic] and not self._relaxation_is_loose
-        if not self._can_branch or (is_small and not (self._relaxed and self._relaxed.branches_on_truths)):
+        is_left_to_bisection = is_small and not (self._relaxed and self._relaxed.branches_on_truths)
+        if self._has_stopped or not self._can_branch or is_left_to_bisection:
             return
         relaxed_high, seconds = interval.high, _SECONDS_FOR_A_TREND * (1 if self._relaxation_is_loose else 3)
         while (width := interval.width) > interval.positive_gap:
@@ -242,17 +254,20 @@ class Optimisation:
         relaxed, interval, deterministic = self._relaxed, self.interval, self._demands.options.deterministic
         goes_on = self._can_branch
         while relaxed and goes_on and seconds > 0 and interval.width > interval.positive_gap:
-            climb = Climb(relaxed, Fraction(interval.low), interval.positive_gap, deterministic=deterministic)
+            best = Incumbent(relaxed, Fraction(interval.low), interval.positive_gap / 100, deterministic=deterministic)
             start, batch = work_done(), self._budget.at_most(min(seconds, max(0.5, self._seconds_so_far / 10)))
             with self._progress.phase("branching"):
                 high, margin = interval.high, interval.positive_gap * 9 / 10
-                for high, policy in relaxed.branch(climb.reached + margin, deterministic=deterministic):
+                for high, policy in relaxed.branch(best.reached + margin, deterministic=deterministic):
                     self._progress.count("boxes")
-                    climb.consider_box(policy)
-                    if batch.is_spent or (climb.best is not None and high - climb.reached <= margin):
+                    if policy is not None:
+                        best.consider(policy)
+                    if batch.is_spent or (best.policy is not None and high - best.reached <= margin):
                         break
-            seconds, goes_on = seconds - seconds_since(start), batch.is_spent or climb.best is not None
-            yield from self._confirm(climb, "branch and bound")
+            seconds, goes_on = seconds - seconds_since(start), batch.is_spent or best.policy is not None
+            if best.policy is not None:
+                budget = self._budget.at_most(_SECONDS_FOR_A_QUESTION)
+                self._demands.ask_near(best.policy, best.reached, budget, "branch and bound")
             if high < interval.high:
                 interval.add_bound(interval.rounded_up(Fraction(high)), Proof.EXACT, Scope.GIVEN_MEMORY)
             yield
@@ -367,6 +382,10 @@ class Optimisation:
     @property
     def _seconds_for_a_question(self) -> float:
         return max(_SECONDS_FOR_A_QUESTION, 3 * self._seconds_so_far)
+
+    @property
+    def _is_nested(self) -> bool:
+        return bool(self._relaxed and self._relaxed.products.problem.nested)
 
     @property
     def _is_tiny(self) -> bool:

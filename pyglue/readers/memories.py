@@ -55,7 +55,7 @@ def _last_states(mdp: Mdp, argument: str, limits: Limits) -> Memory:
         )
     length = int(argument)
     letters, states = _observed(mdp)
-    modes, delta = _explore(mdp, letters, lambda mode, state: (*mode, state)[-length:] if length else (), limits)
+    modes, delta = explored_modes(mdp, letters, lambda mode, state: (*mode, state)[-length:] if length else (), limits)
     names = tuple(_name("last", [states[state] for state in mode]) for mode in modes)
     again = partial(_last_states, argument=argument, limits=limits)
     return Memory(names, 0, delta, explore=again, remembers_observations=length > 0)
@@ -85,12 +85,12 @@ def _seen_labels(mdp: Mdp, argument: str, limits: Limits) -> Memory:
     def after(mode: _Mode, letter: int) -> _Mode:
         return tuple(place for place, holds in enumerate(letters.table[letter]) if holds or place in mode)
 
-    modes, delta = _explore(mdp, letters.codes, after, limits)
+    modes, delta = explored_modes(mdp, letters.codes, after, limits)
     names = tuple(_name("seen", [term(labels[place]) for place in mode]) for mode in modes)
     return Memory(names, 0, delta, explore=partial(_seen_labels, argument=argument, limits=limits))
 
 
-def _explore(
+def explored_modes(
     mdp: Mdp, letters: Indices, after: Callable[[_Mode, int], _Mode], limits: Limits
 ) -> tuple[list[_Mode], dict[tuple[int, int], int]]:
     """The modes that can be reached from the empty one, and their changes. A mode sees only a state's letter."""

@@ -17,6 +17,7 @@ from pyglue.tableau.facts import Facts, Truths
 
 _CORRECTIONS = 4
 """A proposal is tried at most this many times, each time with the misjudged truths of nested bounds corrected."""
+_MOST_STATES_TO_ROUND_AGAIN = 30
 _DENOMINATORS = (12, 1000, 10**6, 10**10)  # A large policy is rounded to each of these in turn, until it wins.
 
 
@@ -29,14 +30,16 @@ def confirm(
     """
     search.progress.count("proposals")
     search.progress.count(f"proposals by {proposal.proposer}")
-    may_be_large = alone and not (search.rules or exhaustive.restriction) and len(search.space) > loop.MOST_EXACT_STATES
+    # A policy that is rounded already needs no program, unless that is small enough to give plainer fractions.
+    most = _MOST_STATES_TO_ROUND_AGAIN if proposal.denominator else loop.MOST_EXACT_STATES
+    may_be_large = alone and not (search.rules or exhaustive.restriction) and len(search.space) > most
     facts = search.facts(proposal.policy > 0) if may_be_large else None
     solution, is_settled = None, False
-    if facts and np.count_nonzero(facts.acting) > loop.MOST_EXACT_STATES:
-        if solution := _by_the_checker(search, facts, proposal.policy):
+    if facts and np.count_nonzero(facts.acting) > most:
+        if solution := by_the_checker(search, facts, proposal.policy, proposal.denominator):
             solution.steps = proposal.steps
-        # Nothing was rounded in a deterministic policy, so its program would fail too.
-        is_settled = bool(solution) or np.count_nonzero(proposal.policy) == len(search.space)
+        # A policy that needed no rounding has failed as it is, so its program would most likely fail too.
+        is_settled = bool(solution or proposal.denominator) or np.count_nonzero(proposal.policy) == len(search.space)
     if not is_settled:
         solution = _by_its_program(search, proposal, exhaustive, budget)
     if solution:
@@ -71,7 +74,7 @@ def _by_its_program(
     return None
 
 
-def _by_the_checker(search: Search, facts: Facts, policy: Floats) -> Solution | None:
+def by_the_checker(search: Search, facts: Facts, policy: Floats, denominator: int | None) -> Solution | None:
     """Confirms a policy that is too large for an exact program. `facts` describes its support.
 
     The policy is rounded, the checker decides its bounds, and clingo gets the quotient of the support's graph.
@@ -79,8 +82,9 @@ def _by_the_checker(search: Search, facts: Facts, policy: Floats) -> Solution | 
     space = search.space
     used = (policy > 0) & facts.acting[space.moves.owner]
     owner = space.moves.owner[used]
-    for denominator in _DENOMINATORS if np.count_nonzero(facts.acting) < len(owner) else [1]:
-        if _holds(search, solution := rounded(space, used, policy, denominator)):
+    is_randomised = np.count_nonzero(facts.acting) < len(owner)
+    for tried in ([denominator] if denominator else _DENOMINATORS) if is_randomised else [1]:
+        if _holds(search, solution := rounded(space, used, policy, tried)):
             break
     else:
         return None

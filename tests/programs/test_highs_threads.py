@@ -44,7 +44,7 @@ def test_our_runs_and_the_users_do_not_meet(user_is_first, threads):
     def program():
         assert not user_is_first or users_run(threads) == highspy.HighsStatus.kOk
         assert mixture() == pytest.approx([1 / 4, 3 / 4])
-        assert _least(LinearProgram([([(0, 1)], 2, 3)], [0], [1]), np.zeros(1), UNLIMITED) == np.inf
+        assert _least(LinearProgram.of([([(0, 1)], 2, 3)], [0], [1]), np.zeros(1), UNLIMITED) == np.inf
         assert users_run(threads) == highspy.HighsStatus.kOk
 
     with ThreadPoolExecutor(1) as untouched_by_other_tests:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from pyglue.core.arrays import Floats
 from pyglue.core.program import Program
 from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK, Answer, is_linear
 from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
@@ -43,7 +44,7 @@ class Highs:
             sign, value = 1 if comparison.is_lower_bound else -1, float(threshold)
             rows.append(([(first + node, sign), (slack, -max(1, abs(value)))], sign * value, inf))
         upper = [inf if column - first in program.rewards else 1 for column in range(slack)]
-        linear = LinearProgram(rows, [0] * slack + [REFUTING_SLACK], [*upper, ENOUGH_SLACK])
+        linear = LinearProgram.of(rows, [0] * slack + [REFUTING_SLACK], [*upper, ENOUGH_SLACK])
         if self._timed:
             _accepted(linear.highs.setOptionValue("time_limit", float(seconds)))
         status = linear.minimise([0] * slack + [-1], UNLIMITED if self._timed else Budget.of(seconds))
@@ -58,24 +59,32 @@ class Highs:
 class LinearProgram:
     """Raises FloatingPointError if HiGHS refuses it."""
 
-    def __init__(self, rows: Sequence[LinearRow], lower: ArrayLike, upper: ArrayLike) -> None:
-        charge(Work.EQUATION, len(rows))
+    def __init__(self, matrix: Any, least: ArrayLike, greatest: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """The sparse matrix times the point lies from `least` to `greatest`, and the point from `lower` to `upper`."""
+        charge(Work.EQUATION, count := matrix.shape[0])
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
-        self.least = np.array([least for _, least, _ in rows], dtype=float)
-        self.greatest = np.array([greatest for _, _, greatest in rows], dtype=float)
-        columns, entries = zip(*(term for terms, _, _ in rows for term in terms), strict=True)
-        starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
-        self.matrix = csr_array((entries, columns, starts), shape=(len(rows), len(self.lower)), dtype=float)
+        self.least, self.greatest = np.array(least, dtype=float), np.array(greatest, dtype=float)
+        self.matrix = matrix
         """If a row names a column twice, the two entries are kept apart here, so that no sum is rounded."""
         (summed := self.matrix.copy()).sum_duplicates()
         # Presolving would lose the certificate of infeasibility, and the basis for the next objective.
         self.highs = highs = new_highs(presolve="off")
         _accepted(highs.addVars(len(self.lower), self.lower, self.upper))
         _accepted(
-            highs.addRows(
-                len(rows), self.least, self.greatest, summed.nnz, summed.indptr[:-1], summed.indices, summed.data
-            )
+            highs.addRows(count, self.least, self.greatest, summed.nnz, summed.indptr[:-1], summed.indices, summed.data)
         )
+
+    @classmethod
+    def of(cls, rows: Sequence[LinearRow], lower: Sequence[float], upper: Sequence[float]) -> "LinearProgram":
+        columns, entries = zip(*(term for terms, _, _ in rows for term in terms), strict=True)
+        starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
+        matrix = csr_array((entries, columns, starts), shape=(len(rows), len(lower)), dtype=float)
+        return cls(matrix, [least for _, least, _ in rows], [greatest for _, _, greatest in rows], lower, upper)
+
+    def best_point(self, costs: ArrayLike, budget: Budget) -> Floats | None:
+        """A basic solution of the least cost, as far as floats can tell. None if HiGHS finds none."""
+        is_solved = self.minimise(costs, budget) == highspy.HighsModelStatus.kOptimal
+        return np.array(self.highs.getSolution().col_value) if is_solved else None
 
     def minimise(self, costs: ArrayLike, budget: Budget) -> highspy.HighsModelStatus:
         columns = np.arange(len(self.lower), dtype=np.int32)

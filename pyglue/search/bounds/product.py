@@ -53,6 +53,8 @@ class Product:
         views = [problem.views[o.scope or abs(o.path)][space.states] for o in objectives]
         examples, letter = partition(views, size)
         letters = [tuple(problem.letters[view[q]] for view in views) for q in examples.tolist()]
+        self.letter: Indices = letter
+        """For each policy state, the symbol that the automaton reads there."""
         self.automaton = automaton = Automaton(problem.closure, paths, letters, exact=exact)
         # A product state copies its choices from a template row. Each policy state has a row. Further rows answer a
         # question about a nested bound, loop in a final state, and end the run at random for each discount.

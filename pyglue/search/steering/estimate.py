@@ -54,7 +54,7 @@ class Estimator:
             true = objective.is_met_by(self._values(objective, weights))
             weights[parameters.of_guesses(objective.literal)] = true
             weights[parameters.of_guesses(-objective.literal)] = ~true
-        values = [self._initial_value(objective, weights) for objective in self.objectives]
+        values = [self.initial_value(objective, weights) for objective in self.objectives]
         pairs = list(zip(self.objectives, values, strict=True))
         slacks = np.array([(value[0] - objective.near) / scale(objective) for objective, value in pairs])
         return Estimate(
@@ -76,11 +76,11 @@ class Estimator:
                 }
             elif not test.qualitative and not wanted & {number, -number}:
                 objective = Objective.of(problem, number)
-                true = objective.is_met_by(self._initial_value(objective, estimate.weights))[0]
+                true = objective.is_met_by(self.initial_value(objective, estimate.weights))[0]
                 truths[number if true else -number] = everywhere
         return truths
 
-    def _initial_value(self, objective: Objective, weights: Floats) -> Floats:
+    def initial_value(self, objective: Objective, weights: Floats) -> Floats:
         return self._values(objective, weights)[[self.products.start(objective, self.products.problem.space.initial)]]
 
     def _values(self, objective: Objective, weights: Floats) -> Floats:

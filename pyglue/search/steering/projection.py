@@ -1,13 +1,12 @@
 """Turns schedulers of the product, which remember the automaton's state, into policies, which do not."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from pyglue.core.arrays import Floats, marks
-from pyglue.errors import InputWarning
+from pyglue.runtime.work import Budget
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum
 from pyglue.search.steering import tuning
@@ -33,10 +32,9 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
 
     It is a basic solution of the occupancy-measure LP over the rows that the vertices use.
     """
-    import highspy
-    from scipy.sparse import csr_array, vstack
+    from scipy.sparse import csr_array, hstack, vstack
 
-    from pyglue.programs.solvers.highs import isolated, new_highs
+    from pyglue.programs.solvers.highs import LinearProgram
 
     mixed = [vertex for vertex, share in zip(vertices, shares, strict=True) if share]
     quotient, relaxation = mixed[0].quotient, mixed[0].relaxation
@@ -54,22 +52,17 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
     lower = np.concatenate([start[classes], thresholds])
     upper = np.concatenate([start[classes], np.full(len(places), np.inf)])
     # The last column is the least slack of the objectives, which is maximised.
-    lp = new_highs(simplex_iteration_limit=tuning.MOST_SIMPLEX_ITERATIONS)
-    steps: list[Callable[[], object]] = [
-        lambda: lp.addVars(len(rows), np.zeros(len(rows)), np.full(len(rows), np.inf)),
-        lambda: lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data),
-        lambda: lp.addCol(
-            -1.0, -1.0, 1.0, len(places), np.arange(flow.shape[0], len(lower)), np.full(len(places), -1.0)
-        ),
-        lambda: isolated(lp.run),
-    ]
-    if any(step() == highspy.HighsStatus.kError for step in steps):
-        warnings.warn("HiGHS failed on an LP, so the policy may randomise more than it needs to", InputWarning, 2)
+    slack = csr_array(-np.append(np.zeros(flow.shape[0]), np.ones(len(places)))[:, None])
+    limits = np.append(np.zeros(len(rows)), -1), np.append(np.full(len(rows), np.inf), 1)
+    try:
+        program = LinearProgram(hstack([matrix, slack], format="csr"), lower, upper, *limits)
+    except FloatingPointError:
         return None
-    if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    costs = np.append(np.zeros(len(rows)), -1)
+    if (solution := program.best_point(costs, Budget.of(tuning.SECONDS_FOR_AN_LP))) is None:
         return None
     weights = np.zeros(len(graph.owner))
-    weights[rows] = lp.getSolution().col_value[:-1]
+    weights[rows] = solution[:-1]
     weights[weights < tuning.LEAST_OCCUPANCY] = 0
     unvisited = mixed[0].policy[~graph.owners(weights > 0)]
     weights[unvisited] = 1

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from hashlib import blake2b
-from operator import attrgetter
 
 import numpy as np
 
@@ -24,6 +23,8 @@ class Proposal:
     """Computes the truths of the bounds under this policy, as floats see them."""
     steps: Steps | None = None
     """Its expected steps, if it is known to be prompt."""
+    denominator: int | None = None
+    """If given, its probabilities are meant as fractions with this denominator."""
     proposer: str = ""
     """The name under which `--stats` credits it."""
 
@@ -41,8 +42,6 @@ class Screen:
         self.random = np.random.default_rng(0)
         self.best: Estimate | None = None
         """The deterministic policy that has come closest to winning."""
-        self.starts: list[Estimate] = []
-        """Policies that local search may start from."""
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -60,26 +59,22 @@ class Screen:
         self._seen.add(digest)
         estimate = self._estimate(policy)
         if thoroughly and self._is_randomised(estimate):
-            self.starts.append(estimate)
             yield from self._random_roundings(estimate)
         if estimate.wins:
-            estimate = self.plainer(estimate)
+            estimate = self._plainer(estimate)
         if self._is_randomised(estimate) and self._deterministic:
             return
         # On the boundary the floats are a little off, and the exact step may still succeed with this support.
         is_almost = thoroughly and self._is_randomised(estimate) and estimate.slacks.min(initial=0) > -tuning.ALMOST
         if (estimate.wins or is_almost) and (adapted := self._with_required_moves(estimate)):
-            yield self.proposal(adapted)
+            yield Proposal(adapted.policy, partial(self.estimator.truths, adapted))
 
     def rounded_or_not(self, policy: Floats) -> Iterator[Proposal]:
         yield from self.passing(self._parameters.greatest(policy))
         if not self._deterministic:
             yield from self.passing(policy)
 
-    def proposal(self, estimate: Estimate) -> Proposal:
-        return Proposal(estimate.policy, partial(self.estimator.truths, estimate))
-
-    def plainer(self, winner: Estimate, will_do: Callable[[Estimate], bool] = attrgetter("wins")) -> Estimate:
+    def _plainer(self, winner: Estimate) -> Estimate:
         """Makes states deterministic, many at a time, for as long as the policy still wins."""
         if not self._is_randomised(winner):
             return winner
@@ -93,7 +88,7 @@ class Screen:
             batch = batches.pop(0)
             changed = np.isin(self._twins, self._twins[marks(batch, parameters.states)[parameters.owner]])
             trial = self._estimate(np.where(changed, rounded, winner.policy))
-            if will_do(trial):
+            if trial.wins:
                 winner = trial
             elif len(batch) > 1:
                 batches += np.array_split(batch, 2)
@@ -112,11 +107,15 @@ class Screen:
 
     @cached_property
     def safe(self) -> Mask:
-        """The allowed parameters, without the moves that always break a bound of probability 1."""
+        """The allowed parameters, without the moves and guesses that always break a bound of probability 1."""
         parameters, safe = self._parameters, self._root.allowed.copy()
         for relaxation, _ in self._disjunct.approximations:
-            viable = relaxation.product.by_move(relaxation.viable.astype(float)) * safe[: parameters.moves]
-            safe[: parameters.moves] &= (viable > 0) | (parameters.total(viable) == 0)
+            viable = marks(relaxation.product.parameter[relaxation.viable], parameters.count) & safe
+            moves, guesses = viable[: parameters.moves], viable[parameters.moves : parameters.free]
+            guesses = guesses.reshape(-1, 2, parameters.states)
+            # A state in which nothing is viable is one that the relaxation does not reach, and it stays open.
+            is_silent = np.append(~parameters.graph.owners(moves)[parameters.owner], ~guesses & ~guesses[:, ::-1])
+            safe[: parameters.free] &= viable[: parameters.free] | is_silent
         return safe
 
     @cached_property
@@ -130,7 +129,6 @@ class Screen:
         estimate = self.estimator(policy)
         if not self._is_randomised(estimate) and (not self.best or estimate.score > self.best.score):
             self.best = estimate
-            self.starts.append(estimate)
         return estimate
 
     def _random_roundings(self, estimate: Estimate) -> Iterator[Proposal]:

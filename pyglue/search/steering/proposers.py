@@ -13,14 +13,16 @@ import numpy as np
 
 from pyglue.core.arrays import Floats, Indices
 from pyglue.runtime.work import Budget
+from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering import tuning
 from pyglue.search.steering.composition import compositions
-from pyglue.search.steering.estimate import Estimate
+from pyglue.search.steering.estimate import scale
 from pyglue.search.steering.extraction import machine_of
-from pyglue.search.steering.local_search import LocalSearch
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.pace import steps_of
+from pyglue.search.steering.prices.lagrangian import Lagrangian
+from pyglue.search.steering.prices.optimiser import Optimiser
 from pyglue.search.steering.projection import policy_of, project, sparse_mixture
 from pyglue.search.steering.promptness import Promptness
 from pyglue.search.steering.proposals import Proposal, Screen
@@ -61,8 +63,23 @@ class Task:
         return self._promptness.limit if self._promptness else 0
 
     @cached_property
-    def local_search(self) -> LocalSearch:
-        return LocalSearch(self.screen, self.twins, self.budget, deterministic=self.deterministic)
+    def goal(self) -> Objective | None:
+        """The bound that prices optimise, a reward if there is one. So a threshold is sought just as an optimum is."""
+        numeric = [one for one in self.disjunct.objectives if one.sign or not one.sure]
+        return max(numeric, key=lambda one: abs(one.sign), default=None)
+
+    @cached_property
+    def lagrangian(self) -> Lagrangian:
+        others = [one for one in self.disjunct.objectives if one is not self.goal]
+        return Lagrangian(self.root.products, self.goal, others, self.screen.safe)
+
+    def priced(self, lagrangian: Lagrangian, start: Floats, enough: float) -> Iterator[Proposal]:
+        optimiser = Optimiser(lagrangian, self.twins, self.budget, deterministic=self.deterministic)
+        for candidate in optimiser.candidates(start, tuning.SECONDS_OF_ASCENT, enough):
+            for proposal in self.screen.passing(candidate.policy):
+                yield replace(proposal, denominator=candidate.denominator)
+        if optimiser.latest:
+            yield from self.screen.passing(optimiser.latest.policy, thoroughly=True)
 
     @cached_property
     def _promptness(self) -> Promptness | None:
@@ -96,23 +113,19 @@ def _memoryless_optimum(task: Task) -> Iterator[Proposal]:
         yield Proposal(policy, lambda: screen.estimator.truths(screen.estimator(policy)), steps)
 
 
-def _discounted_ascent(task: Task) -> Iterator[Proposal]:
-    """Seeks a prompt policy under `observe/2`, where the relaxation's schedulers see more than a policy may."""
-    joint, screen = task.disjunct.joint, task.screen
-    has_look_alikes = task.twins.max() + 1 < len(task.twins)
-    if not (task.prompt and has_look_alikes and joint and joint[0].product.eager.any()):
-        return
-    scheduler = next(task.prompt_schedulers(), None)
-    if not scheduler or screen.estimator.cost > tuning.MOST_ENTRIES_FOR_DISCOUNTED_ASCENT:
-        return
+def _prices_for_haste(task: Task) -> Iterator[Proposal]:
+    """Seeks a prompt policy under `observe/2`, where the relaxation's schedulers see more than a policy may.
 
-    def duration(estimate: Estimate) -> float:
-        return steps.total if estimate.wins and (steps := steps_of(joint[0], estimate.weights)) else inf
-
-    policies = task.local_search.hurrying(screen.completed(scheduler.projected()), task.most_prompt_steps)
-    best = min(map(screen.estimator, policies), key=duration)
-    if (least := duration(best)) < inf:
-        yield screen.proposal(screen.plainer(best, lambda plain: duration(plain) < tuning.PRICE_OF_PLAINNESS * least))
+    The goal is the probability of success in runs that may stop at any step.
+    """
+    joint, products, objectives = task.disjunct.joint, task.root.products, task.disjunct.objectives
+    if not (task.prompt and joint and task.twins.max() + 1 < len(task.twins)):
+        return
+    waits = joint[0].product.eager.any(axis=0)
+    if eager := [one for place, one in enumerate(objectives) if waits[place] and not one.sign]:
+        stop = 1 / max(task.most_prompt_steps, 2)
+        lagrangian = Lagrangian(products, eager[0], objectives, task.screen.safe, goal_stop=stop)
+        yield from task.priced(lagrangian, task.screen.uniform, inf)
 
 
 def _compositions(task: Task) -> Iterator[Proposal]:
@@ -147,14 +160,12 @@ def _pareto_vertices(task: Task) -> Iterator[Proposal]:
     yield from task.screen.passing(task.screen.uniform, thoroughly=True)
 
 
-def _switches(task: Task) -> Iterator[Proposal]:
-    """Changes the moves of a few states of the deterministic policy that has come closest."""
-    return task.local_search.repair()
-
-
-def _gradient_ascent(task: Task) -> Iterator[Proposal]:
-    """Ascends a smoothed version of the values, from another start in each round."""
-    return task.local_search.restart(task.round - 1)
+def _prices(task: Task) -> Iterator[Proposal]:
+    """Puts a price on each bound. The first ascent starts from the uniform policy, and later ones from random ones."""
+    goal, screen = task.goal, task.screen
+    noise = screen.random.exponential(size=len(screen.uniform)) ** tuning.SPREAD_OF_STARTS if task.round > 1 else 1
+    enough = goal.near / scale(goal) + tuning.SHIFT_OF_THRESHOLDS if goal else -inf
+    return task.priced(task.lagrangian, screen.uniform * noise, enough)
 
 
 def detours(task: Task, tolls: Floats) -> Iterator[Proposal]:
@@ -175,13 +186,12 @@ class Proposer:
 PROPOSERS = [
     Proposer("known policies", _known_policies),
     Proposer("memoryless optimum", _memoryless_optimum),
-    Proposer("discounted ascent", _discounted_ascent),
+    Proposer("prices for haste", _prices_for_haste),
     Proposer("compositions", _compositions),
     Proposer("prompt schedulers", _prompt_schedulers),
     Proposer("mixtures", _mixtures),
     Proposer("Pareto vertices", _pareto_vertices),
-    Proposer("switches", _switches, range(1, 2)),
-    Proposer("gradient ascent", _gradient_ascent, range(1, 1 + tuning.MOST_ROUNDS)),
+    Proposer("prices", _prices, range(1, 1 + tuning.MOST_ROUNDS)),
 ]
 
 

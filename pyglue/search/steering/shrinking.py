@@ -24,10 +24,10 @@ from pyglue.search.steering import tuning
 from pyglue.search.steering.estimate import Estimate, Estimator
 from pyglue.search.steering.occupancy import visits
 from pyglue.search.steering.pace import steps_of
+from pyglue.search.steering.prices.lagrangian import Lagrangian
 from pyglue.search.steering.promptness import unhurried_steps
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.sketches import Fork, Sketch, Sketcher, leaves
-from pyglue.search.steering.smoothing import Smoothing, Softness
 
 
 class _SpentError(Exception):
@@ -50,7 +50,7 @@ class Shrinking:
         self._space = space = root.products.problem.space
         self._parameters, self._budget, self._winner = root.products.parameters, budget, winner
         self._estimator = Estimator(root.products, disjunct.objectives)
-        self._smoothing, self._allowed = Smoothing(self._estimator, root.allowed), root.allowed[: len(winner)]
+        self._allowed = root.allowed[: len(winner)]
         self._disjunct, self._relaxation = disjunct, disjunct.joint[0] if disjunct.joint else None
         counts = space.mdp.transitions.counts[space.states]
         self._rows = np.flatnonzero((counts > 1) & (space.moves.counts == counts))
@@ -65,6 +65,7 @@ class Shrinking:
         if self._relaxation and steps:
             self._limit = max(tuning.TREE_SLOWDOWN * steps, unhurried_steps(self._relaxation))
         self._stop = tuning.STOPS_IN_A_RUN / (steps if 1 <= steps < inf else tuning.USUAL_STEPS)
+        self._lagrangian = Lagrangian(root.products, None, disjunct.objectives, root.allowed, bounds_stop=self._stop)
         self._list_decisions(mixtures, self._visits(weights))
         self._follow(winner)
 
@@ -196,12 +197,14 @@ class Shrinking:
     def _gains(self, policy: Floats, imitation: float) -> Floats:
         """For each row and decision, its advantage under the policy plus its weighted agreement with the winner."""
         self._spend()
-        slacks = self._smoothing.slacks(policy, Softness(self._stop, tuning.TREE_SOFTNESS))
-        worst = slacks.min(initial=inf)
-        urgencies = np.exp((worst - slacks) / max(abs(worst) / 2, tuning.TREE_SOFTNESS))
-        advantages = self._by_decision(np.nan_to_num(self._smoothing.gradient(urgencies.tolist())))
-        weights = np.append(policy, np.full(self._parameters.count - len(policy), 1.0))
+        lagrangian, weights = self._lagrangian, np.append(policy, np.ones(self._parameters.count - len(policy)))
         weights[len(policy) : self._parameters.free] = 0.5
+        lagrangian.at(weights)
+        # The price of a bound is the higher, the nearer its shortfall is to the worst one.
+        shortfalls = [np.zeros(1) if one.is_qualitative else one.shortfall for one in lagrangian.promises]
+        worst = max((own.max() for own in shortfalls), default=0)
+        prices = [np.exp((own - worst) / max(abs(worst) / 2, tuning.TREE_SOFTNESS)) for own in shortfalls]
+        advantages = self._by_decision(np.nan_to_num(lagrangian.gradient(prices, inf)[0][: len(policy)]))
         agreement = self._visits(weights)[self._rows, None] * self._agreement
         return _scaled(advantages) + (imitation + tuning.LEAST_IMITATION) * _scaled(agreement)
 

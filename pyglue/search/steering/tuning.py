@@ -37,8 +37,8 @@ LEAST_OCCUPANCY = 1e-9
 """A choice that the occupancy LP uses less often than this is taken to be unused."""
 MOST_COUNTDOWN_STATES_FOR_LP = 5000
 """The occupancy LP is skipped on a product that counts steps and has more states than this."""
-MOST_SIMPLEX_ITERATIONS = 50_000
-"""The occupancy LP is given up after this many iterations."""
+SECONDS_FOR_AN_LP = 5
+"""The occupancy LP, or one that finishes a priced policy, is given up after this much work."""
 
 # Composing schedulers for nested bounds (composition.py)
 
@@ -95,12 +95,12 @@ LEAST_TREE_GAIN = 1e-12
 
 # Rounds of steering (search/rounds.py)
 
-MOST_ROUNDS = 24
-"""The first round asks the proposers that read the relaxation. At most so many rounds of local search follow."""
-MOST_ROUNDS_WITHOUT_EXHAUSTIVE_SEARCH = 4
-"""A question that may be left undecided should not take long, and gets at most this many rounds of local search."""
+MOST_ROUNDS = 8
+"""The first round asks the proposers that read the relaxation. At most so many ascents of prices follow."""
+MOST_ROUNDS_WITHOUT_EXHAUSTIVE_SEARCH = 2
+"""A question that may be left undecided should not take long, and gets at most this many ascents of prices."""
 ALTERNATIVES_FOR_A_ROUND = 3
-"""There is one round of local search for every this many moves beyond the first of each state."""
+"""There is one ascent of prices for every this many moves beyond the first of each state."""
 
 # The screen (proposals.py). The cost of an estimate is counted in matrix entries.
 
@@ -121,7 +121,89 @@ MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
 """In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
 VERTICES_TRIED = 6
 """This many of the latest Pareto vertices become policies."""
-MOST_ENTRIES_FOR_DISCOUNTED_ASCENT = 100_000
-"""The ascent takes about a hundred estimates, so it is left out where one takes more entries than this."""
-PRICE_OF_PLAINNESS = 1.1
-"""A policy that randomises less may take this many times the steps of the one that the ascent found."""
+
+# Prices: the Lagrangian (prices/lagrangian.py and prices/evaluation.py)
+
+STOP = 1e-8
+"""The probability that a run stops at a step. It keeps every linear system regular, and hardly changes a value."""
+STOP_OF_CARRIERS = 0.01
+"""The same where the visits to promises are counted, so that those of a run without end are finite."""
+SHIFT_OF_THRESHOLDS = 1e-6
+"""A strict threshold is raised by this, and a probability of 1 is lowered by it."""
+COST_OF_MISSING_THE_GOAL = 30.0
+"""A run that stops before the goal of a cost pays this many times the cost's threshold."""
+LEAST_UNIT_OF_SHORTFALL = 0.02
+"""A probability's shortfall is measured against its threshold's distance from 0 or 1, but against no less than this."""
+LEAK = 1e-4
+"""This share of a promise's weight passes along each move that the policy does not use."""
+ROUNDS_OF_LAG, MOST_STATES_WITHOUT_LAG = 4, 1000
+"""A larger system for counting visits is factorised only once in this many rounds."""
+
+# Prices: the ascent (prices/ascent.py and prices/optimiser.py). Logarithms are natural ones.
+
+SECONDS_OF_ASCENT, LEAST_SECONDS_OF_ASCENT = 8, 0.1
+FEWEST_ROUNDS_OF_ASCENT, MOST_ROUNDS_OF_ASCENT = 40, 200
+"""An ascent takes as many rounds within these limits as fit into its seconds."""
+MOST_ASCENTS = 2
+"""An ascent that ends without a feasible policy is followed by another, from where it is."""
+ROUNDS_BETWEEN_FINISHES = 20
+"""If the goal's threshold is met, LP steps try this often to keep the promises too."""
+SPREAD_OF_STARTS = 3
+"""A random start has weights that are exponentially distributed and then raised to this power."""
+PASSES_IN_A_ROUND = 30
+"""A round is charged for this many passes over the parameters."""
+FIRST_MARGIN, LAST_MARGIN = 0.02, 3e-4
+"""The ascent aims to keep a promise by this share of its unit, first and last."""
+SHARPENING = 1.05
+"""For a deterministic policy, each of the later rounds multiplies the logits by this."""
+LOWEST_LOGIT, LOGIT_OF_ZERO = -11, -9
+"""A weight is 0 below the second logit. It sinks no further than the first, so that it can return."""
+INERTIA = 0.11
+"""A decision that matters less than this share of the scale takes shorter steps."""
+SHORTEST_STEP, GROWTH_OF_STEPS, CLEAR_DIRECTION = 1e-3, 1.1, 0.5
+"""A decision's step is halved when its direction turns. Else it grows, and doubles if the direction is this clear."""
+PACE_OF_PRICES, HIGHEST_PACE, GROWTH_OF_PACE, CLEAR_PUSH = 0.1, 0.5, 1.15, 0.3
+"""A round changes a price's logarithm by up to its pace, which grows as long as the push is this clear."""
+DAMPING = 2
+"""The present push also acts on a price directly, with this weight. That damps the swings of policy and prices."""
+LOWEST_LOG_PRICE, LOWEST_LOG_PRICE_OF_SUPPORTS = -4, -12
+"""The second is for a bound of probability 1, which should cost nothing while it holds."""
+HIGHEST_LOG_BOUNTY, RANGE_OF_HIGHEST_LOG_PRICE = 3, (8, 60)
+"""The first limits a price times the reliance on its promise, as far as the price stays in that range."""
+HIGHEST_FINE = 300
+"""A broken promise is fined at no more than this price."""
+PACE_OF_SCALE, LEAST_SCALE = 0.1, 1e-9
+"""Each round moves the logarithm of the scale by this share towards that of the goal's mean advantage."""
+
+# Prices: finishing (prices/finishing.py). Shortfalls are relative to the unit of their promise.
+
+NEARLY_BROKEN = 0.3
+"""A promise with less slack than this gets a row in the LP."""
+ENTRIES_OF_DENSE_SLOPES = 1_000_000
+"""The rows of a promise without a deadline are dense. Only the worst get one, up to this many entries."""
+FIRST_RADIUS, LEAST_RADIUS, MOST_LP_STEPS = 0.5, 1e-3, 15
+"""A step changes no probability by more than the radius, which shrinks whenever a step does not help."""
+LEAST_ROOM = 1e-5
+"""A step aims at this much slack."""
+FRICTION, FRICTION_OF_NEW_COINS = 0.01, 5
+"""Each unit of change costs this share of the steepest gain, and this many times more in a deterministic state."""
+PRICE_OF_SHORTFALL = 1e4
+"""The cost of each unit of shortfall that a step leaves, in the same terms."""
+BIAS_TO_HEAVIEST_MOVE, MOST_SIMPLIFICATIONS = 1e-5, 6
+"""In each of this many steps towards determinism, a state's likeliest move gains this much, which breaks ties."""
+LEAST_PROBABILITY = 1e-7
+"""Less than this is an error of the LP, and becomes 0."""
+DENOMINATORS = (10, 100, 1000, 10_000, 10**6, 10**10)
+"""These are tried in turn. The last is for a policy that no other suits."""
+PRICE_OF_PLAINNESS = 2e-4
+"""Randomising less, and shorter fractions, may each cost this share of the goal's value."""
+
+# Prices: memory (prices/ages.py and questions/pricing.py)
+
+MOST_STATES_WITH_AGES = 30_000
+"""Ages are counted only as far as they give at most this many policy states."""
+SECONDS_OF_ASCENT_WITH_AGES = 3
+UNIFORM_SHARE_OF_A_START = 0.05
+"""That ascent starts from the policy with less memory, with this much of the uniform policy added."""
+GAIN_FOR_MORE_MODES = 5e-4
+"""A policy with more modes replaces one with fewer only if it is better by this share."""

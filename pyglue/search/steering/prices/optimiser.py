@@ -1,0 +1,61 @@
+"""The best policy that prices find for a disjunct: an ascent, and then the steps that finish its policy."""
+
+from collections.abc import Iterator
+from math import inf
+from operator import attrgetter
+
+from pyglue.core.arrays import Floats, Indices
+from pyglue.runtime.work import Budget
+from pyglue.search.steering import tuning
+from pyglue.search.steering.prices.ascent import Ascent
+from pyglue.search.steering.prices.finishing import Candidate, Finisher
+from pyglue.search.steering.prices.lagrangian import Lagrangian
+
+
+class Optimiser:
+    def __init__(self, lagrangian: Lagrangian, twins: Indices, budget: Budget, *, deterministic: bool) -> None:
+        """Moves with the same number in `twins` keep the same probability."""
+        self._lagrangian, self._twins, self._budget, self._deterministic = lagrangian, twins, budget, deterministic
+        self._finisher = Finisher(lagrangian, twins, budget)
+        self.latest: Candidate | None = None
+        """Where the ascent has stopped, whether that is feasible or not."""
+
+    def candidates(self, start: Floats, seconds: float, enough: float = inf) -> Iterator[Candidate]:
+        """Policies that keep all promises in floats, the plainest first. The ascent takes about so many seconds.
+
+        It ends early at a policy whose value for the goal is `enough`, and any more than that is spent on plainness.
+        """
+        ascent, finisher = Ascent(self._lagrangian, self._twins, start), self._finisher
+        attempts = (self._ascend(ascent, seconds, enough) for _ in range(tuning.MOST_ASCENTS))
+        if not (best := next(filter(None, attempts), None)):
+            return
+        if not self._deterministic:
+            simpler = finisher.simplified(best, _least_value(best, enough))
+            if rounded := finisher.rounded(simpler, _least_value(simpler, enough)):
+                yield rounded
+        yield best
+
+    def _ascend(self, ascent: Ascent, seconds: float, enough: float) -> Candidate | None:
+        finisher, feasible = self._finisher, list[Candidate]()
+        seconds = max(min(seconds, self._budget.remaining / 2), tuning.LEAST_SECONDS_OF_ASCENT)
+        for number in ascent.rounds(seconds, self._budget, sharpening=self._deterministic):
+            self.latest = trial = finisher.judged(self._lagrangian.weights)
+            if self._deterministic:
+                trial = finisher.judged(ascent.decided(trial.weights, moves_too=True))
+            elif trial.excess and trial.value >= enough and (number + 1) % tuning.ROUNDS_BETWEEN_FINISHES == 0:
+                trial = self._finished(ascent, trial) or trial
+            if not trial.excess:
+                feasible = [max([*feasible, trial], key=attrgetter("value"))]
+                if trial.value >= enough:
+                    return trial
+        if self.latest and self.latest.excess and not self._deterministic:
+            feasible += filter(None, [self._finished(ascent, self.latest)])
+        return max(feasible, key=attrgetter("value"), default=None)
+
+    def _finished(self, ascent: Ascent, near: Candidate) -> Candidate | None:
+        return self._finisher.feasible(self._finisher.judged(ascent.decided(near.weights, moves_too=False)))
+
+
+def _least_value(candidate: Candidate, enough: float) -> float:
+    """What a plainer policy in place of the candidate must still achieve."""
+    return enough if candidate.value >= enough else candidate.value - tuning.PRICE_OF_PLAINNESS * abs(candidate.value)
