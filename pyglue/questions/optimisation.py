@@ -206,13 +206,13 @@ class Optimisation:
         yield
         if not self._is_nested:
             return
-        if interval.width <= _NEARLY_ATTAINED * max(abs(interval.low), 1) and not self._is_tiny:
+        if interval.width <= _NEARLY_ATTAINED * max(abs(float(interval.low)), 1) and not self._is_tiny:
             yield from self._attain_the_relaxed_optimum(is_exact=False)
         yield from self._bound_by_bounties(relaxed)
         if options.any_memory and not (options.rules or self._restriction):
             yield from pricing.with_ages(self._budget.at_most(_SECONDS_FOR_AGES + self._seconds_so_far))
         is_small = len(self._space) <= _MOST_STATES_FOR_BISECTION[bool(options.deterministic)]
-        if interval.asked_gap is None and not interval.is_closed and (options.any_memory or not is_small):
+        if interval.asked_gap is None and not interval.is_closed and not is_small:
             self._stop(_STOPPED_SHORT)
 
     def _bound_by_bounties(self, relaxed: GoalBounds) -> Stage:

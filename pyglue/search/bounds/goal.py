@@ -22,6 +22,18 @@ from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.bounds.truths import NestedBounds
+from pyglue.tableau.problem import Problem
+
+
+def objective_of(problem: Problem, watched: Probability | Reward) -> Objective:
+    """Raises TooLargeError if the query has no relaxation."""
+    start = problem.space.mdp.start
+    asked = watched if start == "each" else started(watched, start)
+    if abs(literal := problem.closure.add(asked)) not in problem.tests:
+        raise TooLargeError
+    if isinstance(asked, Probability) and problem.closure.is_state_formula(problem.closure.add(asked.path)):
+        raise TooLargeError
+    return replace(Objective.of(problem, literal), strict=False)
 
 
 class GoalBounds:
@@ -29,18 +41,11 @@ class GoalBounds:
 
     def __init__(self, root: RootBounds, watched: Probability | Reward, reached: Fraction, budget: Budget) -> None:
         """`reached` is the value of a known policy. Raises TooLargeError if the query has no relaxation."""
-        problem = root.products.problem
-        self._is_for_each = problem.space.mdp.start == "each"
-        asked = watched if self._is_for_each else started(watched, problem.space.mdp.start)
-        literal, is_probability = problem.closure.add(asked), isinstance(watched, Probability)
-        if abs(literal) not in problem.tests:
-            raise TooLargeError
-        if isinstance(asked, Probability) and problem.closure.is_state_formula(problem.closure.add(asked.path)):
-            raise TooLargeError
+        self._is_for_each = root.products.problem.space.mdp.start == "each"
         self.root, self.products = root, root.products
-        self._shift = int(is_probability and not watched.comparison.is_lower_bound)
-        self.objective = Objective.of(problem, literal)
-        self.objective = replace(self.objective, threshold=self.gain(reached), strict=False)
+        self._shift = int(isinstance(watched, Probability) and not watched.comparison.is_lower_bound)
+        self.objective = objective_of(root.products.problem, watched)
+        self.objective = replace(self.objective, threshold=self.gain(reached))
         pairs = (root.relax([self.objective, *(one.objectives if one.joint else ())], budget) for one in root.disjuncts)
         candidates = [self._in_the_worst_start(budget)] if self._is_for_each else pairs
         self.relaxed = [(relaxation, pareto) for relaxation, pareto in candidates if not pareto.refuted]

@@ -121,7 +121,7 @@ def _prices_for_haste(task: Task) -> Iterator[Proposal]:
     joint, products, objectives = task.disjunct.joint, task.root.products, task.disjunct.objectives
     if not (task.prompt and joint and task.twins.max() + 1 < len(task.twins)):
         return
-    waits = joint[0].product.eager.any(axis=0)
+    waits = np.asarray(joint[0].product.eager.any(axis=0))
     if eager := [one for place, one in enumerate(objectives) if waits[place] and not one.sign]:
         stop = 1 / max(task.most_prompt_steps, 2)
         lagrangian = Lagrangian(products, eager[0], objectives, task.screen.safe, goal_stop=stop)

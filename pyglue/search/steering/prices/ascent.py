@@ -75,7 +75,7 @@ class Ascent:
 
     def decided(self, weights: Floats, *, moves_too: bool) -> Floats:
         """These weights of the parameters, with each guess made the likelier way, and perhaps each choice of a move."""
-        heaviest = self._by_parameter(marks(self._decisions.best(weights[self._order]), len(self._order)) * 1.0)
+        heaviest = self._by_parameter(marks(self._decisions.best(weights[self._order]), len(self._order)).astype(float))
         moves = self._lagrangian.parameters.moves
         return heaviest if moves_too else np.append(weights[:moves], heaviest[moves:])
 
@@ -119,4 +119,4 @@ class Ascent:
         """Each replaced by the mean over its twins."""
         if self._twins is None:
             return values
-        return (np.bincount(self._twins, values) / np.maximum(np.bincount(self._twins), 1))[self._twins]
+        return np.asarray(np.bincount(self._twins, values) / np.maximum(np.bincount(self._twins), 1))[self._twins]

@@ -127,7 +127,7 @@ class Evaluation:
             flow = visits[layer.states][layer.owner] * (self.weights[layer.choices] + leak)
             visits[layer.targets] += flow @ layer.onward
         self._charge()
-        return visits[self.owner]
+        return np.asarray(visits[self.owner])
 
     def slopes(self, starts: Indices, advantage: Floats, parameters: int) -> Any:
         """The derivatives of the values at some starts by the weight of each parameter, as a sparse matrix."""
