@@ -44,7 +44,8 @@ _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
 """The key says whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough."""
 _MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
 """The key says whether policies are deterministic. With more policy states, bisection seldom closes a gap."""
-_SECONDS_FOR_AGES = 10
+_SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
+_SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
 _NEARLY_ATTAINED = 0.001
 """If prices come within this share of the relaxation's optimum, the nested bounds may cost nothing at all."""
 _ENORMOUS = 10**12
@@ -216,7 +217,8 @@ class Optimisation:
             self._stop(_STOPPED_SHORT)
 
     def _bound_by_bounties(self, relaxed: GoalBounds) -> Stage:
-        interval, bounds = self.interval, relaxed.by_bounties(self._budget)
+        interval = self.interval
+        bounds = relaxed.by_bounties(self._budget.at_most(_SECONDS_FOR_BOUNTIES if interval.asked_gap is None else inf))
         while not interval.is_closed:
             with self._progress.phase("bounties"):
                 if (high := next(bounds, None)) is None:
@@ -282,6 +284,9 @@ class Optimisation:
         is_out_of_reach = bool(relaxed and relaxed.mixes_discounts and demands.options.any_memory)
         is_hard = is_out_of_reach or len(self._space) > max(_MOST_STATES_FOR_BISECTION.values())
         may_stop, first_seconds = is_hard and interval.asked_gap is None, self._seconds_for_a_question
+        if may_stop and self._relaxation_is_loose and self._rests_on_prices:
+            self._stop(_STOPPED_SHORT)  # Each question would only be put to the prices again.
+            return
         for number in count():
             width, seconds, demands.needs_more_work = interval.width, first_seconds * 4 ** max(number - 1, 0), False
 
@@ -353,7 +358,12 @@ class Optimisation:
         """Asks once more for the best value, and this time for a policy that takes few steps."""
         demands, relaxed, low = self._demands, self._relaxed, self.interval.low
         can_dawdle = not relaxed or (relaxed.takes_time and not self._relaxation_is_loose)
-        if self._prompt and not demands.best_is_prompt and can_dawdle and isinstance(low, Fraction):
+        if (
+            self._prompt
+            and can_dawdle
+            and not (demands.best_is_prompt or self._rests_on_prices)
+            and isinstance(low, Fraction)
+        ):
             reason = demands.reason
             demands.ask_for(low, self._steering_budget(), prompt=True)
             demands.reason = reason
@@ -382,6 +392,11 @@ class Optimisation:
     @property
     def _seconds_for_a_question(self) -> float:
         return max(_SECONDS_FOR_A_QUESTION, 3 * self._seconds_so_far)
+
+    @property
+    def _rests_on_prices(self) -> bool:
+        """Whether the best policy is that of the prices, and the bound is too far off for a scheduler to help."""
+        return bool(self.interval.best and self.interval.best.found_by == "prices" and not self.interval.is_closed)
 
     @property
     def _is_nested(self) -> bool:

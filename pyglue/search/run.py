@@ -155,14 +155,14 @@ class Run:
     def _alternate(self, steering: Steering) -> Stage:
         """Until there is a first policy, each round of steering is followed by branch and bound and by clingo."""
         exhaustive, deterministic = self.exhaustive, self._search.options.deterministic
-        # Local search cannot aim at a restriction that counts moves.
+        # Prices cannot aim at a restriction that counts moves.
         rounds = islice(steering.rounds(), 1 if exhaustive.restriction.counts else None)
         for number, proposals in enumerate(islice(rounds, self._rounds), 1):
             if exhaustive.latest or exhaustive.is_exhausted:
                 return
             yield self.confirmed(proposals)
             self._price()
-            # Where branch and bound applies it beats clingo, but one round of local search is cheaper than either.
+            # Where branch and bound applies it beats clingo, but one ascent of prices is cheaper than either.
             if not self._budget.exhaustive or (number == 1 and exhaustive.can_branch):
                 continue
             yield from self._branch()

@@ -45,7 +45,7 @@ class Task:
         self.root, self.disjunct, self.twins, self.budget, self.known = root, disjunct, twins, budget, known
         self.prompt, self.deterministic, self.parameters = prompt, deterministic, root.products.parameters
         self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
-        self.round = 0
+        self.round, self.untried_compositions = 0, self.composed_schedulers()
 
     def composed_schedulers(self) -> Iterator[MealyMachine]:
         """The schedulers that ignore the step bounds of nested formulas come first, since they need fewer modes."""
@@ -129,9 +129,13 @@ def _prices_for_haste(task: Task) -> Iterator[Proposal]:
 
 
 def _compositions(task: Task) -> Iterator[Proposal]:
-    """The best scheduler for each nested bound, one after the other, with its moves averaged over its modes."""
+    """The best scheduler for each nested bound, one after the other, with its moves averaged over its modes.
+
+    They are costly on a large model, so there the later ones wait until prices have had a round.
+    """
     if task.prompt or task.root.products.problem.nested:
-        for scheduler in task.composed_schedulers():
+        share = task.budget if task.round else task.budget.at_most(tuning.SECONDS_FOR_FIRST_COMPOSITIONS)
+        while not share.is_spent and (scheduler := next(task.untried_compositions, None)):
             yield from task.screen.passing(scheduler.projected())
 
 
@@ -187,7 +191,7 @@ PROPOSERS = [
     Proposer("known policies", _known_policies),
     Proposer("memoryless optimum", _memoryless_optimum),
     Proposer("prices for haste", _prices_for_haste),
-    Proposer("compositions", _compositions),
+    Proposer("compositions", _compositions, range(0, 3, 2)),
     Proposer("prompt schedulers", _prompt_schedulers),
     Proposer("mixtures", _mixtures),
     Proposer("Pareto vertices", _pareto_vertices),

@@ -119,6 +119,8 @@ REQUIRED_SHARES = (1 / 3, 1e-2, 1e-4, 1e-7)
 
 MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
 """In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
+SECONDS_FOR_FIRST_COMPOSITIONS = 2
+"""The first round starts no further composition after this much work."""
 VERTICES_TRIED = 6
 """This many of the latest Pareto vertices become policies."""
 
