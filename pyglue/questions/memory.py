@@ -22,7 +22,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError, seconds_since, work_done
 from pyglue.search import loop
 from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.pricing import Refutation
+from pyglue.search.bounds.refutation import Refutation
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.rounds import Steering

@@ -13,7 +13,7 @@ from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open, Scope
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
-from pyglue.search.bounds.pricing import Refutation
+from pyglue.search.bounds.refutation import Refutation
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.loop import main_loop
 from pyglue.search.pruning import Pruner
@@ -85,10 +85,10 @@ class ExhaustiveSearch:
         return root
 
     @property
-    def can_price(self) -> bool:
+    def can_try_bounties(self) -> bool:
         return bool(self._by_bounties and not self._by_bounties.is_finished and not self.is_exhausted)
 
-    def price(self, budget: Budget) -> None:
+    def try_bounties(self, budget: Budget) -> None:
         """Goes on with the bounties on nested bounds. They may refute the problem, or bar some moves."""
         assert self._by_bounties
         with self._search.progress.phase("bounds"):

@@ -39,7 +39,7 @@ _MOVES_GROUNDED_IN_A_ROUND = 10_000
 """Grounding is costly, so clingo waits one round of steering for every this many moves of the problem."""
 _SHARE_OF_BRANCHING = 3
 """Branch and bound gets three times as much work as steering and clingo together."""
-_FIRST_SECONDS_FOR_BOUNTIES = 2
+_FIRST_SECONDS_FOR_BOUNTIES = 2  # Bounties get this much work even if the other methods have had less.
 _LEAST_SECONDS_IN_A_ROW = 0.2
 """Branch and bound and clingo each get at least this much work before the other takes over."""
 
@@ -70,8 +70,7 @@ class Run:
         self._stages: Stage | None = None
         self._should_pause: Callable[[], bool] = _never
         self._is_out_of_budget = False
-        self._relaxed_at, self._seconds_branched = work_done(), 0.0
-        self._seconds_priced = 0.0
+        self._relaxed_at, self._seconds_branched, self._seconds_of_bounties = work_done(), 0.0, 0.0
 
     def first(self) -> Solution | End:
         self._wants_one = True
@@ -161,7 +160,7 @@ class Run:
             if exhaustive.latest or exhaustive.is_exhausted:
                 return
             yield self.confirmed(proposals)
-            self._price()
+            self._try_bounties()
             # Where branch and bound applies it beats clingo, but one ascent of prices is cheaper than either.
             if not self._budget.exhaustive or (number == 1 and exhaustive.can_branch):
                 continue
@@ -185,7 +184,7 @@ class Run:
         """Runs the main loop until `most_failures` failures in a row. Branch and bound interrupts it when due."""
         exhaustive, failures = self.exhaustive, 0
         while failures < most_failures:
-            self._price()
+            self._try_bounties()
             yield from self._branch()
             if not exhaustive.has_answer_sets(deterministic=deterministic):
                 return
@@ -209,14 +208,14 @@ class Run:
                 failures += conflicts
             yield None
 
-    def _price(self) -> None:
+    def _try_bounties(self) -> None:
         """Until there is a first policy, bounties get as much work as all other methods together."""
-        share = max(seconds_since(self._relaxed_at), _FIRST_SECONDS_FOR_BOUNTIES) - self._seconds_priced
-        if self._budget.exhaustive and self.exhaustive.can_price and not self.exhaustive.latest and share > 0:
+        others = self._seconds_of_others + self._seconds_branched
+        share = max(others, _FIRST_SECONDS_FOR_BOUNTIES) - self._seconds_of_bounties
+        if self._budget.exhaustive and self.exhaustive.can_try_bounties and not self.exhaustive.latest and share > 0:
             start = work_done()
-            self.exhaustive.price(self._budget.at_most(share))
-            self._seconds_priced += seconds_since(start)
-            self._relaxed_at += work_done() - start
+            self.exhaustive.try_bounties(self._budget.at_most(share))
+            self._seconds_of_bounties += seconds_since(start)
 
     def _branch(self) -> Stage:
         """Runs branch and bound, if it is due, until it has had its share of work. It only seeks a first policy."""
@@ -233,7 +232,8 @@ class Run:
 
     @property
     def _seconds_of_others(self) -> float:
-        return seconds_since(self._relaxed_at) - self._seconds_branched
+        """The work of steering and clingo since the relaxation."""
+        return seconds_since(self._relaxed_at) - self._seconds_branched - self._seconds_of_bounties
 
     @property
     def _seconds_until_branching(self) -> float:

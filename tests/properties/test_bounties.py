@@ -21,7 +21,7 @@ from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.parser import parse_formula, parse_query
 from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.bounds.goal import GoalBounds
-from pyglue.search.bounds.pricing import Refutation
+from pyglue.search.bounds.refutation import Refutation
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.search import Search
 from pyglue.tableau.options import Options

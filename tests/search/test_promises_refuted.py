@@ -11,7 +11,7 @@ from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.parser import parse_formula
 from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.bounds.goal import GoalBounds
-from pyglue.search.bounds.pricing import Refutation
+from pyglue.search.bounds.refutation import Refutation
 from pyglue.search.exhaustive import ExhaustiveSearch
 from pyglue.search.restriction import UNRESTRICTED
 from pyglue.search.search import Search
@@ -86,7 +86,7 @@ def test_clingo_meets_no_answer_set_with_a_barred_move():
     with search_for(*at_the_fork("0.6")) as search:
         exhaustive = ExhaustiveSearch(search, UNRESTRICTED, UNLIMITED)
         exhaustive.relax()
-        exhaustive.price(UNLIMITED)
+        exhaustive.try_bounties(UNLIMITED)
         found = list(exhaustive.answer_sets(1000, lambda: False, None, deterministic=False))
     assert [solution and solution.policy.distribution("home") for solution in found] == [{"rest": 1}]
 

@@ -1,7 +1,7 @@
 """The order of a sweep over a table of bounties: blocks of pairs that are so alike that one array holds their choices.
 
 Each update uses the latest values. So a sweep begins far from the start, and with old obligations, and can then carry
-a price all the way back to the start.
+a bounty all the way back to the start.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 from pyglue.core.arrays import NONE, Floats, Indices, offsets, partition
 from pyglue.search.bounds.obligations import Obligations
 
-_CHOICES_IN_A_BAND = 12_000  # Thinner bands carry prices further, but take more calls of numpy.
+_CHOICES_IN_A_BAND = 12_000  # Thinner bands carry bounties further, but take more calls of numpy.
 _CHOICES_IN_A_BLOCK = 2048  # A block's values should fit into the processor's cache.
 
 

@@ -2,7 +2,7 @@
 
 After any history of a winner, let G be its expected further gain and V the expected value of an open obligation. The
 table holds, for each pair and each size b on a grid, a number that G + b V cannot exceed. Where a promise with the
-threshold p is relied on, its value W is at least p. So for any price c >= 0, and with t = b / (b + c),
+threshold p is relied on, its value W is at least p. So for any bounty c >= 0, and with t = b / (b + c),
 
     G + b V  <=  G + b V + c (W - p)  =  t (G + (b + c) V) + (1 - t) (G + (b + c) W) - c p.
 
@@ -24,6 +24,7 @@ _TOP, _OCTAVES = 64, 16
 _STEPS_WITHOUT_A_BOUNTY = 4  # States without an obligation are cheap, so each sweep updates them this often.
 _FLOOR = -16  # No entry falls below this many times the largest at the start. That limits the rounding error.
 _LARGEST = 1e100  # Greater values or weights might overflow.
+_MOST_ENTRIES = 60_000_000  # A table is not refined beyond this size.
 
 
 class Bounties:
@@ -68,8 +69,8 @@ class Bounties:
         return float(self.gains[self._obligations.relaxation.product.starts].min())
 
     @property
-    def entries(self) -> int:
-        return self._table.size + self._opening.size
+    def can_refine(self) -> bool:
+        return 2 * (self._table.size + self._opening.size) <= _MOST_ENTRIES
 
     def sweep(self) -> float:
         """Updates each entry once. Returns the most by which one fell."""
@@ -130,19 +131,19 @@ class Bounties:
         for threshold, rows in block.opened:
             new = self._opening[rows]
             difference, mixed = worth - new, np.empty_like(new)
-            # The price raises the bounty by 1, 2, 4 or more places on the grid. The move is chosen for both terms.
+            # The new bounty raises the size by 1, 2, 4 or more places on the grid. One move serves both terms.
             for places in (2**power for power in range((len(sizes) - 2).bit_length())):
                 charge(Work.BOUNTY, 2 * new.size)
                 np.multiply(difference, sizes[0] / sizes[places], out=mixed)
                 mixed += new
-                priced = mixed.reshape(shape).max(axis=0)[:, places:]
-                priced += self._margin - threshold * (sizes[places:] - sizes[:-places])
-                np.minimum(best[:, :-places], priced, out=best[:, :-places])
+                after_fee = mixed.reshape(shape).max(axis=0)[:, places:]
+                after_fee += self._margin - threshold * (sizes[places:] - sizes[:-places])
+                np.minimum(best[:, :-places], after_fee, out=best[:, :-places])
         self._table[block.pairs] = np.maximum(best, self._floor, out=best)
         if block.fresh:
-            priced = (best - block.fresh.threshold * sizes).min(axis=1) + self._margin
+            after_fee = (best - block.fresh.threshold * sizes).min(axis=1) + self._margin
             states = self._obligations.state[block.pairs]
-            self.gains[states] = np.minimum(np.maximum(priced, self._floor), self.gains[states])
+            self.gains[states] = np.minimum(np.maximum(after_fee, self._floor), self.gains[states])
         return float((before - best).max())
 
     def _given_up(self, pairs: Indices) -> Floats:

@@ -6,9 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
-import numpy as np
-
-from pyglue.core.arrays import Floats, indices
+from pyglue.core.arrays import Floats
 from pyglue.logic.formulas import Probability, Reward
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.starts import started
@@ -16,11 +14,12 @@ from pyglue.runtime.work import Budget, OutOfBudgetError
 from pyglue.search.bounds.branching import Branching
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.pareto import ParetoApproximation, approximate, upper_bound
-from pyglue.search.bounds.pricing import in_each_start, upper_bounds
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import RootBounds, best_for
+from pyglue.search.bounds.starts import each_start, in_each_start
 from pyglue.search.bounds.states import TooLargeError
+from pyglue.search.bounds.sweeps import upper_bounds
 from pyglue.search.bounds.truths import NestedBounds
 from pyglue.tableau.problem import Problem
 
@@ -62,9 +61,9 @@ class GoalBounds:
         return self.value(max(bounds))
 
     def by_bounties(self, budget: Budget) -> Iterator[Fraction]:
-        """Ever tighter bounds that put a price on the nested bounds. They hold wherever `upper` does.
+        """Ever tighter bounds that put bounties on the nested bounds. They hold wherever `upper` does.
 
-        It ends when they have settled or the budget is spent. There is none if no nested bound can be priced.
+        It ends when they have settled or the budget is spent. There is none if no nested bound can have a bounty.
         """
         bounds: list[Fraction | float] = []
         running: dict[int, Iterator[Fraction | float]] = {}
@@ -158,12 +157,8 @@ class GoalBounds:
 
     def _in_the_worst_start(self, budget: Budget) -> tuple[Relaxation, ParetoApproximation]:
         """The optimum from any one initial state is an upper bound, so this takes the state where it is least."""
-        root, space = self.root, self.products.problem.space
-        if not (optimum := best_for(self.products, self.objective, root.allowed)):
-            raise TooLargeError
-        starts = space.moves.targets[space.moves.leaving(indices([space.initial]))[0]]
-        # Where the memory is sought, a policy need not meet each copy of an initial state.
-        if len(np.unique(space.states[starts])) < len(starts):
+        root, starts = self.root, each_start(self.products.problem.space)
+        if starts is None or not (optimum := best_for(self.products, self.objective, root.allowed)):
             raise TooLargeError
         worst = starts[[optimum.estimates[starts].argmin()]]
         product = Product(self.products.problem, self.products.parameters, [self.objective], worst, exact=False)

@@ -4,6 +4,8 @@ A promise is a nested bound that the formula relies on. Where it is guessed true
 own product, which from then on takes the same moves as the relaxation's. A pair is a state of each product.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +14,12 @@ import numpy as np
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, explore, marks, offsets, owners
 from pyglue.core.graphs import Graph
 from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Optimum, Relaxation
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
 
-_MOST_EDGES = 15_000_000  # With more edges between pairs than this, no promise is priced.
-_LARGEST_THRESHOLD = 10**9  # A promise is priced only if its threshold is at most this many times the largest reward.
+_MOST_EDGES = 15_000_000  # With more edges between pairs than this, no promise gets a bounty.
+_LARGEST_THRESHOLD = 10**9  # A promise gets no bounty if its threshold is over this many times the largest reward.
 _MOST_GROWTH = 4.0  # Under a discount, a bounty grows to at most this many times its first size.
 _LOWEST_VALUE = -100.0  # An obligation's value of minus infinity is raised to this many times the greatest finite size.
 
@@ -34,15 +35,15 @@ class Promise:
     """The states of the relaxation that are about to move, and in which the bound has just been guessed true."""
 
 
-def promises_of(root: RootBounds, relaxation: Relaxation, live: Mask) -> list[Promise]:
-    """The nested bounds that can be priced in the `live` states."""
+def _promises_of(root: RootBounds, relaxation: Relaxation, live: Mask) -> list[Promise]:
+    """The nested bounds that can have a bounty in the `live` states."""
     product, found = relaxation.product, []
     for literal, optimum in root.inner.items():
         objective = Objective.of(product.problem, literal)
         guessed = np.array([literal in state.literals and not state.asks for state in product.automaton.states])
         relied_on = guessed[product.automaton_state] & live
-        has_price = abs(objective.threshold) <= _LARGEST_THRESHOLD if objective.sign else objective.threshold > 0
-        if has_price and relied_on.any() and (optimum.upper < np.inf).all():
+        is_worth_it = abs(objective.threshold) <= _LARGEST_THRESHOLD if objective.sign else objective.threshold > 0
+        if is_worth_it and relied_on.any() and (optimum.upper < np.inf).all():
             unit = max(abs(objective.near), 1e-3) if objective.sign else 1.0
             found.append(Promise(optimum, objective.near / unit, unit, relied_on))
     return found
@@ -89,7 +90,7 @@ class Obligations:
         self._outer = outer = Side([relaxation], [relaxation.viable])
         self._inner = inner = Side(relaxations, list(map(_favourable, relaxations)))
         self._best = _finite(np.concatenate([promise.optimum.upper / promise.unit for promise in promises]))
-        self._is_open = np.concatenate([one.viable_states & ~is_final(one.product) for one in relaxations])
+        self._is_open = np.concatenate([one.viable_states & ~one.product.final for one in relaxations])
         self._skip_coins()
         self.triggers: list[Indices] = []
         """For each promise the states of the relaxation in which it opens an obligation."""
@@ -201,8 +202,16 @@ class Obligations:
         self.owner = owner
 
 
-def is_final(product: Product) -> Mask:
-    return np.asarray(product.automaton.final[product.automaton_state])
+def obligations_of(root: RootBounds, relaxation: Relaxation, places: Sequence[int]) -> Obligations | None:
+    """The pairs in which one of these objectives is still at stake, or None if no promise has a bounty there."""
+    product = relaxation.product
+    live = relaxation.viable_states & ~product.final & product.pending[:, list(places)].any(axis=1)
+    if not (promises := _promises_of(root, relaxation, live)):
+        return None
+    with suppress(TooLargeError):
+        if (found := Obligations(relaxation, promises, live)).size:
+            return found
+    return None
 
 
 def _favourable(relaxation: Relaxation) -> Mask:

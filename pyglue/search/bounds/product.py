@@ -115,6 +115,10 @@ class Product:
         cores = map(self.problem.closure.__getitem__, self.problem.closure.below(self.paths, into_tests=False))
         return any(isinstance(core, Until) and (core.steps or 0) >= _LONG_COUNTDOWN for core in cores)
 
+    @property
+    def final(self) -> Mask:
+        return np.asarray(self.automaton.final[self.automaton_state])
+
     @cached_property
     def met(self) -> Mask:
         """For each state and path formula: whether the run so far has satisfied it."""

@@ -130,8 +130,7 @@ class RootBounds:
 def ruinous_moves(relaxation: Relaxation) -> Mask:
     """The moves that are viable in no product state, except those that can be taken after all formulas are decided."""
     product, space = relaxation.product, relaxation.product.problem.space
-    graph, moves = product.graph, product.parameters.moves
-    final = product.automaton.final[product.automaton_state]
+    graph, moves, final = product.graph, product.parameters.moves, product.final
     edges = np.flatnonzero(relaxation.viable[graph.edge_choice] & final[graph.target] & ~final[graph.source])
     choices = graph.edge_choice[edges]
     acts = (parameter := product.parameter[choices]) < moves
