@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from pyglue.core.arrays import Floats
+from pyglue.core.arrays import Floats, Mask
 from pyglue.core.proof import End, Open, Scope
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.branching import Branching
@@ -33,6 +33,7 @@ class ExhaustiveSearch:
         self.cost: Sequence[int] = ()
         """The greatest cost that is allowed under the user's `#minimize`. It is empty if any cost will do."""
         self._by_bounties: Refutation | None = None
+        self._has_barred_by_bounties = False
         self._branchings: list[Branching | None] = []
         self._unfinished: list[tuple[int, Branching]] = []
         self._is_refuted = self._has_no_answer_set = self._has_no_deterministic = False
@@ -91,7 +92,7 @@ class ExhaustiveSearch:
     def try_bounties(self, budget: Budget) -> None:
         """Goes on with the bounties on nested bounds. They may refute the problem, or bar some moves."""
         assert self._by_bounties
-        with self._search.progress.phase("bounds"):
+        with self._search.progress.phase("bounties"):
             self._is_refuted |= self._by_bounties.advance(budget)
 
     @property
@@ -204,11 +205,9 @@ class ExhaustiveSearch:
 
     def _forbid_ruinous_moves(self) -> None:
         """Adds a nogood for each move after which, as the bounties show, the promises cannot all be kept."""
-        if self._by_bounties and (barred := self._by_bounties.barred).any():
-            for move, atom in self._search.tableau.prescribed.items():
-                if barred[self._search.space.number(*move)]:
-                    self._search.tableau.forbid([self.switch, atom])
-            barred[:] = False
+        if self._by_bounties and not self._has_barred_by_bounties and (barred := self._by_bounties.barred).any():
+            self._forbid_moves(barred)
+            self._has_barred_by_bounties = True
 
     def _forbid_barred(self, root: RootBounds) -> None:
         """Adds a nogood for each move, and each truth of a nested bound, that the relaxation has ruled out."""
@@ -216,6 +215,9 @@ class ExhaustiveSearch:
         for (q, literal), atom in tableau.guesses.items():
             if abs(literal) in search.problem.nested and not root.allowed[parameters.of_guess(q, literal)]:
                 tableau.forbid([self.switch, atom])
-        for move, atom in tableau.prescribed.items():
-            if not root.allowed[search.space.number(*move)]:
-                tableau.forbid([self.switch, atom])
+        self._forbid_moves(~root.allowed)
+
+    def _forbid_moves(self, barred: Mask) -> None:
+        for move, atom in self._search.tableau.prescribed.items():
+            if barred[self._search.space.number(*move)]:
+                self._search.tableau.forbid([self.switch, atom])

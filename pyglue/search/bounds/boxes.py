@@ -5,6 +5,7 @@ That is an interval MDP, and its verified optimum is an upper bound for all poli
 """
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ from pyglue.search.bounds.relaxation import Relaxation
 
 GRID = 2.0**-40
 """The ends of intervals are multiples of this, so that their sums are exact."""
+LARGEST_MULTIPLIER = Fraction(10**6)  # This caps the Lagrange multipliers while an objective is maximised in a box.
 _MOST_ROUNDS = 60  # Policy iteration in a box gives up after this many rounds.
 _KEPT_CHOICES = 200_000  # The relaxations that are kept for later boxes have about this many choices in all.
 

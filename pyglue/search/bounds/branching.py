@@ -16,7 +16,7 @@ import numpy as np
 from pyglue.core.arrays import NONE, Floats, Mask, marks
 from pyglue.core.graphs import expected_visits
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum, Narrowing
+from pyglue.search.bounds.boxes import GRID, LARGEST_MULTIPLIER, Box, BoxedRelaxation, BoxOptimum, Narrowing
 from pyglue.search.bounds.columns import ColumnGeneration
 from pyglue.search.bounds.pareto import approximate
 from pyglue.search.bounds.relaxation import Relaxation, weighted
@@ -27,7 +27,6 @@ _MOST_NUMBERS = 60_000_000
 """Branching stops when the open boxes hold this many numbers."""
 _MOST_WIDTH = 4_000_000  # Branching is not tried if a padded array of a box would have more entries than this.
 _VERTICES_IN_A_BOX = 8  # At most this many Pareto vertices are computed for one box.
-_LARGEST_WEIGHT = Fraction(10**6)  # This caps the Lagrange multipliers while an objective is maximised.
 _TOO_CLOSE_FOR_FLOATS = 1e-7  # A box of deterministic policies with less slack than this is decided exactly.
 _NEGLIGIBLE = 1e-13  # A move whose split scores no more than this is not split.
 _SPLIT_DISCOUNT = 1 - 1e-4
@@ -125,7 +124,7 @@ class Branching:
             self._drop(node)
             return None
         box, promised = settled
-        master = ColumnGeneration(self._slacks, cap=_LARGEST_WEIGHT if self._maximising else None)
+        master = ColumnGeneration(self._slacks, cap=LARGEST_MULTIPLIER if self._maximising else None)
 
         def best_for(weights: list[Fraction]) -> BoxOptimum | None:
             spread = np.zeros(len(self._root.objectives))

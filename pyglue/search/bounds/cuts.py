@@ -15,14 +15,13 @@ import numpy as np
 from pyglue.core.arrays import NONE, Floats, marks, nearest_float
 from pyglue.core.graphs import expected_visits
 from pyglue.runtime.work import UNLIMITED
-from pyglue.search.bounds.boxes import GRID, Box, BoxedRelaxation, BoxOptimum
+from pyglue.search.bounds.boxes import GRID, LARGEST_MULTIPLIER, Box, BoxedRelaxation, BoxOptimum
 from pyglue.search.bounds.columns import ColumnGeneration
 from pyglue.search.bounds.iteration import rounding_error
 from pyglue.search.bounds.parameters import Parameters
 
 _ROUNDING = 2.0**-51  # A sum of n products is off by less than n times this, relative to the sum of their sizes.
 _MOST_CORNERS = 16  # The LP over the cuts stops after this many corners of the box.
-_LARGEST_MULTIPLIER = Fraction(10**6)  # This caps the Lagrange multipliers while the first cut is maximised.
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ def best_policy(parameters: Parameters, box: Box, cuts: Sequence[Cut], *, maximi
     """
     slopes = np.array([cut.slopes for cut in cuts])
     master = ColumnGeneration[Floats](
-        lambda corner: [Fraction(cut.at(corner)) for cut in cuts], cap=_LARGEST_MULTIPLIER if maximising else None
+        lambda corner: [Fraction(cut.at(corner)) for cut in cuts], cap=LARGEST_MULTIPLIER if maximising else None
     )
 
     def best_for(multipliers: list[Fraction]) -> Floats | None:

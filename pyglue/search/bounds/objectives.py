@@ -1,9 +1,10 @@
 """Bounds in one normal form: a quantity to be made large, and how large."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
+from math import inf, nextafter
 from typing import NamedTuple
 
 from pyglue.core.arrays import Floats, Mask, nearest_float
@@ -68,6 +69,15 @@ class Objective:
     def is_total(self) -> bool:
         """Whether it is a reward that ends only where the policy earns nothing more."""
         return bool(self.reward and kind_of(self.reward.goal).is_total)
+
+    @property
+    def weighed(self) -> "Objective":
+        """A probability without its threshold. Even one that must be 1 then gets a value from each start."""
+        return self if self.sign else replace(self, threshold=Fraction(0), strict=True)
+
+    def is_missed_below(self, upper: Floats) -> Mask:
+        """Whether verified upper bounds prove that the threshold is missed."""
+        return upper < nextafter(nearest_float(self.threshold), -inf)
 
     def is_met_by(self, values: Floats) -> Mask:
         """Whether estimated values seem to meet the threshold. This guides the search, and proves nothing.

@@ -41,10 +41,7 @@ class Refutation:
                 left.append(barred)
         self.is_proved = not left
         if left:
-            # A state that would be left without a move is one that no winner reaches, but clingo may prescribe one.
-            parameters, barred = self._root.products.parameters, np.all(left, axis=0)
-            kept = self._root.allowed[: parameters.moves] & ~barred
-            self.barred = barred & parameters.graph.owners(kept)[parameters.owner] & ~self._root.required[: len(kept)]
+            self.barred = self._root.barrable(left)
 
     def _examine(self, disjunct: Disjunct) -> Generator[bool, None, Mask | None]:
         """Returns None if the disjunct is refuted, and otherwise the moves that none of its winners takes."""

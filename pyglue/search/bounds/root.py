@@ -27,20 +27,16 @@ def best_for(products: Products, objective: Objective, allowed: Mask) -> Optimum
         product = products.single(objective)
     except TooLargeError:
         return None
-    # A probability that must be 1 is weighed like any other, so that each start gets a value.
-    plain = objective if objective.sign else Objective(objective.literal, objective.path, Fraction(0), strict=True)
-    relaxation = Relaxation(product, [plain], allowed[product.parameter])
+    relaxation = Relaxation(product, [objective.weighed], allowed[product.parameter])
     return relaxation.optimum((Fraction(1),)) if relaxation.weighable and relaxation.viable.any() else None
 
 
 def out_of_reach(optimum: Optimum, objective: Objective) -> Mask:
     """For each start: whether the threshold is proved to be missed."""
-    relaxation = optimum.relaxation
-    threshold = np.nextafter(nearest_float(objective.threshold), -np.inf)
-    if not (optimum.estimates < threshold).any():
-        return np.zeros(len(relaxation.product.starts), dtype=bool)
-    missed: Mask = optimum.upper[relaxation.product.starts] < threshold
-    return missed
+    starts = optimum.relaxation.product.starts
+    if not objective.is_missed_below(optimum.estimates).any():  # Then it is not worth verifying the estimates.
+        return np.zeros(len(starts), dtype=bool)
+    return objective.is_missed_below(optimum.upper[starts])
 
 
 @dataclass
@@ -80,19 +76,22 @@ class RootBounds:
             if not (nested and rounds_left and self.disjuncts and self._bar_ruinous_moves()):
                 break
 
+    def barrable(self, ruinous: Sequence[Mask]) -> Mask:
+        """The moves that may be barred, given for each disjunct those that none of its winners takes.
+
+        A state that would be left without a move is one that no winner reaches. It keeps its moves, since clingo may
+        prescribe one there.
+        """
+        parameters = self.products.parameters
+        allowed = self.allowed[: parameters.moves]
+        barred = np.all(ruinous, axis=0) & allowed & ~self.required[: parameters.moves]
+        return np.asarray(barred & parameters.graph.owners(allowed & ~barred)[parameters.owner])
+
     def _bar_ruinous_moves(self) -> bool:
         """Bars the moves that always break a bound of probability 1, which may rule out more nested bounds."""
-        parameters = self.products.parameters
-        ruinous = np.all(
-            [
-                ruinous_moves(disjunct.joint[0]) if disjunct.joint else np.zeros(parameters.moves, dtype=bool)
-                for disjunct in self.disjuncts
-            ],
-            axis=0,
-        )
-        ruinous &= self.allowed[: parameters.moves] & ~self.required[: parameters.moves]
-        ruinous &= parameters.graph.owners(self.allowed[: parameters.moves] & ~ruinous)[parameters.owner]
-        self.allowed[: parameters.moves] &= ~ruinous
+        nothing = np.zeros(self.products.parameters.moves, dtype=bool)
+        ruinous = self.barrable([ruinous_moves(one.joint[0]) if one.joint else nothing for one in self.disjuncts])
+        self.allowed[: len(ruinous)] &= ~ruinous
         return bool(ruinous.any())
 
     def describe(self) -> dict[str, str]:

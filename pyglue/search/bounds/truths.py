@@ -50,10 +50,8 @@ class NestedBounds:
         for objective in _relied_on(problem):
             with suppress(TooLargeError):
                 product = products.single(objective)
-                # A probability that must be 1 is weighed like any other, so that each start gets a value.
-                plain = objective if objective.sign else replace(objective, threshold=Fraction(0))
                 if len(product.parameter) <= _MOST_CHOICES:
-                    relaxation = Relaxation(product, [plain], allowed[product.parameter])
+                    relaxation = Relaxation(product, [objective.weighed], allowed[product.parameter])
                     if relaxation.weighable:
                         self._bounds[Narrowing(relaxation)] = objective
         self._latest = {narrowing: np.zeros(narrowing.root.product.graph.size) for narrowing in self._bounds}
@@ -73,7 +71,7 @@ class NestedBounds:
             missed = ~boxed.relaxation.viable_states[starts] if boxed else np.ones(len(starts), dtype=bool)
             if optimum:
                 self._latest[narrowing] = optimum.values
-                missed |= optimum.values[starts] < np.nextafter(nearest_float(objective.threshold), -inf)
+                missed |= objective.is_missed_below(optimum.values[starts])
             box = box.without(own.start + np.flatnonzero(missed))
             if not (box.allowed[own] | box.allowed[opposite]).all():
                 return None
