@@ -36,7 +36,8 @@ class Bounties:
         upper = _upper(optimum)
         self._rewards = np.append(np.nan_to_num(relaxation.rewards) @ weights, 0)
         self._earnings = optimum.quotient.earnings @ weights
-        self._is_never_negative = bool((self._earnings >= 0).all())
+        self._is_never_negative = bool((optimum.quotient.earnings[:, weights > 0] >= 0).all())
+        """It is read from the signs of the parts, since rounding could hide that a weighted sum is negative."""
         largest_earning = float((np.abs(optimum.quotient.earnings) @ weights).max())
         stakes = float(np.ptp(upper[obligations.live])) + largest_earning if largest_earning else 1.0
         self.sizes: Floats = _TOP * stakes * 2.0 ** np.arange(-_OCTAVES, 1, 2)
@@ -53,7 +54,6 @@ class Bounties:
         self._exits = Choices.of(obligations, obligations.exits)
         self._circling = np.flatnonzero(obligations.component != NONE)
         self._staying = [part[self._circling] for part in obligations.staying(optimum)]
-
         self.first_bound, self.lately = self.bound, np.inf
         """`lately` is the most by which the latest sweep has lowered any of the `gains`."""
 
