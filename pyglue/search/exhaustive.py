@@ -92,7 +92,7 @@ class ExhaustiveSearch:
     def try_bounties(self, budget: Budget) -> None:
         """Goes on with the bounties on nested bounds. They may refute the problem, or bar some moves."""
         assert self._by_bounties
-        with self._search.progress.phase("bounties"):
+        with self._search.progress.phase("bounds"):
             self._is_refuted |= self._by_bounties.advance(budget)
 
     @property
