@@ -122,10 +122,12 @@ def _prices_for_haste(task: Task) -> Iterator[Proposal]:
     if not (task.prompt and joint and task.twins.max() + 1 < len(task.twins)):
         return
     waits = np.asarray(joint[0].product.eager.any(axis=0))
-    if eager := [one for place, one in enumerate(objectives) if waits[place] and not one.sign]:
+    eager = [one for place, one in enumerate(objectives) if waits[place] and not one.sign]
+    if eager and (scheduler := next(task.prompt_schedulers(), None)):
         stop = 1 / max(task.most_prompt_steps, 2)
         lagrangian = Lagrangian(products, eager[0], objectives, task.screen.safe, goal_stop=stop)
-        yield from task.priced(lagrangian, task.screen.uniform, inf)
+        start = task.screen.completed(scheduler.projected()) + tuning.UNIFORM_SHARE_OF_A_START * task.screen.uniform
+        yield from task.priced(lagrangian, start, inf)
 
 
 def _compositions(task: Task) -> Iterator[Proposal]:

@@ -150,6 +150,8 @@ MOST_ASCENTS = 2
 """An ascent that ends without a feasible policy is followed by another, from where it is."""
 ROUNDS_BETWEEN_FINISHES = 20
 """If the goal's threshold is met, LP steps try this often to keep the promises too."""
+UNIFORM_SHARE_OF_A_START = 0.05
+"""An ascent that starts from a known policy adds this much of the uniform one, so that every move can grow."""
 SPREAD_OF_STARTS = 3
 """A random start has weights that are exponentially distributed and then raised to this power."""
 PASSES_IN_A_ROUND = 30
@@ -205,7 +207,6 @@ PRICE_OF_PLAINNESS = 2e-4
 MOST_STATES_WITH_AGES = 30_000
 """Ages are counted only as far as they give at most this many policy states."""
 SECONDS_OF_ASCENT_WITH_AGES = 3
-UNIFORM_SHARE_OF_A_START = 0.05
-"""That ascent starts from the policy with less memory, with this much of the uniform policy added."""
+"""This ascent is shorter, since it starts from the policy with less memory."""
 GAIN_FOR_MORE_MODES = 5e-4
 """A policy with more modes replaces one with fewer only if it is better by this share."""
