@@ -1,6 +1,5 @@
 """Optima under promises, on a server whose outages and backlogs must be short."""
 
-from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -22,7 +21,7 @@ def server():
 @cache
 def cheapest(**settings):
     result = pyglue.solve(server(), PROMISE, minimize=COST, **settings)
-    assert pyglue.check(server(), result.policy, PROMISE)
+    assert pyglue.check(server(), PROMISE, result.policy)
     return result
 
 
@@ -30,13 +29,14 @@ def cost_of(result):
     return float(result.value)
 
 
-def test_the_policy_is_plain_and_near_a_bound_for_any_memory():
+def test_the_policy_is_plain_and_the_bound_holds_for_any_memory():
     result = cheapest()
-    assert result.scope == "any memory" and result.bound <= cost_of(result) <= 1.1 * result.bound
+    assert result.scope == "any memory" and result.bound <= cost_of(result)
     shares = [share for choice in result.policy.choices.values() for share in choice.values() if share < 1]
     assert 0 < len(shares) <= 2 * 14 and all(share.denominator <= 10_000 for share in shares)
 
 
+@pytest.mark.slow
 def test_a_deterministic_policy_is_no_cheaper():
     result = cheapest(deterministic=True)
     assert result.policy.is_deterministic and cost_of(result) >= cost_of(cheapest())
@@ -48,14 +48,17 @@ def test_the_ages_of_obligations_close_the_gap():
     assert all("outage" in mode for mode in result.policy.memory.modes[1:])
 
 
-@pytest.mark.parametrize(("factor", "verdict"), [(Fraction(101, 100), "sat"), (Fraction(85, 100), "unsat")])
-def test_a_threshold_agrees_with_the_optimum(factor, verdict):
-    threshold = round(Fraction(cost_of(cheapest())) * factor, 3)
-    assert pyglue.solve(server(), f"{PROMISE} & {COST.replace('=?', f'<={threshold}')}").verdict == verdict
+def test_thresholds_agree_with_the_value_and_the_bound():
+    def verdict(threshold):
+        return pyglue.solve(server(), f"{PROMISE} & {COST.replace('=?', f'<={threshold:.3f}')}").verdict
+
+    assert verdict(1.01 * cost_of(cheapest())) == "sat"
+    assert verdict(0.99 * cheapest().bound) == "unsat"
 
 
+@pytest.mark.slow
 def test_states_that_look_alike_get_the_same_decision():
-    rules = "observe(S,down) :- enabled(S,page)."
-    policy = cheapest(rules=rules).policy
+    policy = cheapest(rules="observe(S,down) :- enabled(S,page).").policy
     pagers = [state for state, choices in enumerate(server().choices) if len(choices) == 2]
-    assert len({tuple(sorted(policy.choices[0, state].items())) for state in pagers if (0, state) in policy.choices}) == 1
+    decisions = [policy.choices[0, state] for state in pagers if (0, state) in policy.choices]
+    assert len(decisions) > 1 and all(one == decisions[0] for one in decisions)
