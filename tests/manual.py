@@ -18,6 +18,7 @@ class Block:
     line: int
     language: str
     title: str | None
+    slow: bool
     text: str
 
 
@@ -37,8 +38,11 @@ class Page:
     def blocks(self):
         """An indented block has no language."""
         found = [token for token in self.tokens if token.type in ("fence", "code_block")]
-        heads = [re.fullmatch(r'(\w*)(?: title="(.+)")?', token.info).groups() for token in found]
-        return [Block(token.map[0] + 1, *head, token.content) for token, head in zip(found, heads, strict=True)]
+        heads = [re.fullmatch(r'(\w*)(?: title="(.+)")?( slow)?', token.info).groups() for token in found]
+        return [
+            Block(token.map[0] + 1, language, title, bool(slow), token.content)
+            for token, (language, title, slow) in zip(found, heads, strict=True)
+        ]
 
     @property
     def links(self):

@@ -1,7 +1,8 @@
 """Every command and Python block of the manual runs, and prints what the manual shows.
 
 A page's blocks run in order, in a folder of their own. A block with a `title` is saved under that name. A `text`
-block is the output of the block before it, with `...` for what is left out; its seconds are not compared.
+block is the output of the block before it, with `...` for what is left out; its seconds are not compared. A block
+marked `slow` runs only with the slow tests, so the other blocks must not need what it writes.
 """
 
 import doctest
@@ -51,13 +52,23 @@ def clone(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES.values() if page.blocks], ids=str)
-def test_page(page, clone, capsys):
+def runs_of_pages():
+    for page in PAGES.values():
+        if page.blocks:
+            yield pytest.param(page, False, id=str(page))
+        if any(block.slow for block in page.blocks):
+            yield pytest.param(page, True, id=f"{page}-whole", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("page", "whole"), list(runs_of_pages()))
+def test_page(page, whole, clone, capsys):
     names, blocks = {"__name__": "__main__"}, page.blocks
     for block, following in zip(blocks, [*blocks[1:], None], strict=True):
         place = f"{page}:{block.line}"
         shown = following.text if following and following.language == "text" else None
         assert block.language in RUN + SHOWN_ONLY, f"{place} would not be run"
+        if block.slow and not whole:
+            continue
         if block.title:
             Path(block.title).parent.mkdir(exist_ok=True)
             Path(block.title).write_text(block.text, encoding="utf-8")
