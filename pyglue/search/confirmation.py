@@ -83,6 +83,8 @@ def by_the_checker(search: Search, facts: Facts, policy: Floats, denominator: in
     used = (policy > 0) & facts.acting[space.moves.owner]
     owner = space.moves.owner[used]
     is_randomised = np.count_nonzero(facts.acting) < len(owner)
+    if is_randomised and search.options.deterministic:
+        return None  # The quotient would hide this from clingo.
     for tried in ([denominator] if denominator else _DENOMINATORS) if is_randomised else [1]:
         if _holds(search, solution := rounded(space, used, policy, tried)):
             break
