@@ -202,12 +202,13 @@ class Optimisation:
             return
         if not self._is_nested and (self._is_tiny or options.any_memory or interval.high == inf):
             return  # The exhaustive search, or the relaxation's own schedulers, do better.
-        pricing = self._pricing()
+        pricing, was_rough = self._pricing(), interval.does_without_exactness
         pricing.with_given_memory(self._budget)
         yield
         if not self._is_nested:
             return
         if interval.width <= _NEARLY_ATTAINED * max(abs(float(interval.low)), 1) and not self._is_tiny:
+            interval.does_without_exactness = was_rough
             yield from self._attain_the_relaxed_optimum(is_exact=False)
         yield from self._bound_by_bounties(relaxed)
         if options.any_memory and not (options.rules or self._restriction):

@@ -62,3 +62,9 @@ def test_states_that_look_alike_get_the_same_decision():
     pagers = [state for state, choices in enumerate(server().choices) if len(choices) == 2]
     decisions = [policy.choices[0, state] for state in pagers if (0, state) in policy.choices]
     assert len(decisions) > 1 and all(one == decisions[0] for one in decisions)
+
+
+def test_a_policy_keeps_away_from_where_a_promise_has_no_chance():
+    """The bound is missed there by almost nothing, and no small change of the policy raises the probability."""
+    formula = 'P>=1 [ (storm => P>0 [ F<=5 "shelter" ]) U "site" ]'
+    assert pyglue.solve(pyglue.load_model(EXAMPLES / "rover.nm"), formula).verdict == "sat"

@@ -119,6 +119,9 @@ class Lagrangian:
             evaluation.follow(weights, lagging=lagging and promise.is_qualitative)
             values, promise.advantage = evaluation.values()
             promise.shortfall = promise.threshold - values
+            if not promise.objective.sign and 0 < promise.threshold < promise.unit:
+                # A probability of 0 misses a bound such as P>0 by almost nothing, yet it has no slope to follow.
+                promise.shortfall[values == 0] = promise.unit
             if promise.is_qualitative:
                 holds = evaluation.always_succeeds or self._holds_surely(promise.objective)
                 promise.shortfall = np.array([-1.0 if holds else 1.0])
