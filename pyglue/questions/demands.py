@@ -44,6 +44,8 @@ class Demands:
         self.needs_more_work = False
         """Whether a question has run out of its budget since this was last reset."""
         self.best_is_prompt = False
+        self.priced: Solution | None = None
+        """The best policy that was adopted from the prices."""
 
     def ask(
         self,
@@ -101,15 +103,19 @@ class Demands:
     def adopt(self, space: PolicySpace, policy: Floats, denominator: int, value: Fraction, budget: Budget) -> bool:
         """Confirms a policy of the prices, whose probabilities are fractions of this denominator, as it is."""
         if self.options.rules or self._restriction:
-            return self.ask_near(policy, value - abs(value) * _ERROR_OF_PRICED_VALUES, budget, "prices")
+            if is_met := self.ask_near(policy, value - abs(value) * _ERROR_OF_PRICED_VALUES, budget, "prices"):
+                self.priced = self._interval.best
+            return is_met
         options = replace(self.options, any_memory=False)
         with Search(space, self.formula, options, self._progress, decider=self.decider) as search:
             solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
         if solution:
             # The exact value of such a policy has thousands of digits unless the model is small.
             self._interval.does_without_exactness |= len(space) > _MOST_STATES_FOR_EXACT_VALUES
-            solution.found_by, self.best_is_prompt = "prices", False
+            solution.found_by = "prices"
             self._interval.add_policy(solution)
+            if self._interval.best is solution:
+                self.best_is_prompt, self.priced = False, solution
         return bool(solution)
 
     def approach_the_bound(self, seconds: float) -> bool:

@@ -89,7 +89,8 @@ class AutoMemory:
         if not search.rules:
             root = search.root_bounds(budget=self._budget)
             with self._progress.phase("bounds"):
-                return not root.disjuncts or (by_bounties and Refutation(root, self._budget).advance(self._budget))
+                share = self._budget.at_most(max(_SECONDS_FOR_A_MEMORY, 2 * seconds_since(self._started)))
+                return not root.disjuncts or (by_bounties and Refutation(root, self._budget).advance(share))
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
             return self._is_refuted(unruled, by_bounties=by_bounties)
 

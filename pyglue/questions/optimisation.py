@@ -198,7 +198,11 @@ class Optimisation:
     def _price(self) -> Stage:
         """Prices give a good policy and, under nested bounds, a bound near it."""
         interval, options, relaxed = self.interval, self._demands.options, self._relaxed
-        if not (relaxed and self._pricing) or interval.is_closed or self._space.mdp.start == "each":
+        if not (relaxed and self._pricing) or interval.is_closed:
+            return
+        if self._space.mdp.start == "each":  # Prices cannot optimise the worst of several starts.
+            yield from self._bound_by_bounties(relaxed)
+            yield from self._attain_the_relaxed_optimum(is_exact=False) if self._is_nested else ()
             return
         if not self._is_nested and (self._is_tiny or options.any_memory or interval.high == inf):
             return  # The exhaustive search, or the relaxation's own schedulers, do better.
@@ -221,7 +225,7 @@ class Optimisation:
         interval = self.interval
         bounds = relaxed.by_bounties(self._budget.at_most(_SECONDS_FOR_BOUNTIES if interval.asked_gap is None else inf))
         while not interval.is_closed:
-            with self._progress.phase("bounties"):
+            with self._progress.phase("bounds"):
                 if (high := next(bounds, None)) is None:
                     return
             interval.add_bound(interval.rounded_up(high), Proof.EXACT, self._scope_of_relaxation)
@@ -397,7 +401,7 @@ class Optimisation:
     @property
     def _rests_on_prices(self) -> bool:
         """Whether the best policy is that of the prices, and the bound is too far off for a scheduler to help."""
-        return bool(self.interval.best and self.interval.best.found_by == "prices" and not self.interval.is_closed)
+        return self.interval.best is self._demands.priced and not self.interval.is_closed
 
     @property
     def _is_nested(self) -> bool:
@@ -417,6 +421,8 @@ class Optimisation:
     @property
     def _can_branch(self) -> bool:
         is_allowed = self._budget.exhaustive and not self._demands.options.any_memory
+        if self._demands.options.rules and self._is_nested:
+            return False  # Boxes ignore the rules, so they could not close the gap.
         return is_allowed and bool(self._relaxed and self._relaxed.can_branch)
 
     @property

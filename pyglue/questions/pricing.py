@@ -9,10 +9,11 @@ import numpy as np
 
 from pyglue.core.arrays import Floats
 from pyglue.core.space import PolicySpace
+from pyglue.errors import LimitError
 from pyglue.logic.formulas import Probability, Reward
 from pyglue.questions.demands import Demands
 from pyglue.questions.interval import Interval
-from pyglue.runtime.work import Budget
+from pyglue.runtime.work import Budget, OutOfBudgetError
 from pyglue.search.bounds.goal import GoalBounds, objective_of
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
@@ -50,9 +51,12 @@ class Pricing:
                 return
             options = replace(own.options, any_memory=False)
             least_gain = abs(float(interval.low)) * tuning.GAIN_FOR_MORE_MODES
-            with Search(space, own.problem.formula, options, own.progress, [self._watched], own.decider) as search:
-                root = search.root_bounds(budget=budget)
-                self._optimise(search, root, tuning.SECONDS_OF_ASCENT_WITH_AGES, least_gain, budget)
+            try:
+                with Search(space, own.problem.formula, options, own.progress, [self._watched], own.decider) as search:
+                    root = search.root_bounds(budget=budget)
+                    self._optimise(search, root, tuning.SECONDS_OF_ASCENT_WITH_AGES, least_gain, budget)
+            except (LimitError, OutOfBudgetError):
+                return  # The user did not ask for this memory, and the best policy so far stands.
             yield
 
     def _optimise(self, search: Search, root: RootBounds, seconds: float, least_gain: float, budget: Budget) -> None:

@@ -45,12 +45,13 @@ class Task:
         self.root, self.disjunct, self.twins, self.budget, self.known = root, disjunct, twins, budget, known
         self.prompt, self.deterministic, self.parameters = prompt, deterministic, root.products.parameters
         self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
-        self.round, self.untried_compositions = 0, self.composed_schedulers()
+        self.round = 0
 
-    def composed_schedulers(self) -> Iterator[MealyMachine]:
+    def composed_schedulers(self, counting: Sequence[bool] = (False, True)) -> Iterator[MealyMachine]:
         """The schedulers that ignore the step bounds of nested formulas come first, since they need fewer modes."""
-        for deadlines in (False, True) if self.root.products.problem.nested else (False,):
-            yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
+        for deadlines in counting:
+            if self.root.products.problem.nested or not deadlines:
+                yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
 
     def prompt_schedulers(self) -> Iterator[MealyMachine]:
         """Yields the prompt schedulers, and then the relaxation's own scheduler, however slow that is."""
@@ -133,11 +134,15 @@ def _prices_for_haste(task: Task) -> Iterator[Proposal]:
 def _compositions(task: Task) -> Iterator[Proposal]:
     """The best scheduler for each nested bound, one after the other, with its moves averaged over its modes.
 
-    They are costly on a large model, so there the later ones wait until prices have had a round.
+    Those that count steps are costly on a large model, so there they wait until prices have had a round.
     """
     if task.prompt or task.root.products.problem.nested:
-        share = task.budget if task.round else task.budget.at_most(tuning.SECONDS_FOR_FIRST_COMPOSITIONS)
-        while not share.is_spent and (scheduler := next(task.untried_compositions, None)):
+        is_large = (
+            bool(task.root.products.problem.nested)
+            and task.screen.estimator.cost > tuning.MOST_ENTRIES_FOR_EARLY_DEADLINES
+        )
+        counting = [[False], [True]] if is_large else [[False, True], []]
+        for scheduler in task.composed_schedulers(counting[bool(task.round)]):
             yield from task.screen.passing(scheduler.projected())
 
 

@@ -119,8 +119,8 @@ REQUIRED_SHARES = (1 / 3, 1e-2, 1e-4, 1e-7)
 
 MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
 """In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
-SECONDS_FOR_FIRST_COMPOSITIONS = 2
-"""The first round starts no further composition after this much work."""
+MOST_ENTRIES_FOR_EARLY_DEADLINES = 200_000
+"""If an estimate handles more entries, the compositions that count steps come after the first ascent of prices."""
 VERTICES_TRIED = 6
 """This many of the latest Pareto vertices become policies."""
 
@@ -145,7 +145,7 @@ ROUNDS_OF_LAG, MOST_STATES_WITHOUT_LAG = 4, 1000
 
 SECONDS_OF_ASCENT, LEAST_SECONDS_OF_ASCENT = 8, 0.1
 FEWEST_ROUNDS_OF_ASCENT, MOST_ROUNDS_OF_ASCENT = 40, 200
-"""An ascent takes as many rounds within these limits as fit into its seconds."""
+"""An ascent takes the rounds that fit its seconds, within these limits. Each move allows one beyond the fewest."""
 MOST_ASCENTS = 2
 """An ascent that ends without a feasible policy is followed by another, from where it is."""
 ROUNDS_BETWEEN_FINISHES = 20
@@ -172,7 +172,7 @@ DAMPING = 2
 """The present push also acts on a price directly, with this weight. That damps the swings of policy and prices."""
 LOWEST_LOG_PRICE, LOWEST_LOG_PRICE_OF_SUPPORTS = -4, -12
 """The second is for a bound of probability 1, which should cost nothing while it holds."""
-HIGHEST_LOG_BOUNTY, RANGE_OF_HIGHEST_LOG_PRICE = 3, (8, 60)
+HIGHEST_LOG_STAKE, RANGE_OF_HIGHEST_LOG_PRICE = 3, (8, 60)
 """The first limits a price times the reliance on its promise, as far as the price stays in that range."""
 HIGHEST_FINE = 300
 """A broken promise is fined at no more than this price."""

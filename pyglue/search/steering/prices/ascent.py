@@ -9,13 +9,13 @@ from pyglue.core.arrays import Floats, Indices, marks, offsets
 from pyglue.core.graphs import Graph
 from pyglue.runtime.work import Budget, Work, charge, seconds_since, work_done
 from pyglue.search.steering import tuning
-from pyglue.search.steering.prices.lagrangian import Lagrangian, Promise
+from pyglue.search.steering.prices.lagrangian import Lagrangian, PricedBound
 
 
 class _Prices:
     """Those of one promise, as logarithms. They are in units of what a typical decision is worth to the goal."""
 
-    def __init__(self, promise: Promise) -> None:
+    def __init__(self, promise: PricedBound) -> None:
         self._promise, self._logarithms = promise, np.zeros(promise.places)
         self._paces = np.full(promise.places, tuning.PACE_OF_PRICES)
 
@@ -30,7 +30,7 @@ class _Prices:
         self._logarithms += self._paces * push * (is_relied_on | (push < 0))
         lowest = tuning.LOWEST_LOG_PRICE_OF_SUPPORTS if promise.is_qualitative else tuning.LOWEST_LOG_PRICE
         # Once a promise outweighs the whole goal, a higher price would only start a race with other promises.
-        highest = np.clip(tuning.HIGHEST_LOG_BOUNTY - np.log(promise.reliance), *tuning.RANGE_OF_HIGHEST_LOG_PRICE)
+        highest = np.clip(tuning.HIGHEST_LOG_STAKE - np.log(promise.reliance), *tuning.RANGE_OF_HIGHEST_LOG_PRICE)
         self._logarithms = np.clip(self._logarithms, lowest, highest)
         return np.asarray(np.exp(self._logarithms + tuning.DAMPING * push))
 
@@ -60,10 +60,11 @@ class Ascent:
         The promises are aimed at with a margin that shrinks from round to round. With `sharpening`, the second half of
         the rounds drives the policy towards a deterministic one.
         """
-        start = work_done()
+        start, moves = work_done(), self._lagrangian.parameters.moves
+        most = min(tuning.FEWEST_ROUNDS_OF_ASCENT + moves, tuning.MOST_ROUNDS_OF_ASCENT)
         for number in count():
             by_work = min(seconds_since(start) / seconds, number / tuning.FEWEST_ROUNDS_OF_ASCENT)
-            if (progress := max(number / tuning.MOST_ROUNDS_OF_ASCENT, by_work)) > 1 or budget.is_spent:
+            if (progress := max(number / most, by_work)) > 1 or budget.is_spent:
                 return
             charge(Work.MATRIX_PRODUCT, tuning.PASSES_IN_A_ROUND * len(self._order))
             weights = self._weights()
@@ -119,4 +120,4 @@ class Ascent:
         """Each replaced by the mean over its twins."""
         if self._twins is None:
             return values
-        return np.asarray(np.bincount(self._twins, values) / np.maximum(np.bincount(self._twins), 1))[self._twins]
+        return np.asarray((np.bincount(self._twins, values) / np.maximum(np.bincount(self._twins), 1))[self._twins])

@@ -52,7 +52,7 @@ class Evaluation:
         graph, is_allowed = product.graph, allowed[product.parameter]
         # A state in which nothing is allowed must be avoided, but still needs a value.
         is_allowed = is_allowed | ~graph.owners(is_allowed)[graph.owner]
-        is_final = product.automaton.final[product.automaton_state]
+        is_final = product.final
         states = np.flatnonzero(graph.reachable(is_allowed, marks(product.starts[starts], graph.size)) & ~is_final)
         depth, is_cyclic = _automaton_layers(product, is_allowed & marks(states, graph.size)[graph.owner])
         states = states[depth[states].argsort(kind="stable")]

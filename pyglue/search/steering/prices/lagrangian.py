@@ -27,7 +27,7 @@ _LEAST_RELIANCE = 1e-160
 
 
 @dataclass(eq=False)
-class Promise:
+class PricedBound:
     """A bound together with the places where it may be relied on. The arrays have an entry for each place."""
 
     objective: Objective
@@ -198,10 +198,10 @@ class Lagrangian:
         return self._sure[objective][1]
 
     @property
-    def _all(self) -> list[Promise]:
+    def _all(self) -> list[PricedBound]:
         return [self.goal, *self.promises] if self.goal else self.promises
 
-    def _promise(self, objective: Objective, states: Indices | None, stop: float) -> Promise:
+    def _promise(self, objective: Objective, states: Indices | None, stop: float) -> PricedBound:
         """`states` are those in which a nested bound can be asked."""
         product, parameters = self.products.single(objective), self.parameters
         if states is None:
@@ -210,7 +210,7 @@ class Lagrangian:
             starts, guesses = states, parameters.of_guess(0, objective.literal) + states
         if guesses is None and objective.sure and not objective.sign:
             stop = max(stop, tuning.STOP_OF_CARRIERS)  # Its value only steers, so it can be its own carrier.
-        promise = Promise(objective, Evaluation(product, objective, self.allowed, starts, stop), guesses, None)
+        promise = PricedBound(objective, Evaluation(product, objective, self.allowed, starts, stop), guesses, None)
         asked = promise.evaluation.parameter
         if ((asked >= parameters.moves) & (asked < parameters.free)).any():
             promise.carrier = promise.evaluation
