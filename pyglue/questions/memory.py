@@ -97,7 +97,9 @@ class AutoMemory:
     def _by_schedulers(self, search: Search) -> Solution | None:
         for task in Steering(search, search.root_bounds(budget=self._budget), self._budget).tasks:
             with self._progress.phase("steering"), suppress(TooLargeError):
-                named = {"compositions": task.composed_schedulers(), "prompt schedulers": task.prompt_schedulers()}
+                is_hurried = not self._budget.exhaustive and task.deadlines_are_costly
+                composed = task.composed_schedulers([False] if is_hurried else [False, True])
+                named = {"compositions": composed, "prompt schedulers": task.prompt_schedulers()}
                 for name, machine in ((name, merged(one)) for name, own in named.items() for one in own):
                     if solution := self._confirmed(machine, name, task.disjunct.objectives):
                         self._limit = task.most_prompt_steps

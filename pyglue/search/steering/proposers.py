@@ -47,8 +47,8 @@ class Task:
         self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
         self.round = 0
 
-    def composed_schedulers(self, counting: Sequence[bool] = (False, True)) -> Iterator[MealyMachine]:
-        """The schedulers that ignore the step bounds of nested formulas come first, since they need fewer modes."""
+    def composed_schedulers(self, counting: Sequence[bool]) -> Iterator[MealyMachine]:
+        """`counting` says, in turn, whether they count the steps of nested bounds. That takes many more modes."""
         for deadlines in counting:
             if self.root.products.problem.nested or not deadlines:
                 yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
@@ -58,6 +58,12 @@ class Task:
         if self._promptness:
             yield from map(machine_of, self._promptness.mixtures)
             yield from map(machine_of, filter(None, [self._promptness.plain_mixture]))
+
+    @property
+    def deadlines_are_costly(self) -> bool:
+        """Whether a composition that counts steps would be large."""
+        is_nested = bool(self.root.products.problem.nested)
+        return is_nested and self.screen.estimator.cost > tuning.MOST_ENTRIES_FOR_EARLY_DEADLINES
 
     @property
     def most_prompt_steps(self) -> float:
@@ -137,11 +143,7 @@ def _compositions(task: Task) -> Iterator[Proposal]:
     Those that count steps are costly on a large model, so there they wait until prices have had a round.
     """
     if task.prompt or task.root.products.problem.nested:
-        is_large = (
-            bool(task.root.products.problem.nested)
-            and task.screen.estimator.cost > tuning.MOST_ENTRIES_FOR_EARLY_DEADLINES
-        )
-        counting = [[False], [True]] if is_large else [[False, True], []]
+        counting = [[False], [True]] if task.deadlines_are_costly else [[False, True], []]
         for scheduler in task.composed_schedulers(counting[bool(task.round)]):
             yield from task.screen.passing(scheduler.projected())
 
