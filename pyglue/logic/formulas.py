@@ -270,6 +270,10 @@ def outermost_bounds(formula: Formula) -> list[Probability | Reward]:
     return list(dict.fromkeys(bound for child in children(formula) for bound in outermost_bounds(child)))
 
 
+def has_nested_bounds(formula: Formula) -> bool:
+    return any(outermost_bounds(part) for bound in outermost_bounds(formula) for part in children(bound))
+
+
 _LETTER: dict[type, str] = {Next: "X", Eventually: "F", Always: "G", Until: "U", WeakUntil: "W", Release: "R"}
 
 

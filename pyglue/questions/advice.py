@@ -14,7 +14,7 @@ from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.proof import Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import Formula, children, outermost_bounds
+from pyglue.logic.formulas import has_nested_bounds, outermost_bounds
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
 from pyglue.runtime.progress import Progress
@@ -38,10 +38,6 @@ def is_slow(progress: Progress) -> Callable[[], bool]:
 def _beats(goal: Goal, one: Value | Enclosure, other: Value | Enclosure) -> bool:
     worst, best = no_better(goal, one), no_better(replace(goal, maximise=not goal.maximise), other)
     return worst > best if goal.maximise else worst < best
-
-
-def _is_nested(formula: Formula) -> bool:
-    return any(outermost_bounds(part) for bound in outermost_bounds(formula) for part in children(bound))
 
 
 def _may_come_closer(bound: Value) -> str:
@@ -74,7 +70,7 @@ class Adviser:
             progress.advise(self._quicker_way() if self._dawdles else "")
             yield end
             return
-        if result.scope is Scope.ANY_MEMORY and result.bound is not None and _is_nested(self._request.formula):
+        if result.scope is Scope.ANY_MEMORY and result.bound is not None and has_nested_bounds(self._request.formula):
             # The bound cannot be widened, and a trial would repeat the whole ascent of prices.
             progress.advise(_may_come_closer(result.bound))
             yield Finished(end.end, Scope.GIVEN_MEMORY, progress.statistics.advice)

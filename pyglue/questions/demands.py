@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from math import inf
 
 from pyglue.core.arrays import Floats
 from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import PolicySpace
-from pyglue.logic.formulas import And, Comparison, Formula
+from pyglue.logic.formulas import And, Comparison, Formula, has_nested_bounds
 from pyglue.programs.deciding import Decider, approaches
 from pyglue.questions.interval import Interval
 from pyglue.questions.memory import NO_MEMORY_FOUND, AutoMemory
@@ -22,6 +23,7 @@ from pyglue.search.timing import steps_taken
 from pyglue.tableau.gamma import Gamma
 
 _MOST_STATES_FOR_EXACT_VALUES = 200
+_SECONDS_WITHOUT_MEMORY = 20  # With any memory, a first policy that needs none is sought for so long.
 _ERROR_OF_PRICED_VALUES = Fraction(1, 10**5)
 """Prices evaluate runs that may stop early, so their values are off by up to about this share."""
 
@@ -141,6 +143,14 @@ class Demands:
         self, formula: Formula, budget: Budget, known: Sequence[Floats], prompt: bool, rounds: int | None
     ) -> Solution | End:
         if self.options.any_memory and not known:
+            if self._interval.low == -inf and has_nested_bounds(formula) and budget.exhaustive:
+                # Under a promise the optimisation starts without memory, so that memory can only improve on that.
+                with self._new_search(formula) as search:
+                    first = Run(
+                        search, self._restriction, budget.at_most(_SECONDS_WITHOUT_MEMORY).steering_only()
+                    ).first()
+                if isinstance(first, Solution):
+                    return first
             return AutoMemory(self._space.mdp, formula, self.options, self._progress, budget, self.decider).first()
         if not known and not prompt and self._interval.best:
             known = [self._interval.best.weights]

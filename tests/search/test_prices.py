@@ -68,3 +68,12 @@ def test_a_policy_keeps_away_from_where_a_promise_has_no_chance():
     """The bound is missed there by almost nothing, and no small change of the policy raises the probability."""
     formula = 'P>=1 [ (storm => P>0 [ F<=5 "shelter" ]) U "site" ]'
     assert pyglue.solve(pyglue.load_model(EXAMPLES / "rover.nm"), formula).verdict == "sat"
+
+
+@pytest.mark.slow
+def test_any_memory_is_no_worse_than_none_where_the_first_policy_never_arrives():
+    crossing, promise = pyglue.load_model(EXAMPLES / "crossing.nm"), 'P>=1 [ G ("kerb" => P<=0.07 [ F<=5 "crash" ]) ]'
+    without, found = (
+        pyglue.solve(crossing, promise, minimize='R{"time"}=? [ F "done" ]', memory=memory) for memory in (None, "auto")
+    )
+    assert cost_of(found) <= cost_of(without) < 1.01 * found.bound

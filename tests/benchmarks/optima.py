@@ -1,0 +1,38 @@
+"""The value, the bound and the time of each optimisation or threshold under a promise."""
+
+import argparse
+import json
+from fractions import Fraction
+
+from cases import add_arguments, chosen, model_of, words_of
+from processes import PCTLSYNTH, measure
+
+
+def number(value):
+    """For an enclosure, its lower end."""
+    text = value["interval"][0] if isinstance(value, dict) else value
+    return float(text if "inf" in text else Fraction(text))
+
+
+def figures(result):
+    if "value" not in result:
+        return f"{result.get('verdict', 'no answer')} | | "
+    value, bound = number(result["value"]), number(result["bound"])
+    return f"{value:.6g} | {bound:.6g} | {abs(value - bound) / abs(value):.2%}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_arguments(parser)
+    parser.add_argument("--limit", type=float, default=120, help="seconds for one run")
+    options = parser.parse_args()
+    print("| case | value | bound | gap | s | MB |\n|---|---|---|---|---|---|")
+    for case in chosen(options):
+        with model_of(case, options) as model:
+            run = measure([*PCTLSYNTH, *words_of(case, model)], options.limit)
+        result = {} if run.timed_out else json.loads(run.output)
+        print(f"| {case['name']} | {figures(result)} | {run.seconds:.1f} | {run.megabytes:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
