@@ -15,7 +15,7 @@ COST = 'R{"cost"}=? [ Cdiscount=0.95 ]'
 
 @cache
 def server():
-    return pyglue.load_model(EXAMPLES / "server.nm")
+    return pyglue.load_model(EXAMPLES / "server.nm", {"N": 6})
 
 
 @cache
