@@ -146,8 +146,6 @@ ROUNDS_OF_LAG, MOST_STATES_WITHOUT_LAG = 4, 1000
 SECONDS_OF_ASCENT, LEAST_SECONDS_OF_ASCENT = 8, 0.1
 FEWEST_ROUNDS_OF_ASCENT, MOST_ROUNDS_OF_ASCENT = 40, 200
 """An ascent takes the rounds that fit its seconds, within these limits. Each move allows one beyond the fewest."""
-MOST_ASCENTS = 2
-"""An ascent that ends without a feasible policy is followed by another, from where it is."""
 ROUNDS_BETWEEN_FINISHES = 20
 """If the goal's threshold is met, LP steps try this often to keep the promises too."""
 UNIFORM_SHARE_OF_A_START = 0.05
@@ -156,8 +154,8 @@ SPREAD_OF_STARTS = 3
 """A random start has weights that are exponentially distributed and then raised to this power."""
 PASSES_IN_A_ROUND = 30
 """A round is charged for this many passes over the parameters."""
-FIRST_MARGIN, LAST_MARGIN = 0.02, 3e-4
-"""The ascent aims to keep a promise by this share of its unit, first and last."""
+FIRST_MARGINS, LAST_MARGIN = (0.02, 0.2), 3e-4
+"""An ascent aims to keep a promise by this share of its unit. If it ends at no feasible policy, a warier one follows."""
 SHARPENING = 1.05
 """For a deterministic policy, each of the later rounds multiplies the logits by this."""
 LOWEST_LOGIT, LOGIT_OF_ZERO = -11, -9

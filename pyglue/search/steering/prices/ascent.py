@@ -54,11 +54,11 @@ class Ascent:
         self._steps, self._direction = np.ones(self._decisions.size), np.zeros(len(self._order))
         self._prices, self._scale = list(map(_Prices, lagrangian.promises)), 0.0
 
-    def rounds(self, seconds: float, budget: Budget, *, sharpening: bool = False) -> Iterator[int]:
+    def rounds(self, seconds: float, margin: float, budget: Budget, *, sharpening: bool = False) -> Iterator[int]:
         """Takes about so many seconds. Each round puts the Lagrangian at a new policy, and yields its own number.
 
-        The promises are aimed at with a margin that shrinks from round to round. With `sharpening`, the second half of
-        the rounds drives the policy towards a deterministic one.
+        The promises are aimed at with the margin, which shrinks from round to round. With `sharpening`, the second
+        half of the rounds drives the policy towards a deterministic one.
         """
         start, moves = work_done(), self._lagrangian.parameters.moves
         most = min(tuning.FEWEST_ROUNDS_OF_ASCENT + moves, tuning.MOST_ROUNDS_OF_ASCENT)
@@ -69,7 +69,7 @@ class Ascent:
             charge(Work.MATRIX_PRODUCT, tuning.PASSES_IN_A_ROUND * len(self._order))
             weights = self._weights()
             self._lagrangian.at(self._by_parameter(weights), lagging=number % tuning.ROUNDS_OF_LAG > 0)
-            self._step(weights, tuning.FIRST_MARGIN * (1 - progress) ** 2 + tuning.LAST_MARGIN)
+            self._step(weights, margin * (1 - progress) ** 2 + tuning.LAST_MARGIN)
             if sharpening and progress > 1 / 2:
                 self._logits *= tuning.SHARPENING
             yield number

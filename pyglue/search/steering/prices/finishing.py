@@ -47,6 +47,8 @@ class Finisher:
             trial = self._step(current, radius, denominator, simplifying=False)
             if not trial.excess:
                 return trial
+            if trial.excess == current.excess:
+                break  # The LP has changed nothing, and a smaller radius would not help.
             if trial.excess < current.excess or not current.excess:
                 current = trial
             else:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import inf
-from operator import attrgetter
 
 from pyglue.core.arrays import Floats, Indices
 from pyglue.runtime.work import Budget
@@ -17,6 +16,7 @@ class Optimiser:
         """Moves with the same number in `twins` keep the same probability."""
         self._lagrangian, self._twins, self._budget, self._deterministic = lagrangian, twins, budget, deterministic
         self._finisher = Finisher(lagrangian, twins, budget)
+        self._best: Candidate | None = None
         self.latest: Candidate | None = None
         """Where the ascent has stopped, whether that is feasible or not."""
 
@@ -26,8 +26,10 @@ class Optimiser:
         It ends early at a policy whose value for the goal is `enough`, and any more than that is spent on plainness.
         """
         ascent, finisher = Ascent(self._lagrangian, self._twins, start), self._finisher
-        attempts = (self._ascend(ascent, seconds, enough) for _ in range(tuning.MOST_ASCENTS))
-        if not (best := next(filter(None, attempts), None)):
+        for margin in tuning.FIRST_MARGINS:
+            if self._ascend(ascent, seconds, margin, enough):
+                break
+        if not (best := self._best):
             return
         if not self._deterministic:
             simpler = finisher.simplified(best, _least_value(best, enough))
@@ -35,22 +37,28 @@ class Optimiser:
                 yield rounded
         yield best
 
-    def _ascend(self, ascent: Ascent, seconds: float, enough: float) -> Candidate | None:
-        finisher, feasible = self._finisher, list[Candidate]()
+    def _ascend(self, ascent: Ascent, seconds: float, margin: float, enough: float) -> bool:
+        """Whether it has ended at a feasible policy. One that it only passed early on may be far from the best."""
+        finisher, is_feasible = self._finisher, False
         seconds = max(min(seconds, self._budget.remaining / 2), tuning.LEAST_SECONDS_OF_ASCENT)
-        for number in ascent.rounds(seconds, self._budget, sharpening=self._deterministic):
+        for number in ascent.rounds(seconds, margin, self._budget, sharpening=self._deterministic):
             self.latest = trial = finisher.judged(self._lagrangian.weights)
             if self._deterministic:
                 trial = finisher.judged(ascent.decided(trial.weights, moves_too=True))
             elif trial.excess and trial.value >= enough and (number + 1) % tuning.ROUNDS_BETWEEN_FINISHES == 0:
                 trial = self._finished(ascent, trial) or trial
-            if not trial.excess:
-                feasible = [max([*feasible, trial], key=attrgetter("value"))]
-                if trial.value >= enough:
-                    return trial
-        if self.latest and self.latest.excess and not self._deterministic:
-            feasible += filter(None, [self._finished(ascent, self.latest)])
-        return max(feasible, key=attrgetter("value"), default=None)
+            if (is_feasible := self._keeps(trial)) and trial.value >= enough:
+                return True
+        if self._deterministic:
+            return self._best is not None
+        return is_feasible or self._keeps(self.latest and self._finished(ascent, self.latest))
+
+    def _keeps(self, trial: Candidate | None) -> bool:
+        """Whether it keeps all promises. The best policy that does is remembered."""
+        if not trial or trial.excess:
+            return False
+        self._best = trial if not self._best or trial.value > self._best.value else self._best
+        return True
 
     def _finished(self, ascent: Ascent, near: Candidate) -> Candidate | None:
         return self._finisher.feasible(self._finisher.judged(ascent.decided(near.weights, moves_too=False)))
