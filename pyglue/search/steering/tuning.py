@@ -155,7 +155,7 @@ SPREAD_OF_STARTS = 3
 PASSES_IN_A_ROUND = 30
 """A round is charged for this many passes over the parameters."""
 FIRST_MARGINS, LAST_MARGIN = (0.02, 0.2), 3e-4
-"""An ascent aims to keep a promise by this share of its unit. If it ends at no feasible policy, a warier one follows."""
+"""An ascent aims to keep a promise by this share of its unit. If it ends infeasible, a warier one follows."""
 SHARPENING = 1.05
 """For a deterministic policy, each of the later rounds multiplies the logits by this."""
 LOWEST_LOGIT, LOGIT_OF_ZERO = -11, -9
