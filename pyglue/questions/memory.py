@@ -28,9 +28,9 @@ from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.rounds import Steering
 from pyglue.search.run import Run
 from pyglue.search.search import Search, Solution
+from pyglue.search.steering.ages import spaces_with_ages
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.merging import merged
-from pyglue.search.steering.prices.ages import spaces_with_ages
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.tuning import PROMPT_FACTOR
 from pyglue.search.timing import steps_taken

@@ -44,6 +44,7 @@ _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
 """The key says whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough."""
 _MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
 """The key says whether policies are deterministic. With more policy states, bisection seldom closes a gap."""
+_SECONDS_FOR_A_QUICK_PROOF = 1
 _SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
 _SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
 _NEARLY_ATTAINED = 0.001
@@ -214,6 +215,10 @@ class Optimisation:
         if interval.width <= _NEARLY_ATTAINED * max(abs(float(interval.low)), 1) and not self._is_tiny:
             interval.does_without_exactness = was_rough
             yield from self._attain_the_relaxed_optimum(is_exact=False)
+        if self._is_tiny and not options.any_memory and not interval.is_closed and isinstance(interval.value, Fraction):
+            # The policy is often optimal already, and clingo may prove that sooner than any bound comes near it.
+            self._demands.ask_for(interval.low, self._budget.at_most(_SECONDS_FOR_A_QUICK_PROOF), strict=True)
+            yield
         yield from self._bound_by_bounties(relaxed)
         if options.any_memory and not (options.rules or self._restriction):
             yield from pricing.with_ages(self._budget.at_most(_SECONDS_FOR_AGES + self._seconds_so_far))

@@ -20,10 +20,10 @@ from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.rounds import Steering
 from pyglue.search.search import Search
 from pyglue.search.steering import tuning
+from pyglue.search.steering.ages import spaces_with_ages
 from pyglue.search.steering.estimate import scale
-from pyglue.search.steering.prices.ages import spaces_with_ages
-from pyglue.search.steering.prices.lagrangian import Lagrangian
-from pyglue.search.steering.prices.optimiser import Optimiser
+from pyglue.search.steering.lagrangian import Lagrangian
+from pyglue.search.steering.optimiser import Optimiser
 
 
 class Pricing:

@@ -63,7 +63,7 @@ def test_the_temperature_formula():
     assert (status, choices) == (0, {"hot": {"chill": "1"}, "cool": {"hold": "1"}})
     assert run_json("solve", EXAMPLES / "temperature.lp", "-f", formula.format(0.8)) == (
         20,
-        {"verdict": "unsat", "proof": "exact", "exhausted": True, "policies": [], "scope": "given memory"},
+        {"verdict": "unsat", "proof": "exact", "exhausted": True, "policies": [], "scope": "any memory"},
     )
 
 

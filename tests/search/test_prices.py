@@ -1,5 +1,6 @@
 """Optima under promises, on a server whose outages and backlogs must be short."""
 
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -77,3 +78,9 @@ def test_any_memory_is_no_worse_than_none_where_the_first_policy_never_arrives()
         pyglue.solve(crossing, promise, minimize='R{"time"}=? [ F "done" ]', memory=memory) for memory in (None, "auto")
     )
     assert cost_of(found) <= cost_of(without) < 1.01 * found.bound
+
+
+def test_a_tiny_optimum_is_proved_where_the_bounties_stay_above_it():
+    unit = pyglue.load_model(EXAMPLES / "temperature.lp")
+    result = pyglue.solve(unit, maximize='P=? [ G P>=0.5 [ F "below24" ] ]')
+    assert result.value == result.bound == Fraction(3, 5)

@@ -1,5 +1,6 @@
 """HiGHS, for linear programs. It is called directly, because Pyomo ignores the status by which it refuses a row."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 
 from pyglue.core.arrays import Floats
 from pyglue.core.program import Program
+from pyglue.errors import InputWarning
 from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK, Answer, is_linear
 from pyglue.runtime.work import UNLIMITED, Budget, Work, charge
 
@@ -83,8 +85,9 @@ class LinearProgram:
 
     def best_point(self, costs: ArrayLike, budget: Budget) -> Floats | None:
         """A basic solution of the least cost, as far as floats can tell. None if HiGHS finds none."""
-        is_solved = self.minimise(costs, budget) == highspy.HighsModelStatus.kOptimal
-        return np.array(self.highs.getSolution().col_value) if is_solved else None
+        if (status := self.minimise(costs, budget)) == highspy.HighsModelStatus.kSolveError:
+            warnings.warn("HiGHS failed on an LP, so the policy may randomise more than it needs to", InputWarning, 2)
+        return np.array(self.highs.getSolution().col_value) if status == highspy.HighsModelStatus.kOptimal else None
 
     def minimise(self, costs: ArrayLike, budget: Budget) -> highspy.HighsModelStatus:
         columns = np.arange(len(self.lower), dtype=np.int32)

@@ -19,10 +19,10 @@ from pyglue.search.steering import tuning
 from pyglue.search.steering.composition import compositions
 from pyglue.search.steering.estimate import scale
 from pyglue.search.steering.extraction import machine_of
+from pyglue.search.steering.lagrangian import Lagrangian
 from pyglue.search.steering.mealy import MealyMachine
+from pyglue.search.steering.optimiser import Optimiser
 from pyglue.search.steering.pace import steps_of
-from pyglue.search.steering.prices.lagrangian import Lagrangian
-from pyglue.search.steering.prices.optimiser import Optimiser
 from pyglue.search.steering.projection import policy_of, project, sparse_mixture
 from pyglue.search.steering.promptness import Promptness
 from pyglue.search.steering.proposals import Proposal, Screen

@@ -22,9 +22,9 @@ from pyglue.runtime.work import Budget
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering import tuning
 from pyglue.search.steering.estimate import Estimate, Estimator
+from pyglue.search.steering.lagrangian import Lagrangian
 from pyglue.search.steering.occupancy import visits
 from pyglue.search.steering.pace import steps_of
-from pyglue.search.steering.prices.lagrangian import Lagrangian
 from pyglue.search.steering.promptness import unhurried_steps
 from pyglue.search.steering.proposals import Proposal
 from pyglue.search.steering.sketches import Fork, Sketch, Sketcher, leaves

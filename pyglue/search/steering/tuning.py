@@ -124,7 +124,7 @@ MOST_ENTRIES_FOR_EARLY_DEADLINES = 200_000
 VERTICES_TRIED = 6
 """This many of the latest Pareto vertices become policies."""
 
-# Prices: the Lagrangian (prices/lagrangian.py and prices/evaluation.py)
+# Prices: the Lagrangian (lagrangian.py and evaluation.py)
 
 STOP = 1e-8
 """The probability that a run stops at a step. It keeps every linear system regular, and hardly changes a value."""
@@ -141,7 +141,7 @@ LEAK = 1e-4
 ROUNDS_OF_LAG, MOST_STATES_WITHOUT_LAG = 4, 1000
 """A larger system for counting visits is factorised only once in this many rounds."""
 
-# Prices: the ascent (prices/ascent.py and prices/optimiser.py). Logarithms are natural ones.
+# Prices: the ascent (ascent.py and optimiser.py). Logarithms are natural ones.
 
 SECONDS_OF_ASCENT, LEAST_SECONDS_OF_ASCENT = 8, 0.1
 FEWEST_ROUNDS_OF_ASCENT, MOST_ROUNDS_OF_ASCENT = 40, 200
@@ -177,7 +177,7 @@ HIGHEST_FINE = 300
 PACE_OF_SCALE, LEAST_SCALE = 0.1, 1e-9
 """Each round moves the logarithm of the scale by this share towards that of the goal's mean advantage."""
 
-# Prices: finishing (prices/finishing.py). Shortfalls are relative to the unit of their promise.
+# Prices: finishing (finishing.py). Shortfalls are relative to the unit of their promise.
 
 NEARLY_BROKEN = 0.3
 """A promise with less slack than this gets a row in the LP."""
@@ -200,7 +200,7 @@ DENOMINATORS = (10, 100, 1000, 10_000, 10**6, 10**10)
 PRICE_OF_PLAINNESS = 2e-4
 """Randomising less, and shorter fractions, may each cost this share of the goal's value."""
 
-# Prices: memory (prices/ages.py and questions/pricing.py)
+# Prices: memory (ages.py and questions/pricing.py)
 
 MOST_STATES_WITH_AGES = 30_000
 """Ages are counted only as far as they give at most this many policy states."""

@@ -9,7 +9,7 @@ from pyglue.core.arrays import Floats, Indices, marks, offsets
 from pyglue.core.graphs import Graph
 from pyglue.runtime.work import Budget, Work, charge, seconds_since, work_done
 from pyglue.search.steering import tuning
-from pyglue.search.steering.prices.lagrangian import Lagrangian, PricedBound
+from pyglue.search.steering.lagrangian import Lagrangian, PricedBound
 
 
 class _Prices:

@@ -18,7 +18,7 @@ from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Products
 from pyglue.search.steering import tuning
 from pyglue.search.steering.estimate import Estimator, scale
-from pyglue.search.steering.prices.evaluation import Evaluation
+from pyglue.search.steering.evaluation import Evaluation
 
 _UNREACHED = 1e-200
 """The visits that an unreached state is given, so that the policy improves there too, and may come to use it."""

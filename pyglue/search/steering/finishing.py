@@ -13,7 +13,7 @@ import numpy as np
 from pyglue.core.arrays import Floats, Indices, Mask, marks
 from pyglue.runtime.work import Budget
 from pyglue.search.steering import tuning
-from pyglue.search.steering.prices.lagrangian import Lagrangian
+from pyglue.search.steering.lagrangian import Lagrangian
 
 
 class Candidate(NamedTuple):

@@ -6,9 +6,9 @@ from math import inf
 from pyglue.core.arrays import Floats, Indices
 from pyglue.runtime.work import Budget
 from pyglue.search.steering import tuning
-from pyglue.search.steering.prices.ascent import Ascent
-from pyglue.search.steering.prices.finishing import Candidate, Finisher
-from pyglue.search.steering.prices.lagrangian import Lagrangian
+from pyglue.search.steering.ascent import Ascent
+from pyglue.search.steering.finishing import Candidate, Finisher
+from pyglue.search.steering.lagrangian import Lagrangian
 
 
 class Optimiser:
