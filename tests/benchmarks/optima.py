@@ -16,7 +16,7 @@ def number(value):
 
 def figures(result):
     if "value" not in result:
-        return f"{result.get('verdict', 'no answer')} | | "
+        return f"{result.get('verdict', 'no answer')} | |"
     value, bound = number(result["value"]), number(result["bound"])
     return f"{value:.6g} | {bound:.6g} | {abs(value - bound) / abs(value):.2%}"
 

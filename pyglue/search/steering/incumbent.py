@@ -33,6 +33,6 @@ class Incumbent:
         self._seen.add(digest)
         objective = self._bounds.objective
         for estimate in (estimator(policy) for estimator in self._estimators):
-            gain = objective.threshold + Fraction(np.clip(estimate.slacks[0] * scale(objective), -1e300, 1e300))
+            gain = objective.threshold + Fraction(np.clip(estimate.slacks.item(0) * scale(objective), -1e300, 1e300))
             if estimate.met[1:].all() and (value := self._bounds.value(gain)) > self.reached + self._least_gain:
                 self.policy, self.reached = policy, value

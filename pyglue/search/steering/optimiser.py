@@ -39,7 +39,7 @@ class Optimiser:
 
     def _ascend(self, ascent: Ascent, seconds: float, margin: float, enough: float) -> bool:
         """Whether it has ended at a feasible policy. One that it only passed early on may be far from the best."""
-        finisher, is_feasible = self._finisher, False
+        finisher, is_feasible, closest = self._finisher, False, None
         seconds = max(min(seconds, self._budget.remaining / 2), tuning.LEAST_SECONDS_OF_ASCENT)
         for number in ascent.rounds(seconds, margin, self._budget, sharpening=self._deterministic):
             self.latest = trial = finisher.judged(self._lagrangian.weights)
@@ -49,9 +49,12 @@ class Optimiser:
                 trial = self._finished(ascent, trial) or trial
             if (is_feasible := self._keeps(trial)) and trial.value >= enough:
                 return True
+            closest = trial if trial.excess and (not closest or trial.excess < closest.excess) else closest
         if self._deterministic:
             return self._best is not None
-        return is_feasible or self._keeps(self.latest and self._finished(ascent, self.latest))
+        # The last policy may just miss more promises than an LP can take, while an earlier one missed few.
+        ends = [self.latest] if closest is self.latest else [self.latest, closest]
+        return is_feasible or any(self._keeps(self._finished(ascent, end)) for end in ends if end)
 
     def _keeps(self, trial: Candidate | None) -> bool:
         """Whether it keeps all promises. The best policy that does is remembered."""
