@@ -69,10 +69,10 @@ class LinearSystem:
 
     def __init__(self, sources: Indices, targets: Indices, weights: Floats, size: int) -> None:
         self._dense: Floats | None = None
-        self._entries = len(sources) + size
+        self.entries = len(sources) + size
         if size <= _FEW_VERTICES:
             self._dense = np.eye(size) - np.bincount(sources * size + targets, weights, size * size).reshape(size, size)
-            self._entries = size * size
+            self.entries = size * size
             return
         from scipy.sparse import csr_array
 
@@ -87,12 +87,12 @@ class LinearSystem:
         for start, end, most in zip(first[cuts], first[cuts[1:]], np.maximum.reduceat(sizes, cuts[:-1]), strict=False):
             rows = matrix[start:end]
             self._blocks.append((start, end, rows[:, :start], _factors(rows[:, start:end], most)))
-        self._entries += sum(factors.nnz for *_, factors in self._blocks if factors is not None)
-        charge(Work.FACTORISATION, self._entries)
+        self.entries += sum(factors.nnz for *_, factors in self._blocks if factors is not None)
+        charge(Work.FACTORISATION, self.entries)
 
     def solve(self, constants: Floats, *, transposed: bool = False) -> Floats:
         """Where floats cannot tell, the result is NaN."""
-        charge(Work.SUBSTITUTION, self._entries)
+        charge(Work.SUBSTITUTION, self.entries)
         if self._dense is not None:
             try:
                 return np.asarray(np.linalg.solve(self._dense.T if transposed else self._dense, constants), dtype=float)

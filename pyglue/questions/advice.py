@@ -25,6 +25,7 @@ from pyglue.search.search import Solution
 
 _SECONDS_UNTIL_SLOW = 2  # A search counts as slow after this much work, plus an allowance for its setup.
 _SECONDS_FOR_A_TRY = 4  # The trial of `--memory auto` gets this much work, plus an allowance for its setup.
+_MOST_SETUP_FOR_A_TRY = 2  # After more work for the relaxation, an optimisation is too costly to be repeated.
 _MOST_BOUNDS = 64
 """The relaxation cannot take more bounds together."""
 
@@ -48,6 +49,7 @@ class Adviser:
     def __init__(self, mdp: Mdp, request: Request, progress: Progress) -> None:
         self._mdp, self._request, self._progress = mdp, request, progress
         self._result, self._is_slow, self._dawdles = Result(), is_slow(progress), False
+        self._bound_for_any_memory: Value | None = None
 
     def watching(self, events: Iterator[Event]) -> Iterator[Event]:
         """Passes on the events of a search with the given memory. The last one also speaks of other memories."""
@@ -59,8 +61,10 @@ class Adviser:
                 continue
             yield event
             self._dawdles |= isinstance(event, Found) and event.dawdles
+            if isinstance(event, Bounded) and event.scope is Scope.ANY_MEMORY:
+                self._bound_for_any_memory = event.bound
             may_be_beaten = isinstance(event, Bounded) and event.attained is None and event.scope is Scope.GIVEN_MEMORY
-            if isinstance(event, Undecided) or (may_be_beaten and self._is_slow()):
+            if isinstance(event, Undecided) or (may_be_beaten and self._is_slow() and not self._advise_by_bound()):
                 self._advise()
 
     def _concluded(self, end: Finished) -> Iterator[Event]:
@@ -70,15 +74,21 @@ class Adviser:
             progress.advise(self._quicker_way() if self._dawdles else "")
             yield end
             return
-        if result.scope is Scope.ANY_MEMORY and result.bound is not None and has_nested_bounds(self._request.formula):
-            # The bound cannot be widened, and a trial would repeat the whole ascent of prices.
-            progress.advise(_may_come_closer(result.bound))
+        if result.reason and self._advise_by_bound():
             yield Finished(end.end, Scope.GIVEN_MEMORY, progress.statistics.advice)
             return
         self._advise()
         yield from self._widened_bound()
         is_hopeless = result.verdict == "unsat" and self._with_any_memory.verdict == "unsat"
         yield Finished(end.end, Scope.ANY_MEMORY if is_hopeless else Scope.GIVEN_MEMORY, progress.statistics.advice)
+
+    def _advise_by_bound(self) -> bool:
+        """Names the bound instead of a trial, if that would repeat a large optimisation or an ascent of prices."""
+        is_large = self._progress.seconds_of_setup > _MOST_SETUP_FOR_A_TRY
+        if self._bound_for_any_memory is None or not (is_large or has_nested_bounds(self._request.formula)):
+            return False
+        self._progress.advise(_may_come_closer(self._bound_for_any_memory))
+        return True
 
     def _advise(self) -> None:
         goal, own, other = self._request.goal, self._result, self._with_any_memory

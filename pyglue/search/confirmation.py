@@ -8,6 +8,7 @@ from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Column, Floats, Mask, indices, marks, partition
 from pyglue.core.numbers import Number
 from pyglue.core.space import PolicySpace
+from pyglue.logic.closure import Until
 from pyglue.runtime.work import Budget
 from pyglue.search import loop
 from pyglue.search.exhaustive import ExhaustiveSearch
@@ -18,6 +19,7 @@ from pyglue.tableau.facts import Facts, Truths
 _CORRECTIONS = 4
 """A proposal is tried at most this many times, each time with the misjudged truths of nested bounds corrected."""
 _MOST_STATES_TO_ROUND_AGAIN = 30
+_MOST_EQUATIONS = 10_000  # Under a step bound, a program has an equation for each state and each number of steps.
 _DENOMINATORS = (12, 1000, 10**6, 10**10)  # A large policy is rounded to each of these in turn, until it wins.
 
 
@@ -31,7 +33,7 @@ def confirm(
     search.progress.count("proposals")
     search.progress.count(f"proposals by {proposal.proposer}")
     # A policy that is rounded already needs no program, unless that is small enough to give plainer fractions.
-    most = _MOST_STATES_TO_ROUND_AGAIN if proposal.denominator else loop.MOST_EXACT_STATES
+    most = _MOST_STATES_TO_ROUND_AGAIN if proposal.denominator else _most_states_for_a_program(search)
     may_be_large = alone and not (search.rules or exhaustive.restriction) and len(search.space) > most
     facts = search.facts(proposal.policy > 0) if may_be_large else None
     solution, is_settled = None, False
@@ -45,6 +47,13 @@ def confirm(
     if solution:
         solution.found_by = proposal.proposer
     return solution
+
+
+def _most_states_for_a_program(search: Search) -> int:
+    closure = search.problem.closure
+    cores = (closure[formula] for formula in closure.below([search.problem.root]))
+    steps = max((core.steps for core in cores if isinstance(core, Until) and core.steps), default=1)
+    return min(max(_MOST_EQUATIONS // steps, _MOST_STATES_TO_ROUND_AGAIN), loop.MOST_EXACT_STATES)
 
 
 def _by_its_program(

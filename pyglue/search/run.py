@@ -160,7 +160,7 @@ class Run:
             if exhaustive.latest or exhaustive.is_exhausted:
                 return
             yield self.confirmed(proposals)
-            self._try_bounties()
+            self._try_bounties(briefly=number == 1)
             # Where branch and bound applies it beats clingo, but one ascent of prices is cheaper than either.
             if not self._budget.exhaustive or (number == 1 and exhaustive.can_branch):
                 continue
@@ -208,9 +208,9 @@ class Run:
                 failures += conflicts
             yield None
 
-    def _try_bounties(self) -> None:
-        """Until there is a first policy, bounties get as much work as all other methods together."""
-        others = self._seconds_of_others + self._seconds_branched
+    def _try_bounties(self, *, briefly: bool = False) -> None:
+        """Until there is a first policy, bounties get as much work as all other methods together, unless `briefly`."""
+        others = 0 if briefly else self._seconds_of_others + self._seconds_branched
         share = max(others, _FIRST_SECONDS_FOR_BOUNTIES) - self._seconds_of_bounties
         if self._budget.exhaustive and self.exhaustive.can_try_bounties and not self.exhaustive.latest and share > 0:
             start = work_done()

@@ -24,6 +24,22 @@ RARE = 1e-100
 """A state that is reached counts as visited at least so often, so that rounding never hides it."""
 
 
+class _Series:
+    """Stands in for a `LinearSystem` whose factors would fill in. It sums the first steps of a run that soon stops."""
+
+    def __init__(self, sources: Indices, targets: Indices, weights: Floats, size: int, steps: int) -> None:
+        from scipy.sparse import csr_array
+
+        self._matrix, self._steps = csr_array((weights, (sources, targets)), shape=(size, size)), steps
+
+    def solve(self, constants: Floats, *, transposed: bool = False) -> Floats:
+        matrix, total = self._matrix.T.tocsr() if transposed else self._matrix, constants
+        charge(Work.SUBSTITUTION, self._steps * matrix.nnz // tuning.STEPS_FOR_A_SUBSTITUTION)
+        for _ in range(self._steps):
+            total = constants + matrix @ total
+        return total
+
+
 @dataclass
 class _Layer:
     """A range of states. Their edges lead to earlier layers, or stay in this one."""
@@ -35,9 +51,12 @@ class _Layer:
     targets: slice
     onward: Any
     """The probabilities of the edges to earlier layers, as a sparse matrix from the choices to `targets`."""
+    backward: Any
+    """Its transpose."""
     inside: Any
-    """The same for the edges within the layer, or None if it has none."""
-    system: LinearSystem | None = None
+    """Like `onward` for the edges within the layer, or None if it has none."""
+    system: LinearSystem | _Series | None = None
+    fills_in: bool = False
     chain: tuple[Indices, Indices] | None = None
 
 
@@ -77,7 +96,7 @@ class Evaluation:
         self._at_final_starts = at_stop[product.starts[starts]]
         onward = choice[~ends], number[targets[~ends]], probabilities[~ends]
         self._layers = _layers(np.flatnonzero(np.diff(depth[states], prepend=NONE)), self.size, self.owner, *onward)
-        self._edges = len(edges)
+        self._edges, self._stop = len(edges), stop
         has_cycles = any(layer.inside is not None for layer in self._layers)
         self.most_slopes = max(tuning.ENTRIES_OF_DENSE_SLOPES // max(self.size, 1), 1) if has_cycles else len(starts)
         """For so many starts at once `slopes` is affordable. Through a cycle each start bears on every state."""
@@ -95,8 +114,12 @@ class Evaluation:
                 flow = self.weights[layer.choices][layer.inside.row] * layer.inside.data
                 layer.chain = layer.owner[layer.inside.row[flow > 0]], layer.inside.col[flow > 0]
                 size = layer.states.stop - layer.states.start
-                if not (lagging and layer.system and size > tuning.MOST_STATES_WITHOUT_LAG):
-                    layer.system = LinearSystem(*layer.chain, flow[flow > 0], size)
+                if layer.fills_in:
+                    layer.system = _Series(*layer.chain, flow[flow > 0], size, int(tuning.LIVES_SUMMED / self._stop))
+                elif not (lagging and layer.system and size > tuning.MOST_STATES_WITHOUT_LAG):
+                    layer.system = system = LinearSystem(*layer.chain, flow[flow > 0], size)
+                    may_sum = self._stop >= tuning.STOP_OF_CARRIERS and size > tuning.MOST_STATES_WITHOUT_LAG
+                    layer.fills_in = may_sum and system.entries > tuning.MOST_FILL_IN * len(layer.chain[0])
 
     def values(self, earning: Floats | None = None) -> tuple[Floats, Floats]:
         """The value at each start and the advantage of each choice, for the objective or for other earnings."""
@@ -125,7 +148,7 @@ class Evaluation:
                 solution = np.nan_to_num(layer.system.solve(entering, transposed=True))
                 visits[layer.states] = np.maximum(solution, RARE * entering.max()) * is_reached
             flow = visits[layer.states][layer.owner] * (self.weights[layer.choices] + leak)
-            visits[layer.targets] += flow @ layer.onward
+            visits[layer.targets] += layer.backward @ flow
         self._charge()
         return np.asarray(visits[self.owner])
 
@@ -210,8 +233,6 @@ def _layers(
         least = int(columns[~stays].min(initial=start))
         onward = csr_array((data[~stays], (rows[~stays], columns[~stays] - least)), shape=(high - low, start - least))
         inside = coo_array((data[stays], (rows[stays], columns[stays] - start)), shape=(high - low, end - start))
-        states, targets = slice(start, end), slice(least, start)
-        layers.append(
-            _Layer(states, slice(low, high), owner[low:high] - start, targets, onward, inside if stays.any() else None)
-        )
+        places = slice(start, end), slice(low, high), owner[low:high] - start, slice(least, start)
+        layers.append(_Layer(*places, onward, onward.T, inside if stays.any() else None))
     return layers
