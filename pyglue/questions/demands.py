@@ -23,7 +23,6 @@ from pyglue.search.timing import steps_taken
 from pyglue.tableau.gamma import Gamma
 
 _MOST_STATES_FOR_EXACT_VALUES = 200
-_SECONDS_WITHOUT_MEMORY = 20  # With any memory, a first policy that needs none is sought for so long.
 _ERROR_OF_PRICED_VALUES = Fraction(1, 10**5)
 """Prices evaluate runs that may stop early, so their values are off by up to about this share."""
 
@@ -92,6 +91,10 @@ class Demands:
             interval.add_bound(Fraction(threshold), found, Scope.GIVEN_MEMORY, missed=not strict)
         return found
 
+    def ask_for_more(self, budget: Budget) -> Solution | End:
+        """Asks for any policy that beats the best one. A refutation proves that one optimal."""
+        return self.ask_for(self._interval.low, budget, strict=True)
+
     def ask_near(self, policy: Floats, value: Fraction, budget: Budget, found_by: str) -> bool:
         """Asks for the value that a policy has in floats, with that policy as the first try."""
         interval = self._interval
@@ -104,21 +107,25 @@ class Demands:
 
     def adopt(self, space: PolicySpace, policy: Floats, denominator: int, value: Fraction, budget: Budget) -> bool:
         """Confirms a policy of the prices, whose probabilities are fractions of this denominator, as it is."""
-        if self.options.rules or self._restriction:
-            if is_met := self.ask_near(policy, value - abs(value) * _ERROR_OF_PRICED_VALUES, budget, "prices"):
-                self.priced = self._interval.best
-            return is_met
-        options = replace(self.options, any_memory=False)
-        with Search(space, self.formula, options, self._progress, decider=self.decider) as search:
-            solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
-        if solution:
+        options, formula = replace(self.options, any_memory=False), self.formula
+        solution: Solution | End | None
+        if options.rules or self._restriction:
+            # The prices know nothing of these, so the policy is only the first try for its value.
+            least = -self._interval.rounded_up(abs(value) * _ERROR_OF_PRICED_VALUES - value)
+            formula = And((formula, at_least_as_good(self._goal, self._interval.sign * least)))
+        with Search(space, formula, options, self._progress, decider=self.decider) as search:
+            if formula is self.formula:
+                solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
+            else:
+                solution = Run(search, self._restriction, budget.steering_only(), [policy], rounds=1).first()
+        if isinstance(solution, Solution):
             # The exact value of such a policy has thousands of digits unless the model is small.
             self._interval.does_without_exactness |= len(space) > _MOST_STATES_FOR_EXACT_VALUES
             solution.found_by = "prices"
             self._interval.add_policy(solution)
             if self._interval.best is solution:
                 self.best_is_prompt, self.priced = False, solution
-        return bool(solution)
+        return isinstance(solution, Solution)
 
     def approach_the_bound(self, seconds: float) -> bool:
         """Whether it is proved that policies with the best one's support come arbitrarily close to `high`."""
@@ -143,15 +150,9 @@ class Demands:
         self, formula: Formula, budget: Budget, known: Sequence[Floats], prompt: bool, rounds: int | None
     ) -> Solution | End:
         if self.options.any_memory and not known:
-            if self._interval.low == -inf and has_nested_bounds(formula) and budget.exhaustive:
-                # Under a promise the optimisation starts without memory, so that memory can only improve on that.
-                with self._new_search(formula) as search:
-                    first = Run(
-                        search, self._restriction, budget.at_most(_SECONDS_WITHOUT_MEMORY).steering_only()
-                    ).first()
-                if isinstance(first, Solution):
-                    return first
-            return AutoMemory(self._space.mdp, formula, self.options, self._progress, budget, self.decider).first()
+            auto = AutoMemory(self._space.mdp, formula, self.options, self._progress, budget, self.decider)
+            # Under a promise the optimisation starts without memory, so that memory can only improve on that.
+            return auto.first(memoryless_first=self._interval.low == -inf and has_nested_bounds(formula))
         if not known and not prompt and self._interval.best:
             known = [self._interval.best.weights]
         with self._new_search(formula) as search:

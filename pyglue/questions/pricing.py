@@ -1,41 +1,105 @@
-"""The best policies that prices find for an objective: with the given memory, and with the ages of obligations."""
+"""The stage of an optimisation in which prices find the policy, and bounties the bound."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from math import inf
 
 import numpy as np
 
 from pyglue.core.arrays import Floats
+from pyglue.core.proof import Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import Probability, Reward
-from pyglue.questions.demands import Demands
-from pyglue.questions.interval import Interval
+from pyglue.questions.narrowing import (
+    STOPPED_SHORT,
+    Narrowing,
+    Stage,
+)
+from pyglue.questions.relaxing import attain_the_relaxed_optimum
 from pyglue.runtime.work import Budget, OutOfBudgetError
 from pyglue.search.bounds.goal import GoalBounds, objective_of
 from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.rounds import Steering
-from pyglue.search.search import Search
+from pyglue.search.search import Search, Solution
 from pyglue.search.steering import tuning
 from pyglue.search.steering.ages import spaces_with_ages
 from pyglue.search.steering.estimate import scale
 from pyglue.search.steering.lagrangian import Lagrangian
 from pyglue.search.steering.optimiser import Optimiser
 
+_SECONDS_FOR_A_QUICK_PROOF = 1
+_SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
+_SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
+_SECONDS_WITHOUT_PRICING = 20  # With several starts, the questions for thresholds get so much more work.
+_CLEARLY_MORE = Fraction(1, 100)  # A gain of this share of the value is worth asking for.
+_NEARLY_ATTAINED = 0.001
+"""If prices come within this share of the relaxation's optimum, the nested bounds may cost nothing at all."""
 
-class Pricing:
+
+def price(state: Narrowing) -> Stage:
+    """Prices give a good policy and, under nested bounds, bounties give a bound near it."""
+    interval, options, relaxed = state.interval, state.demands.options, state.relaxed
+    if not (relaxed and state.search) or interval.is_closed:
+        return
+    if not state.is_nested and (state.is_tiny or options.any_memory or interval.high == inf):
+        return  # The exhaustive search, or the relaxation's own schedulers, do better.
+    # Prices cannot optimise the worst of several starts, but they still serve the questions for thresholds.
+    pricing = None if state.space.mdp.start == "each" else _Pricing(state, state.search, relaxed)
+    was_rough = interval.does_without_exactness
+    if pricing:
+        pricing.with_given_memory(state.budget)
+        yield
+    if not state.is_nested:
+        return
+    is_near = interval.width <= _NEARLY_ATTAINED * max(abs(float(interval.low)), 1)
+    if not state.is_tiny and (is_near or not pricing):
+        interval.does_without_exactness = was_rough
+        yield from attain_the_relaxed_optimum(state, is_exact=False)
+    if state.is_tiny and not options.any_memory and not interval.is_closed and isinstance(interval.value, Fraction):
+        # The policy is often optimal already, and clingo may prove that sooner than any bound comes near it.
+        state.demands.ask_for_more(state.budget.at_most(_SECONDS_FOR_A_QUICK_PROOF))
+        yield
+    if state.wants_bound:
+        yield from _bound_by_bounties(state, relaxed)
+    if pricing and options.any_memory and not state.restriction:
+        yield from pricing.with_ages(state.budget.at_most(_SECONDS_FOR_AGES + state.seconds_so_far))
+    if interval.asked_gap is None and not interval.is_closed and not state.is_small:
+        seconds = state.seconds_so_far / 2 if pricing else _SECONDS_WITHOUT_PRICING + state.seconds_so_far
+        yield from _ask_for_clearly_more(state, state.budget.at_most(seconds).steering_only())
+        state.stop(STOPPED_SHORT)
+
+
+def _ask_for_clearly_more(state: Narrowing, budget: Budget) -> Stage:
+    """Asks what a user with a threshold would, since steering also has other proposers and random starts."""
+    interval, share = state.interval, _CLEARLY_MORE
+    while state.wants_bound and share >= _CLEARLY_MORE and not budget.is_spent and (low := Fraction(interval.low)):
+        threshold = interval.rounded_up(low + share * abs(low))
+        is_met = threshold < interval.high and isinstance(state.demands.ask_for(threshold, budget.share(2)), Solution)
+        share = 4 * share if is_met else share / 4
+        yield
+
+
+def _bound_by_bounties(state: Narrowing, relaxed: GoalBounds) -> Stage:
+    interval = state.interval
+    bounds = relaxed.by_bounties(state.budget.at_most(_SECONDS_FOR_BOUNTIES if interval.asked_gap is None else inf))
+    while not interval.is_closed:
+        with state.progress.phase("bounds"):
+            if (high := next(bounds, None)) is None:
+                return
+        interval.add_bound(interval.rounded_up(high), Proof.EXACT, state.scope_of_relaxation)
+        yield
+
+
+class _Pricing:
     """Each policy that is better than the interval's is confirmed, and entered there."""
 
-    def __init__(
-        self, search: Search, watched: Probability | Reward, relaxed: GoalBounds, demands: Demands, interval: Interval
-    ) -> None:
-        """`relaxed` are the bounds of the search, which has `watched` in place of the objective."""
-        self._search, self._watched, self._relaxed = search, watched, relaxed
-        self._demands, self._interval = demands, interval
-        gains = [relaxed.gain(end) for end in (interval.low, interval.high) if isinstance(end, Fraction)]
+    def __init__(self, state: Narrowing, search: Search, relaxed: GoalBounds) -> None:
+        self._search, self._watched, self._relaxed = search, state.watched, relaxed
+        self._demands, self._interval = state.demands, state.interval
+        gains = [relaxed.gain(end) for end in (state.interval.low, state.interval.high) if isinstance(end, Fraction)]
         self._size = max(gains, key=abs)
         """The goal's threshold. It only sets the scale of the values, so it should be of the optimum's size."""
         self._latest: tuple[PolicySpace, Floats] | None = None

@@ -14,7 +14,7 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
-from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQuery, outermost_bounds
+from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQuery, has_nested_bounds, outermost_bounds
 from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.stages import space_of
 from pyglue.runtime.progress import Progress
@@ -127,5 +127,7 @@ def trace(
             formula = And((request.formula, at_least_as_good(goals[1], threshold)))
             if (result := optimise(formula, goals[0])).policy:
                 is_strict = is_convex and result.scope is Scope.ANY_MEMORY and not result.reason
+                # Prices spend all the slack that the threshold leaves, so a second optimisation would gain nothing.
+                is_strict |= roughly and bool(result.reason) and has_nested_bounds(formula)
                 yield point_from(result, formula, goals[0], goals[1], is_strict)
     yield Finished(Open())

@@ -8,7 +8,7 @@ import pyglue
 from pyglue.core.bisection import simplest_between
 from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
-from pyglue.questions import optimisation
+from pyglue.questions import bisecting, relaxing
 from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.goal import GoalBounds
@@ -105,7 +105,7 @@ def test_the_optimum_within_a_long_deadline_is_exact():
 
 @pytest.mark.slow
 def test_a_deadline_without_memory_ends_with_a_good_policy_and_advice(monkeypatch):
-    monkeypatch.setattr(optimisation, "_SECONDS_FOR_A_TREND", 0)
+    monkeypatch.setattr(bisecting, "_SECONDS_FOR_A_TREND", 0)
     mdp = pyglue.load_model(EXAMPLES / "holes.nm", {"N": 8})
     result, optimum = pyglue.solve(mdp, maximize='P=? [ F<=18 "far" ]'), by_backward_induction(mdp, "far", 18)
     assert (result.verdict, result.attained, result.policy.memory) == ("sat", None, None)
@@ -128,7 +128,7 @@ def test_an_optimum_that_memory_beats_says_so(leaving):
 def test_an_optimum_too_long_to_compute_is_found_within_the_gap(monkeypatch):
     mdp, query = pyglue.load_model(EXAMPLES / "floor.nm", {"N": 5, "WEAR": 10}), 'R=? [ F "parcel" | "broken" ]'
     exact = pyglue.solve(mdp, 'P>=0.9 [ F "parcel" ]', minimize=query)
-    monkeypatch.setattr(optimisation, "_SECONDS_FOR_EXACTNESS", 0)
+    monkeypatch.setattr(relaxing, "SECONDS_FOR_EXACTNESS", 0)
     rough = pyglue.solve(mdp, 'P>=0.9 [ F "parcel" ]', minimize=query)
     assert (exact.attained, rough.attained, rough.reason) == (True, None, None)
     assert rough.bound <= exact.value <= rough.value <= rough.bound * (1 + DEFAULT_GAP)
