@@ -7,6 +7,7 @@ proposal. Without a nested P one of them wins if any policy does. Where none win
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetErr
 from pyglue.search import loop
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.refutation import Refutation
+from pyglue.search.bounds.root import RootBounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.confirmation import rounded, truths_under
 from pyglue.search.rounds import Steering
@@ -39,6 +41,7 @@ from pyglue.tableau.options import Options
 
 NO_MEMORY_FOUND = "no memory that was tried gave a policy, but another might"
 _SECONDS_FOR_A_MEMORY = 3  # The search with one memory gets at least this much work.
+_SECONDS_WITHOUT_MEMORY = 20  # If a policy without memory is wanted first, it is sought for so long.
 _GUESSED_MODES = (2, 3)  # As a last resort, clingo guesses memories with these numbers of modes.
 _MOST_MOVES_GROUNDED = 50_000  # A larger policy space gets steering only, since grounding it is too slow.
 _MOST_MOVES_FOR_FEWER_MODES = 100_000  # Beyond this many moves times modes, no memoryless winner is sought.
@@ -62,21 +65,21 @@ class AutoMemory:
         self._limit = 0.0
         """The most steps that count as prompt."""
 
-    def first(self) -> Solution | End:
+    def first(self, *, memoryless_first: bool = False) -> Solution | End:
         """Unless the budget allows an exhaustive search, only the relaxation's schedulers are tried."""
         try:
             with self._search_in(self._space) as search:
-                if self._is_refuted(search):
+                if not (root := self._root_without_rules(search)).disjuncts:
                     return Proof.EXACT
+                if memoryless_first and self._budget.exhaustive:
+                    budget = self._budget.at_most(_SECONDS_WITHOUT_MEMORY).steering_only()
+                    if isinstance(found := Run(search, budget=budget).first(), Solution):
+                        return found
                 if solution := self._by_schedulers(search):
                     return self._without_memory(search, solution) or solution
-                if self._budget.exhaustive and self._is_refuted(search, by_bounties=True):
-                    return Proof.EXACT
-                return (
-                    self._by_searches(search)
-                    if self._budget.exhaustive or not self._failed
-                    else Open(OUT_OF_BUDGET, True)
-                )
+                if self._failed and not self._budget.exhaustive:
+                    return Open(OUT_OF_BUDGET, out_of_budget=True)
+                return self._by_searches(search, Refutation(root, self._budget))
         except OutOfBudgetError:
             return Open(OUT_OF_BUDGET, out_of_budget=True)
 
@@ -84,21 +87,19 @@ class AutoMemory:
         options = replace(options or self._options, any_memory=space is self._space)
         return Search(space, self._formula, options, self._progress, decider=self._decider)
 
-    def _is_refuted(self, search: Search, *, by_bounties: bool = False) -> bool:
+    def _root_without_rules(self, search: Search) -> RootBounds:
         """What the user's rules exclude for one memory, they may allow for another."""
         if not search.rules:
-            root = search.root_bounds(budget=self._budget)
-            with self._progress.phase("bounds"):
-                share = self._budget.at_most(max(_SECONDS_FOR_A_MEMORY, 2 * seconds_since(self._started)))
-                return not root.disjuncts or (by_bounties and Refutation(root, self._budget).advance(share))
+            return search.root_bounds(budget=self._budget)
         with self._search_in(self._space, replace(self._options, rules=None)) as unruled:
-            return self._is_refuted(unruled, by_bounties=by_bounties)
+            return unruled.root_bounds(budget=self._budget)
 
     def _by_schedulers(self, search: Search) -> Solution | None:
         for task in Steering(search, search.root_bounds(budget=self._budget), self._budget).tasks:
             with self._progress.phase("steering"), suppress(TooLargeError):
-                is_hurried = not self._budget.exhaustive and task.deadlines_are_costly
-                composed = task.composed_schedulers([False] if is_hurried else [False, True])
+                composed = task.composed_schedulers(deadlines=False)
+                if self._budget.exhaustive or not task.deadlines_are_costly:
+                    composed = chain(composed, task.composed_schedulers(deadlines=True))
                 named = {"compositions": composed, "prompt schedulers": task.prompt_schedulers()}
                 for name, machine in ((name, merged(one)) for name, own in named.items() for one in own):
                     if solution := self._confirmed(machine, name, task.disjunct.objectives):
@@ -149,10 +150,14 @@ class AutoMemory:
             return None if has_slow_rounds or steps.expected > max(self._limit, own.expected) else other
         return other
 
-    def _by_searches(self, search: Search) -> Solution | End:
+    def _by_searches(self, search: Search, refutation: Refutation) -> Solution | End:
+        """The memories are searched in turn. Before each, the refutation by bounties gets as much work."""
         seconds = max(_SECONDS_FOR_A_MEMORY, 2 * seconds_since(self._started))
         tried: dict[str, End] = {}
         for name, space, known in self._ladder(search):
+            with self._progress.phase("bounds"):
+                if self._budget.exhaustive and refutation.advance(self._budget.at_most(seconds)):
+                    return Proof.EXACT
             budget = self._budget.at_most(seconds)
             budget = budget if len(space.choices) <= _MOST_MOVES_GROUNDED else budget.steering_only()
             with suppress(LimitError), search if space is self._space else self._search_in(space) as own:

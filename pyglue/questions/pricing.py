@@ -12,6 +12,8 @@ from pyglue.core.arrays import Floats
 from pyglue.core.proof import Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
+from pyglue.logic.formulas import And, Comparison, Formula, Probability, Verbatim, conjuncts
+from pyglue.logic.starts import started, weighed
 from pyglue.questions.narrowing import (
     STOPPED_SHORT,
     Narrowing,
@@ -33,7 +35,7 @@ from pyglue.search.steering.optimiser import Optimiser
 _SECONDS_FOR_A_QUICK_PROOF = 1
 _SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
 _SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
-_SECONDS_WITHOUT_PRICING = 20  # With several starts, the questions for thresholds get so much more work.
+_SURELY = Comparison.GE, Fraction(1)
 _CLEARLY_MORE = Fraction(1, 100)  # A gain of this share of the value is worth asking for.
 _NEARLY_ATTAINED = 0.001
 """If prices come within this share of the relaxation's optimum, the nested bounds may cost nothing at all."""
@@ -46,16 +48,13 @@ def price(state: Narrowing) -> Stage:
         return
     if not state.is_nested and (state.is_tiny or options.any_memory or interval.high == inf):
         return  # The exhaustive search, or the relaxation's own schedulers, do better.
-    # Prices cannot optimise the worst of several starts, but they still serve the questions for thresholds.
-    pricing = None if state.space.mdp.start == "each" else _Pricing(state, state.search, relaxed)
-    was_rough = interval.does_without_exactness
-    if pricing:
-        pricing.with_given_memory(state.budget)
-        yield
+    pricing, was_rough = _Pricing(state, state.search, relaxed), interval.does_without_exactness
+    pricing.with_given_memory(state.budget)
+    yield
     if not state.is_nested:
         return
     is_near = interval.width <= _NEARLY_ATTAINED * max(abs(float(interval.low)), 1)
-    if not state.is_tiny and (is_near or not pricing):
+    if is_near and not state.is_tiny:
         interval.does_without_exactness = was_rough
         yield from attain_the_relaxed_optimum(state, is_exact=False)
     if state.is_tiny and not options.any_memory and not interval.is_closed and isinstance(interval.value, Fraction):
@@ -64,11 +63,10 @@ def price(state: Narrowing) -> Stage:
         yield
     if state.wants_bound:
         yield from _bound_by_bounties(state, relaxed)
-    if pricing and options.any_memory and not state.restriction:
+    if options.any_memory and not state.restriction:
         yield from pricing.with_ages(state.budget.at_most(_SECONDS_FOR_AGES + state.seconds_so_far))
     if interval.asked_gap is None and not interval.is_closed and not state.is_small:
-        seconds = state.seconds_so_far / 2 if pricing else _SECONDS_WITHOUT_PRICING + state.seconds_so_far
-        yield from _ask_for_clearly_more(state, state.budget.at_most(seconds).steering_only())
+        yield from _ask_for_clearly_more(state, state.budget.at_most(state.seconds_so_far / 2).steering_only())
         state.stop(STOPPED_SHORT)
 
 
@@ -93,11 +91,22 @@ def _bound_by_bounties(state: Narrowing, relaxed: GoalBounds) -> Stage:
         yield
 
 
+def _unnested(requirement: Formula) -> Formula:
+    """A probability is 1 in each start just if its mean is, which spares the prices one level of nesting."""
+    is_sure = isinstance(requirement, Probability) and (requirement.comparison, requirement.bound) == _SURELY
+    return Verbatim(started(requirement, "distribution")) if is_sure else requirement
+
+
 class _Pricing:
     """Each policy that is better than the interval's is confirmed, and entered there."""
 
     def __init__(self, state: Narrowing, search: Search, relaxed: GoalBounds) -> None:
         self._search, self._watched, self._relaxed = search, state.watched, relaxed
+        self._formula = search.problem.formula
+        if state.space.mdp.start == "each":
+            # The worst of several starts has no gradient, so their mean stands in for it.
+            self._watched = weighed(state.watched.query).bounded(state.watched.comparison, state.watched.bound)
+            self._formula = And(tuple(map(_unnested, conjuncts(self._formula))))
         self._demands, self._interval = state.demands, state.interval
         gains = [relaxed.gain(end) for end in (state.interval.low, state.interval.high) if isinstance(end, Fraction)]
         self._size = max(gains, key=abs)
@@ -105,7 +114,10 @@ class _Pricing:
         self._latest: tuple[PolicySpace, Floats] | None = None
 
     def with_given_memory(self, budget: Budget) -> None:
-        self._optimise(self._search, self._relaxed.root, tuning.SECONDS_OF_ASCENT, 0, budget)
+        if self._search.space.mdp.start == "each":
+            self._optimise_in(self._search.space, tuning.SECONDS_OF_ASCENT, 0, budget)
+        else:
+            self._optimise(self._search, self._relaxed.root, tuning.SECONDS_OF_ASCENT, 0, budget)
 
     def with_ages(self, budget: Budget) -> Iterator[None]:
         """Yields after each memory. A larger one is taken only for a gain that shows."""
@@ -113,15 +125,17 @@ class _Pricing:
         for space in spaces_with_ages(self._relaxed.root, own.options.limits):
             if interval.is_closed or budget.is_spent:
                 return
-            options = replace(own.options, any_memory=False)
             least_gain = abs(float(interval.low)) * tuning.GAIN_FOR_MORE_MODES
             try:
-                with Search(space, own.problem.formula, options, own.progress, [self._watched], own.decider) as search:
-                    root = search.root_bounds(budget=budget)
-                    self._optimise(search, root, tuning.SECONDS_OF_ASCENT_WITH_AGES, least_gain, budget)
+                self._optimise_in(space, tuning.SECONDS_OF_ASCENT_WITH_AGES, least_gain, budget)
             except (LimitError, OutOfBudgetError):
                 return  # The user did not ask for this memory, and the best policy so far stands.
             yield
+
+    def _optimise_in(self, space: PolicySpace, seconds: float, least_gain: float, budget: Budget) -> None:
+        own, options = self._search, replace(self._search.options, any_memory=False)
+        with Search(space, self._formula, options, own.progress, [self._watched], own.decider) as search:
+            self._optimise(search, search.root_bounds(budget=budget), seconds, least_gain, budget)
 
     def _optimise(self, search: Search, root: RootBounds, seconds: float, least_gain: float, budget: Budget) -> None:
         space, deterministic = search.space, search.options.deterministic

@@ -24,7 +24,7 @@ def figures(result):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser)
-    parser.add_argument("--limit", type=float, default=120, help="seconds for one run")
+    parser.add_argument("--limit", type=float, default=300, help="seconds for one run")
     options = parser.parse_args()
     print("| case | value | bound | gap | s | MB |\n|---|---|---|---|---|---|")
     for case in chosen(options):

@@ -84,3 +84,26 @@ def test_a_tiny_optimum_is_proved_where_the_bounties_stay_above_it():
     unit = pyglue.load_model(EXAMPLES / "temperature.lp")
     result = pyglue.solve(unit, maximize='P=? [ G P>=0.5 [ F "below24" ] ]')
     assert result.value == result.bound == Fraction(3, 5)
+
+
+@pytest.mark.slow
+def test_rules_do_not_cost_the_memory():
+    result = pyglue.solve(server(), PROMISE, minimize=COST, memory="auto", rules="unused(1).")
+    assert cost_of(result) < 1.05 * cost_of(cheapest(memory="auto")) < cost_of(cheapest())
+
+
+@pytest.mark.slow
+def test_an_optimisation_for_several_starts_stops_by_itself(tmp_path):
+    text = (EXAMPLES / "server.nm").read_text().replace(" init 0", "").replace(" init false", "")
+    (path := tmp_path / "two.nm").write_text(text + "init backlog<=1 & wear=0 & !down endinit")
+    result = pyglue.solve(model := pyglue.load_model(path, {"N": 6}), PROMISE, minimize=COST)
+    assert pyglue.check(model, PROMISE, result.policy)
+    assert result.bound <= cost_of(result) < 1.2 * cost_of(cheapest())
+
+
+@pytest.mark.slow
+def test_every_point_of_a_trade_off_keeps_the_promise():
+    downtime = 'P=? [ F<=10 "outage" ]'
+    points = pyglue.tradeoff(server(), ("min", COST), ("min", downtime), PROMISE, points=3)
+    assert len(points) >= 2 and all(pyglue.check(server(), PROMISE, point.policy) for point in points)
+    assert min(float(point.values[0]) for point in points) <= 1.01 * cost_of(cheapest())

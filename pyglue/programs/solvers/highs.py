@@ -86,7 +86,7 @@ class LinearProgram:
     def best_point(self, costs: ArrayLike, budget: Budget) -> Floats | None:
         """A basic solution of the least cost, as far as floats can tell. None if HiGHS finds none."""
         if (status := self.minimise(costs, budget)) == highspy.HighsModelStatus.kSolveError:
-            warnings.warn("HiGHS failed on an LP, so the policy may randomise more than it needs to", InputWarning, 2)
+            warnings.warn("HiGHS failed on an LP, so the policy may be worse or randomise more", InputWarning, 2)
         return np.array(self.highs.getSolution().col_value) if status == highspy.HighsModelStatus.kOptimal else None
 
     def minimise(self, costs: ArrayLike, budget: Budget) -> highspy.HighsModelStatus:

@@ -38,7 +38,7 @@ class Optimiser:
         yield best
 
     def _ascend(self, ascent: Ascent, seconds: float, margin: float, enough: float) -> bool:
-        """Whether it has ended at a feasible policy. One that it only passed early on may be far from the best."""
+        """Whether it has given a feasible policy that is worth keeping. One from its early rounds may be poor."""
         finisher, is_feasible, closest = self._finisher, False, None
         seconds = max(min(seconds, self._budget.remaining / 2), tuning.LEAST_SECONDS_OF_ASCENT)
         for number in ascent.rounds(seconds, margin, self._budget, sharpening=self._deterministic):
@@ -52,7 +52,7 @@ class Optimiser:
             closest = trial if trial.excess and (not closest or trial.excess < closest.excess) else closest
         if self._deterministic:
             return self._best is not None
-        # The last policy may just miss more promises than an LP can take, while an earlier one missed few.
+        # The last policy may break too many promises for the LP to mend, so the one that broke them least is tried too.
         ends = [self.latest] if closest is self.latest else [self.latest, closest]
         return is_feasible or any(self._keeps(self._finished(ascent, end)) for end in ends if end)
 

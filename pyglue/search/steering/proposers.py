@@ -6,7 +6,7 @@ Nothing here is trusted. A poor proposal costs work, and cannot change a verdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from math import inf
 
 import numpy as np
@@ -47,11 +47,10 @@ class Task:
         self.screen = Screen(root, disjunct, twins, budget, deterministic=deterministic)
         self.round = 0
 
-    def composed_schedulers(self, counting: Sequence[bool]) -> Iterator[MealyMachine]:
-        """`counting` says, in turn, whether they count the steps of nested bounds. That takes many more modes."""
-        for deadlines in counting:
-            if self.root.products.problem.nested or not deadlines:
-                yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
+    def composed_schedulers(self, *, deadlines: bool) -> Iterator[MealyMachine]:
+        """With `deadlines` they count the steps of nested bounds, which takes many more modes."""
+        if self.root.products.problem.nested or not deadlines:
+            yield from compositions(self.root, self.disjunct, self.budget, deadlines=deadlines)
 
     def prompt_schedulers(self) -> Iterator[MealyMachine]:
         """Yields the prompt schedulers, and then the relaxation's own scheduler, however slow that is."""
@@ -142,10 +141,13 @@ def _compositions(task: Task) -> Iterator[Proposal]:
 
     Those that count steps are costly on a large model, so there they wait until prices have had a round.
     """
-    if task.prompt or task.root.products.problem.nested:
-        counting = [[False], [True]] if task.deadlines_are_costly else [[False, True], []]
-        for scheduler in task.composed_schedulers(counting[bool(task.round)]):
-            yield from task.screen.passing(scheduler.projected())
+    if not (task.prompt or task.root.products.problem.nested):
+        return
+    schedulers = [] if task.round else [task.composed_schedulers(deadlines=False)]
+    if task.deadlines_are_costly == bool(task.round):
+        schedulers.append(task.composed_schedulers(deadlines=True))
+    for scheduler in chain(*schedulers):
+        yield from task.screen.passing(scheduler.projected())
 
 
 def _prompt_schedulers(task: Task) -> Iterator[Proposal]:

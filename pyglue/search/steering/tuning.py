@@ -149,7 +149,9 @@ STEPS_FOR_A_SUBSTITUTION = 15
 
 SECONDS_OF_ASCENT, LEAST_SECONDS_OF_ASCENT = 8, 0.1
 FEWEST_ROUNDS_OF_ASCENT, MOST_ROUNDS_OF_ASCENT = 40, 200
-"""An ascent takes the rounds that fit its seconds, within these limits. Each move allows one beyond the fewest."""
+"""An ascent takes the rounds that fit its seconds, within these limits.
+
+A small problem gets the fewest, plus one per move."""
 ROUNDS_BETWEEN_FINISHES = 20
 """If the goal's threshold is met, LP steps try this often to keep the promises too."""
 UNIFORM_SHARE_OF_A_START = 0.05
