@@ -135,7 +135,4 @@ def distinct_edges(sources: Indices, targets: Indices) -> tuple[Indices, Indices
 def adjacency(sources: Indices, targets: Indices, size: int) -> Any:
     from scipy.sparse import csr_array
 
-    # Building the canonical form here is three times quicker than letting scipy convert a list of pairs.
-    sources, targets = distinct_edges(sources, targets)
-    first = offsets(np.bincount(sources, minlength=size)).astype(np.int32)
-    return csr_array((np.ones(len(targets)), targets, first), shape=(size, size))
+    return csr_array((np.ones(len(targets)), (sources.astype(np.int32), targets.astype(np.int32))), shape=(size, size))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
@@ -42,7 +43,7 @@ def _beats(goal: Goal, one: Value | Enclosure, other: Value | Enclosure) -> bool
 
 
 def _may_come_closer(bound: Value) -> str:
-    return f"--memory auto may come closer to {show_value(bound)}"
+    return "--memory auto may " + ("do better" if bound in (inf, -inf) else f"come closer to {show_value(bound)}")
 
 
 class Adviser:

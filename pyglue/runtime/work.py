@@ -25,7 +25,7 @@ class Work(Enum):
 
     MATRIX_PRODUCT = "entries of a sparse matrix that multiplies a vector", 100_000, 7
     BOUNTY = "operations on the entries of a table of bounties", 25_000, 1
-    LAYER = "layers of a product that values or visits pass through", 0, 30_000
+    LAYER = "layers of a product that values or visits pass through", 0, 10_000
     GRAPH_SEARCH = "edges searched", 50_000, 120
     NEARBY_SEARCH = "nodes that a search without scipy finds", 150_000, 1200
     TRAVERSAL = "formulas or other objects that a search finds", 0, 1500

@@ -15,7 +15,7 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Mask, marks
 from pyglue.core.graphs import expected_visits
-from pyglue.runtime.work import UNLIMITED
+from pyglue.runtime.work import UNLIMITED, Budget
 from pyglue.search.bounds.boxes import GRID, LARGEST_MULTIPLIER, Box, BoxedRelaxation, BoxOptimum, Narrowing
 from pyglue.search.bounds.columns import ColumnGeneration
 from pyglue.search.bounds.pareto import approximate
@@ -26,6 +26,7 @@ from pyglue.search.bounds.truths import NestedBounds, Split
 _MOST_NUMBERS = 60_000_000
 """Branching stops when the open boxes hold this many numbers."""
 _MOST_WIDTH = 4_000_000  # Branching is not tried if a padded array of a box would have more entries than this.
+_SECONDS_FOR_A_BOX = 2  # After this much work, a box keeps the bound that its vertices have given so far.
 _VERTICES_IN_A_BOX = 8  # At most this many Pareto vertices are computed for one box.
 _TOO_CLOSE_FOR_FLOATS = 1e-7  # A box of deterministic policies with less slack than this is decided exactly.
 _NEGLIGIBLE = 1e-13  # A move whose split scores no more than this is not split.
@@ -132,6 +133,7 @@ class Branching:
             return boxed.optimum(box, spread, master.vertices[-1].values if master.vertices else node.values)
 
         best, least_bound = None, Fraction(0)
+        budget = Budget.of(_SECONDS_FOR_A_BOX)
         for vertex in master.generate(best_for, self._exact(node.weights), _VERTICES_IN_A_BOX, UNLIMITED):
             own = Fraction(vertex.upper) - weighted(tuple(self._exact(vertex.weights)), self._thresholds)
             if best is None or own < least_bound:
@@ -139,6 +141,8 @@ class Branching:
             if self._places and (bound := min(bound, own)) < self.cutoff:
                 self._drop(node)
                 return None
+            if budget.is_spent:
+                break
             # Further vertices are not worth their cost once they can close only an eighth of the gap to the cutoff.
             if len(self._places) <= 1 or least_bound - master.value <= min(max(least_bound - self.cutoff, 0), 1) / 8:
                 break

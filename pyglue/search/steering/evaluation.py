@@ -156,6 +156,8 @@ class Evaluation:
         """The derivatives of the values at some starts by the weight of each parameter, as a sparse matrix."""
         from scipy.sparse import coo_array, csr_array
 
+        if len(starts) == len(self._starts) == 1:  # One dense pass is ten times quicker than sparse products.
+            return csr_array(np.bincount(self.parameter, self.visits(np.ones(1)) * advantage, parameters)[None])
         rows = np.flatnonzero(self._starts[starts] != NONE)
         shape, parts = (len(starts), self.size), []
         entering = csr_array((np.ones(len(rows)), (rows, self._starts[starts][rows])), shape=shape)
