@@ -107,3 +107,10 @@ def test_every_point_of_a_trade_off_keeps_the_promise():
     points = pyglue.tradeoff(server(), ("min", COST), ("min", downtime), PROMISE, points=3)
     assert len(points) >= 2 and all(pyglue.check(server(), PROMISE, point.policy) for point in points)
     assert min(float(point.values[0]) for point in points) <= 1.01 * cost_of(cheapest())
+
+
+def test_summing_the_visits_does_as_well_as_factorising(monkeypatch):
+    factorised = cost_of(cheapest())
+    monkeypatch.setattr("pyglue.search.steering.tuning.MOST_FILL_IN", 0)
+    monkeypatch.setattr("pyglue.search.steering.tuning.MOST_STATES_WITHOUT_LAG", 0)
+    assert cost_of(pyglue.solve(server(), PROMISE, minimize=COST)) == pytest.approx(factorised, rel=0.01)
