@@ -140,7 +140,7 @@ LEAK = 1e-4
 """This share of a promise's weight passes along each move that the policy does not use."""
 ROUNDS_OF_LAG, MOST_STATES_WITHOUT_LAG = 4, 1000
 """A larger system for counting visits is factorised only once in this many rounds."""
-MOST_FILL_IN, LIVES_SUMMED = 20, 2
+MOST_FILL_IN, LIVES_SUMMED = 50, 2
 """If its factors have this many times its entries, a run's steps are summed, up to this multiple of their mean."""
 STEPS_FOR_A_SUBSTITUTION = 15
 """So many steps of that sum cost as much for each entry as one solution with factors."""
