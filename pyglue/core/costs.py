@@ -10,7 +10,7 @@ from pyglue.core.digraph import reached
 from pyglue.core.graphs import Graph
 from pyglue.core.mdp_data import MdpData
 from pyglue.errors import InputError
-from pyglue.logic.formulas import Eventually, Formula, Next, RewardQuery, is_classical, path_of
+from pyglue.logic.formulas import Eventually, Formula, LongRun, Next, RewardQuery, is_classical, path_of
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import unmetered
 
@@ -28,16 +28,19 @@ class Costs:
         return (where if self._mdp.start == "state" else np.delete(where, self._mdp.initial)).tobytes()
 
     def amounts(self, name: str | None, goal: Formula) -> Column[Fraction]:
-        """What each choice earns in a step that counts."""
+        """What each choice earns in a step that counts. The caller has to apply a condition that has a P or R."""
         mdp = self._mdp
         rewards, owner = mdp.reward(name), mdp.transitions.owner
         amounts = rewards.amounts
         if kind_of(goal).is_instantaneous:
             nothing = Column([Fraction(0)], np.zeros_like(owner))
             amounts = nothing if rewards.of_states is None else rewards.of_states.take(owner)
-        if mdp.start == "state":
+        earns_nothing = (owner == mdp.initial) & (mdp.start != "state")
+        if isinstance(goal, LongRun) and is_classical(goal.condition):
+            earns_nothing |= ~self._atoms.where(goal.condition)[owner]
+        if not earns_nothing.any():
             return amounts
-        return Column([*amounts.table, Fraction(0)], np.where(owner == mdp.initial, len(amounts.table), amounts.codes))
+        return Column([*amounts.table, Fraction(0)], np.where(earns_nothing, len(amounts.table), amounts.codes))
 
     def can_be_negative(self, name: str | None, goal: Formula) -> bool:
         return bool((signs(self.amounts(name, goal)) < 0).any())

@@ -321,6 +321,9 @@ class Closure:
         """The formula whose first good prefix ends the reward of an R with this goal."""
         if syntax.is_classical(goal):
             return self.until(TRUE, self.add(goal), None)
+        if isinstance(goal, syntax.LongRun) and not syntax.is_classical(goal.condition):
+            # `G (condition => TICK)` always holds, but reading a run for it asks for the condition in every state.
+            return -self.until(TRUE, self.both(self.add(goal.condition), -self.add(TICK)), None)
         if not (kind := kind_of(goal)).has_goal:
             ending = -self.until(TRUE, -self._number(Proposition(TICK)), kind.horizon)
             return TRUE if kind.horizon == 0 else self.next(ending) if kind.skips_first_step else ending

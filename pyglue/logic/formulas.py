@@ -133,6 +133,27 @@ class Release(Formula):
 
 
 @dataclass(frozen=True)
+class RewardBound:
+    """A bound on what a run has earned of a reward since the operator began. `STEPS` bounds its steps."""
+
+    name: str | None
+    comparison: Comparison
+    bound: Fraction
+
+
+@dataclass(frozen=True)
+class RewardBoundedUntil(Formula):
+    """`right` holds at some step at which all the bounds are met, and `left` at every step before that.
+
+    `F` with reward bounds has `true` on the left, and `G a` is the negation of `F !a`.
+    """
+
+    left: Formula
+    right: Formula
+    bounds: tuple[RewardBound, ...]
+
+
+@dataclass(frozen=True)
 class Probability(Formula):
     comparison: Comparison
     bound: Fraction
@@ -163,7 +184,17 @@ class Divergence(Formula):
     """Inside an R: the value of `C` if that is infinite, and otherwise 0. It has no syntax of its own."""
 
 
-Period = Cumulative | Instantaneous | Divergence
+@dataclass(frozen=True)
+class LongRun(Formula):
+    """Inside an R: the mean reward of a step in the long run. A step earns only where the state formula holds.
+
+    So `R [ S ]` has the condition `true`, and `S [ a ]` is the mean of the reward `STEPS` under the condition `a`.
+    """
+
+    condition: Formula
+
+
+Period = Cumulative | Instantaneous | Divergence | LongRun
 
 
 @dataclass(frozen=True)
@@ -178,7 +209,7 @@ class Reward(Formula):
     """`R{"name"}~bound [ ... ]`.
 
     A classical goal stands for `F goal`. Any other is the whole of the brackets: a co-safe path formula without P or R,
-    `Cumulative` or `Instantaneous`. So `R [ "a" ]` has the goal `F<=0 "a"`.
+    or a `Period`. So `R [ "a" ]` has the goal `F<=0 "a"`.
     """
 
     comparison: Comparison
@@ -308,6 +339,12 @@ def _shown(syntax: object) -> Shown:
             return f"P{comparison}{show_numeral(bound)} [ {path} ]", "primary"
         case ProbabilityQuery(path):
             return f"P=? [ {path} ]", "primary"
+        case Reward(comparison, bound, name, LongRun(condition)) if name == STEPS:
+            return f"S{comparison}{show_numeral(bound)} [ {condition} ]", "primary"
+        case RewardQuery(name, LongRun(condition)) if name == STEPS:
+            return f"S=? [ {condition} ]", "primary"
+        case LongRun():
+            return "S", "primary"
         case Reward(comparison, bound, name, goal):
             return f"{_reward(name)}{comparison}{show_numeral(bound)} [ {_collected(goal)} ]", "primary"
         case RewardQuery(name, goal):

@@ -24,6 +24,8 @@ class RewardKind(NamedTuple):
     """Only the last step within the horizon counts, and only the reward of its state."""
     ignores_finite_sums: bool = False
     """The value is 0 unless it is infinite."""
+    is_average: bool = False
+    """The value is the mean reward of a step in the long run, so no finite number of steps counts."""
     skips_first_step: bool = False
     """The first step leaves the added start state, so it is not discounted and lies outside the horizon."""
 
@@ -39,6 +41,8 @@ def kind_of(goal: f.Formula) -> RewardKind:
             return RewardKind(is_total=steps is None and discount == 1, horizon=steps, discount=discount)
         case f.Instantaneous(steps):
             return RewardKind(horizon=steps + 1, is_instantaneous=True)
+        case f.LongRun():
+            return RewardKind(is_average=True)
         case f.Divergence():
             return RewardKind(is_total=True, ignores_finite_sums=True)
         case f.Next(period) if isinstance(period, f.Period):

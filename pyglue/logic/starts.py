@@ -10,6 +10,7 @@ from pyglue.logic.formulas import (
     Connective,
     Constant,
     Formula,
+    LongRun,
     Next,
     Not,
     Probability,
@@ -47,7 +48,7 @@ def weighed(query: Query) -> Query:
     """The query whose value is the mean of this one's a step later, given that the step earns nothing."""
     if isinstance(query, ProbabilityQuery):
         return ProbabilityQuery(Next(query.path))
-    return replace(query, goal=Next(path_of(query.goal)))
+    return query if isinstance(query.goal, LongRun) else replace(query, goal=Next(path_of(query.goal)))
 
 
 def failing(formula: Formula, start: Start) -> Formula:

@@ -11,6 +11,7 @@ from pyglue.core.space import PolicySpace
 from pyglue.logic.closure import TICK, TRUE, Closure, Proposition, RewardTest, Test
 from pyglue.logic.formulas import Constant, Formula, is_classical
 from pyglue.logic.progression import Progression
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.starts import started
 
 ROOT = 0
@@ -56,6 +57,10 @@ class Problem:
     def qualitative(self) -> bool:
         """Whether the calculus decides the problem without arithmetic."""
         return all(test.qualitative for test in self.tests.values())
+
+    @property
+    def has_averages(self) -> bool:
+        return any(isinstance(test, RewardTest) and kind_of(test.goal).is_average for test in self.tests.values())
 
     def letter(self, q: int, scope: int) -> int:
         return self.root_letter if scope == ROOT else int(self.views[scope].item(self.space.states.item(q)))
