@@ -44,6 +44,8 @@ class Narrowing:
     """Whether a close bound is worth its work even if it will not prove the policy optimal."""
     started: int = field(default_factory=work_done)
     relaxed: GoalBounds | None = None
+    relaxed_optimum: Fraction | None = None
+    """The exact optimum of that relaxation, once it is known."""
     search: Search | None = None
     """The search whose bounds `relaxed` are. It has `watched` in place of the objective."""
     scope_of_relaxation: Scope = Scope.GIVEN_MEMORY

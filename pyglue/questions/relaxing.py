@@ -77,6 +77,7 @@ def _bound_exactly(state: Narrowing, seconds: float) -> Stage:
     try:
         with state.progress.phase("bounds"):
             if (high := state.relaxed.upper(state.budget.at_most(seconds), exactly=True)) is not None:
+                state.relaxed_optimum = high
                 state.interval.add_bound(high, Proof.EXACT, state.scope_of_relaxation)
     except OutOfBudgetError:
         state.interval.does_without_exactness = True

@@ -1,6 +1,7 @@
 """The deterministic automaton of some path formulas, built as far as a product needs it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,14 @@ class Automaton:
         if self._monitors and self._monitors[place].is_needed:
             return self._monitors[place].conditions(self.states, place)
         return conditions(self._closure, self.states, place)
+
+    def holds(self, formula: int) -> Mask:
+        """For each state, whether what it has just read makes a state formula true."""
+        residual, holds = frozenset([frozenset([formula])]), np.zeros(len(self.states), dtype=bool)
+        for number, state in enumerate(self.states):
+            with suppress(UnansweredError):
+                holds[number] = self.progression.advance(residual, state.literals) == MET
+        return holds
 
     def memories(self) -> Indices:
         """Numbers the states so that those with the same residuals and monitors share a number."""

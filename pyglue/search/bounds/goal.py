@@ -48,6 +48,7 @@ class GoalBounds:
         pairs = (root.relax([self.objective, *(one.objectives if one.joint else ())], budget) for one in root.disjuncts)
         candidates = [self._in_the_worst_start(budget)] if self._is_for_each else pairs
         self.relaxed = [(relaxation, pareto) for relaxation, pareto in candidates if not pareto.refuted]
+        self._first = list(self.relaxed)
         self._branchings: list[Branching] = []
 
     def upper(self, budget: Budget, *, exactly: bool) -> Fraction | None:
@@ -117,6 +118,21 @@ class GoalBounds:
         return any(
             len({kind_of(one.reward.goal).discount if one.reward else 1 for one in relaxation.objectives}) > 1
             for relaxation, _ in self.relaxed
+        )
+
+    @property
+    def is_approached(self) -> bool:
+        """Whether policies with ever more memory, or ever rarer detours, come as close to `upper` as one likes."""
+        return (
+            all(
+                relaxation.product.is_exact
+                and all(place in relaxation.weighable or one.sure for place, one in enumerate(relaxation.objectives))
+                and (relaxation.weighable == [0] or not pareto.tight)
+                and all(ending.is_exact for ending in relaxation.endings)
+                for relaxation, pareto in self._first
+            )
+            and all(one.joint for one in self.root.disjuncts)
+            and not (self.mixes_discounts or self._is_for_each)
         )
 
     @property

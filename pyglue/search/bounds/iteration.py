@@ -104,10 +104,10 @@ def certify(quotient: Quotient, weights: Floats, policy: Indices, values: Floats
     A small bonus on each step makes every Bellman inequality hold with room to spare, and then checking
     them in floats proves them.
     """
-    graph, earning = quotient.graph, quotient.earnings @ weights
-    if not np.isfinite(values).all():
+    graph, earning = quotient.graph, quotient.earnings @ weights + quotient.doubt
+    if not (np.isfinite(values).all() and np.isfinite(earning).all()):
         return None
-    largest_earning = float((np.abs(quotient.earnings) @ weights).max())
+    largest_earning = float((np.abs(quotient.earnings) @ weights + quotient.doubt).max())
     bonus = BONUS * max(1, np.abs(values).max(), largest_earning)
     _, upper, _ = improve(quotient, earning + bonus, policy, least_gain=bonus / 2)
     margin = rounding_error(quotient.product.graph, len(weights), 1 + largest_earning + np.abs(upper).max())

@@ -71,6 +71,10 @@ class Objective:
         return bool(self.reward and kind_of(self.reward.goal).is_total)
 
     @property
+    def is_average(self) -> bool:
+        return bool(self.reward and kind_of(self.reward.goal).is_average)
+
+    @property
     def weighed(self) -> "Objective":
         """A probability without its threshold. Even one that must be 1 then gets a value from each start."""
         return self if self.sign else replace(self, threshold=Fraction(0), strict=True)

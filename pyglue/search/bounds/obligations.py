@@ -43,7 +43,7 @@ def _promises_of(root: RootBounds, relaxation: Relaxation, live: Mask) -> list[P
         guessed = np.array([literal in state.literals and not state.asks for state in product.automaton.states])
         relied_on = guessed[product.automaton_state] & live
         is_worth_it = abs(objective.threshold) <= _LARGEST_THRESHOLD if objective.sign else objective.threshold > 0
-        if is_worth_it and relied_on.any() and (optimum.upper < np.inf).all():
+        if is_worth_it and not objective.is_average and relied_on.any() and (optimum.upper < np.inf).all():
             unit = max(abs(objective.near), 1e-3) if objective.sign else 1.0
             found.append(Promise(optimum, objective.near / unit, unit, relied_on))
     return found
@@ -206,7 +206,7 @@ def obligations_of(root: RootBounds, relaxation: Relaxation, places: Sequence[in
     """The pairs in which one of these objectives is still at stake, or None if no promise has a bounty there."""
     product = relaxation.product
     live = relaxation.viable_states & ~product.final & product.pending[:, list(places)].any(axis=1)
-    if not (promises := _promises_of(root, relaxation, live)):
+    if relaxation.has_averages or not (promises := _promises_of(root, relaxation, live)):
         return None
     with suppress(TooLargeError):
         if (found := Obligations(relaxation, promises, live)).size:

@@ -27,6 +27,7 @@ from pyglue.core.arrays import (
 from pyglue.core.costs import signs
 from pyglue.core.graphs import Graph, expected_visits
 from pyglue.logic.closure import Coin, Proposition, Until
+from pyglue.logic.formulas import LongRun, is_classical
 from pyglue.logic.progression import FAILED, MET, Residual
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.search.bounds.acceptance import Condition
@@ -166,6 +167,8 @@ class Product:
         if kind_of(goal).is_instantaneous:
             is_last = [self.automaton.progression.is_last_tick(state.after[place]) for state in self.automaton.states]
             counts = np.array(is_last)[self.automaton_state]
+        if isinstance(goal, LongRun) and not is_classical(goal.condition):
+            counts = counts & self.automaton.holds(self.problem.closure.add(goal.condition))[self.automaton_state]
         earning = counts[self.graph.owner] & (self.parameter < self.parameters.moves)
         codes = np.where(earning, amounts.codes[self.parameter * earning], len(amounts.table))
         return Column([*amounts.table, Fraction(0)], codes)

@@ -33,6 +33,12 @@ class Ending:
     """For each state and path formula: whether it may hold. No policy does better."""
     visit: tuple[tuple[str, Mask], ...] = ()
     """Visiting each of these sets of automaton states again and again also earns the payoff."""
+    is_exact: bool = True
+    """If not, the payoff assumes that conditions can be met together which perhaps cannot."""
+    earning: Mask | None = None
+    """If there are long-run averages, the one choice in each state that is best for their weighted sum."""
+    gates: Mask | None = None
+    """A recurrent state of each component in which those choices alone would miss a set of `visit`."""
 
 
 def visiting(product: Product, component: Indices, wanted: Sequence[tuple[str, Mask]]) -> Mask:
@@ -68,7 +74,7 @@ def endings(product: Product, component: Indices, inside: Mask) -> list[Ending]:
         for place, conditions in enumerate(options):
             for condition in conditions:
                 payoff[:, place] |= np.isin(component, component[meeting([condition])[0]])
-        return [Ending(anywhere, inside, payoff)]
+        return [Ending(anywhere, inside, payoff, is_exact=False)]
     found = [Ending(anywhere, inside, product.met)]
     for combination in combinations(*([None, *conditions] for conditions in options)):
         if wanted := [condition for condition in combination if condition]:
@@ -108,6 +114,8 @@ class Quotient:
             earnings.append((ending.payoff[members[first]] & is_probability).astype(float))
         order = np.argsort(owner := np.concatenate(owners), kind="stable")
         self.earnings: Floats = np.concatenate(earnings)[order]
+        self.doubt: Floats | float = 0.0
+        """For each row, by how much its true weighted earning may exceed the one in `earnings`."""
         self.ending: Indices = np.repeat(np.arange(NONE, len(endings)), [len(part) for part in owners])[order]
         """For each row its place among the endings, or NONE."""
         self.choice: Indices = np.concatenate([leaving, np.full(len(order) - len(leaving), NONE)])[order]
@@ -124,19 +132,23 @@ class Quotient:
         is_countdown = _FEWEST_LAYERS < len(self.product.automaton.states) < self.graph.size / _FEWEST_LAYERS
         return self.graph.layers() if is_countdown else None
 
-    def scheduler(self, policy: Indices) -> Floats:
+    def scheduler(self, policy: Indices, detour: float = 0) -> Floats:
         """The probabilities of the product's choices that follow one row in each class."""
-        return self.realise(marks(policy, len(self.choice)).astype(float))
+        return self.realise(marks(policy, len(self.choice)).astype(float), detour)
 
-    def realise(self, rows: Floats) -> Floats:
-        """Weights for the product's choices that follow the given weights of the rows."""
+    def realise(self, rows: Floats, detour: float = 0) -> Floats:
+        """Weights for the product's choices that follow the given weights of the rows.
+
+        In an ending with a best average, each other choice gets the weight `detour`.
+        """
         graph, used = self.product.graph, np.flatnonzero(rows)
         weights = np.zeros(len(graph.owner))
         leaving = used[self.choice[used] != NONE]
         weights[self.choice[leaving]] = rows[leaving]
         for number, ending in enumerate(self.endings):
             classes = marks(self.graph.owner[used[self.ending[used] == number]], self.graph.size)
-            weights[ending.choices & (ending.states & classes[self.class_of])[graph.owner]] = 1
+            staying = ending.choices & (ending.states & classes[self.class_of])[graph.owner]
+            weights[staying] = 1 if ending.earning is None else np.maximum(ending.earning[staying], detour)
         settled = graph.owners(weights > 0)
         towards = graph.attractor(self.inside & ~settled[graph.owner], settled)
         weights[towards[towards != NONE]] = 1

@@ -18,6 +18,7 @@ from pyglue.search.bounds.iteration import Earning, ExactQuotient, certify, firs
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
 from pyglue.search.bounds.quotient import Quotient, endings
+from pyglue.search.bounds.staying import ExactStays, Staying
 
 Weights = tuple[Fraction, ...]
 """There is one weight for each objective, and none is negative."""
@@ -33,10 +34,12 @@ class Relaxation:
         choices: Mask,
         required: Mask | None = None,
         most: Floats | None = None,
+        lasting: Mask | None = None,
     ) -> None:
         """A state in which a `required` choice is not viable has to be avoided.
 
-        `most` is the greatest probability of each choice, if that is limited.
+        `most` is the greatest probability of each choice, if that is limited. Only the `lasting` choices may be taken
+        for ever.
         """
         self._required, self._most = required, most
         self.product, self.objectives, self.choices = product, objectives, choices
@@ -45,9 +48,12 @@ class Relaxation:
         # A total reward is finite only if the run ends up where it earns nothing.
         costly = [product.paying(place, objectives[place]) for place in self._sure if objectives[place].is_total]
         self._costly = np.any([np.zeros_like(choices), *costly], axis=0)
+        self.lasting = ~self._costly if lasting is None else ~self._costly & lasting
         while True:
-            self._components = self._end_components(choices)
-            every = endings(product, *(self._end_components(choices & ~self._costly) if costly else self._components))
+            self._components = ends_in = self._end_components(choices)
+            if (ends_in[1] & ~self.lasting).any():
+                ends_in = self._end_components(choices & self.lasting)
+            every = endings(product, *ends_in)
             self.endings = [replace(s, states=s.states & s.payoff[:, self._sure].all(axis=1)) for s in every]
             unconstrained = not self._sure and graph.owners(choices).all()
             ends = np.any([ending.states for ending in self.endings], axis=0)
@@ -61,12 +67,12 @@ class Relaxation:
         self.inside = self._components[1]
         """The choices of the end components."""
         self.viable_states = graph.owners(self.viable)
-        self.rewards: Floats = np.column_stack(
-            [
-                o.sign * floats(product.rewards(place, o)) if o.sign else np.full(len(choices), np.nan)
-                for place, o in enumerate(objectives)
-            ]
-        )
+        self.has_averages = any(objective.is_average for objective in objectives)
+        self.rewards: Floats = np.zeros((len(choices), len(objectives)))
+        """What each choice earns for each objective. That is NaN for a probability, and 0 for an average."""
+        for place, one in enumerate(objectives):
+            if not one.is_average:
+                self.rewards[:, place] = one.sign * floats(product.rewards(place, one)) if one.sign else np.nan
         self._latest: Indices | None = None
 
     @property
@@ -84,7 +90,7 @@ class Relaxation:
             if (
                 (objective.is_total or self.product.met[ends, place].all())
                 and not self.product.paying(place, objective)[circled].any()
-                if objective.sign > 0
+                if objective.sign > 0 and not objective.is_average
                 else objective.sign or not objective.sure
             )
         ]
@@ -114,7 +120,8 @@ class Relaxation:
 
         The weights are rounded to floats first, because the upper bound is verified for those.
         """
-        quotient, weights = self.quotient, tuple(Fraction(float(weight)) for weight in weights)
+        weights = tuple(Fraction(float(weight)) for weight in weights)
+        quotient = self._staying.best(np.array(weights, dtype=float)) if self.has_averages else self.quotient
         earning = quotient.earnings @ np.array(weights, dtype=float)
         start = first_policy(quotient, earning) if self._latest is None else self._latest
         self._latest, values, solve = improve(quotient, earning, start, enough=enough)
@@ -123,8 +130,9 @@ class Relaxation:
 
     def exact_optimum(self, weights: Weights, budget: Budget) -> "ExactOptimum":
         near = self.optimum(weights)
-        quotient, exact = self.quotient, self._exact
-        parts = {place: self._exact_earning(place) for place in self.weighable}
+        stays = self._exact_stays(weights, budget)
+        quotient, exact = stays.quotient, self._exact
+        parts = {place: self._exact_earning(place, stays) for place in self.weighable}
 
         def earning(rows: Indices) -> NDArray[Any]:
             return np.asarray(reduce(np.add, (part(rows) * to_fmpq(weights[place]) for place, part in parts.items())))
@@ -138,14 +146,15 @@ class Relaxation:
             point[place] = to_fraction(exact.values(parts[place], policy)[quotient.start])
         point[heaviest] = (to_fraction(values[quotient.start]) - weighted(weights, point)) / weights[heaviest]
         choices = quotient.inside | marks(quotient.choice[lossless & (quotient.choice != NONE)], len(self.choices))
-        return ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices)
+        return ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices, stays.lasting)
 
     def exact_values(self, budget: Budget) -> list[Fraction | float]:
         """The optimum of a lone objective from each start, and infinity for a start that has no viable choice."""
         if not self.viable.any():
             return [np.inf] * len(self.product.starts)
-        quotient, near = self.quotient, self.optimum((Fraction(1),))
-        values = self._exact.improve(self._exact_earning(0), quotient.earnings[:, 0], near.policy, 1, budget)[1]
+        near, stays = self.optimum((Fraction(1),)), self._exact_stays((Fraction(1),), budget)
+        quotient = stays.quotient
+        values = self._exact.improve(self._exact_earning(0, stays), quotient.earnings[:, 0], near.policy, 1, budget)[1]
         classes = quotient.class_of[self.product.starts].tolist()
         return [np.inf if own == NONE else to_fraction(values[own]) for own in classes]
 
@@ -161,9 +170,16 @@ class Relaxation:
                 return component, inside
             choices = inside & ~leaking[graph.owner]
 
-    def _exact_earning(self, place: int) -> Earning:
+    def _exact_stays(self, weights: Weights, budget: Budget) -> ExactStays:
+        if self.has_averages:
+            return self._staying.best_exactly(weights, budget)
+        return ExactStays(self.quotient, {}, self.lasting)
+
+    def _exact_earning(self, place: int, stays: ExactStays) -> Earning:
         quotient = self.quotient
-        if (objective := self.objectives[place]).sign:
+        if (objective := self.objectives[place]).is_average:
+            amounts, codes = list(stays.means[place].table), stays.means[place].codes
+        elif objective.sign:
             rewards = self.product.rewards(place, objective)
             amounts = [objective.sign * to_fmpq(amount) for amount in rewards.table]
             codes = np.where(quotient.choice == NONE, NONE, rewards.codes[quotient.choice])
@@ -171,6 +187,10 @@ class Relaxation:
             amounts, codes = [fmpq(1)], np.where(quotient.earnings[:, place], 0, NONE)
         table = np.array([*amounts, fmpq(0)], dtype=object)
         return lambda rows: table[codes[rows]]
+
+    @cached_property
+    def _staying(self) -> Staying:
+        return Staying(self.quotient, self.objectives)
 
     @cached_property
     def _exact(self) -> ExactQuotient:
@@ -257,3 +277,5 @@ class Optimum:
 class ExactOptimum(Optimum):
     lossless: Mask
     """The choices that an optimal scheduler may use in a state that it reaches."""
+    lasting: Mask
+    """Those that it may take for ever. With finite memory, any other would lower an average."""

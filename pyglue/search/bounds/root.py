@@ -113,6 +113,10 @@ class RootBounds:
         if result.tight and required is not None and (required & relaxation.viable & ~result.tight.lossless).any():
             relaxation = Relaxation(product, objectives, result.tight.lossless, required)
             result = approximate(relaxation, budget)
+        # An average may be optimal only in the limit of ever rarer detours, which no finite memory attains.
+        while (tight := result.tight) and (relaxation.inside & relaxation.lasting & ~tight.lasting).any():
+            relaxation = Relaxation(product, objectives, relaxation.choices, required, lasting=tight.lasting)
+            result = approximate(relaxation, budget)
         return relaxation, result
 
     def _disjunct(self, objectives: list[Objective], budget: Budget) -> Disjunct | None:

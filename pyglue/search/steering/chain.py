@@ -8,6 +8,7 @@ from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
 from pyglue.core.digraph import reached
 from pyglue.core.graphs import LinearSystem, components
 from pyglue.search.bounds.acceptance import Condition
+from pyglue.search.bounds.averages import STOP
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.quotient import visiting
 
@@ -42,6 +43,15 @@ class InducedChain:
             system = LinearSystem(sources, targets, self._probabilities[edges], int(number[-1]) + 1)
             totals[states] = system.solve(rewards[states].astype(float))
         return totals
+
+    def means(self, rewards: Floats) -> Floats:
+        """For each state the long-run average of these state rewards. Answering a question takes no time."""
+        moves = self._product.automaton.asks[self._product.automaton_state] == 0
+        edges, probabilities = self.bottom[self._sources], self._probabilities * (1 - STOP * moves)[self._sources]
+        system = LinearSystem(self._sources[edges], self._targets[edges], probabilities[edges], len(moves))
+        earned, time = system.solve(np.column_stack([rewards, moves])).T
+        means = np.where(self.bottom, earned / np.where(self.bottom, time, 1), 0)
+        return means + self.total_within(self.visited & ~self.bottom, self.expected(means))
 
     def accepting(self, place: int) -> Iterator[tuple[Condition, Mask]]:
         """The acceptance conditions of a path formula, each with the bottom states that meet it and no earlier one."""

@@ -87,6 +87,9 @@ class Estimator:
         product = self.products.single(objective)
         graph, choices = product.graph, weights[product.parameter]
         chain = InducedChain(product, choices, product.starts)
+        if objective.is_average:
+            rewards = graph.total(choices * floats(product.rewards(0, objective)))
+            return objective.sign * chain.means(rewards)[product.starts]
         good = chain.bottom & np.any([product.met[:, 0], *(states for _, states in chain.accepting(0))], axis=0)
         if objective.is_total:
             paying = graph.owners(product.paying(0, objective) & (choices > 0))

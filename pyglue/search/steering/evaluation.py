@@ -84,6 +84,9 @@ class Evaluation:
 
         earning, at_stop = _payoffs(product, objective, is_allowed)
         stopping = stop * is_cyclic[graph.owner[choices]]
+        if objective.is_average:
+            # Until it stops, a run earns about 1 / stop times the average. Only its moves take time.
+            earning, stopping = stop * earning, stopping * (self.parameter < product.parameters.moves)
         edges, first_edge = entries(graph.first_edge, choices)
         choice, targets = owners(first_edge), graph.target[edges]
         probabilities = graph.probability[edges] * (1 - stopping[choice])

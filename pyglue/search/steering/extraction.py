@@ -35,6 +35,8 @@ class _Phase(NamedTuple):
     """The phase that the scheduler is in once it has entered each product state."""
     name: str = ""
     has_goal: bool = True
+    gates: Mask | None = None
+    """The states in which a coin may change to the next phase."""
 
 
 class _Nodes(NamedTuple):
@@ -47,17 +49,22 @@ class _Nodes(NamedTuple):
     """The node of each start of the product, followed by the target of each edge."""
     first_edge: Indices
     """Where the edges of each node begin in `targets`."""
+    turned: Indices
+    """The node to which a coin may change each node, or NONE."""
 
 
-def machine_of(mixture: Mixture) -> MealyMachine:
-    machines, quotient = [extract(vertex).machine for _, vertex in mixture], mixture[0][1].quotient
+def machine_of(mixture: Mixture, detour: float = 0.5) -> MealyMachine:
+    machines, quotient = [extract(vertex, detour=detour).machine for _, vertex in mixture], mixture[0][1].quotient
     machine = machines[0] if len(machines) == 1 else mixed(machines, [share for share, _ in mixture])
     counts_down = quotient.product.is_countdown and not any(ending.visit for ending in quotient.endings)
     return replace(machine, countdown=mixture if counts_down else ())
 
 
-def extract(vertex: Vertex, *, everywhere: bool = False) -> Extraction:
-    """With `everywhere`, the machine also has entries for the situations that only other schedulers get into."""
+def extract(vertex: Vertex, *, everywhere: bool = False, detour: float = 0.5) -> Extraction:
+    """With `everywhere`, the machine also has entries for the situations that only other schedulers get into.
+
+    `detour` is the probability that it leaves its best average at a gate, for one tour of the recurring goals.
+    """
     product, automaton, phases = vertex.quotient.product, vertex.quotient.product.automaton, _phases(vertex)
     nodes = _reachable(product, phases, everywhere=everywhere)
     automaton_state, policy_state = product.automaton_state[nodes.state], product.policy_state[nodes.state]
@@ -78,13 +85,17 @@ def extract(vertex: Vertex, *, everywhere: bool = False) -> Extraction:
     modes, entered = modes[distinct], entered[distinct]
 
     acting, answers = _after_questions(product, nodes, entered)
+    rows = np.arange(len(acting)).repeat(1 + (nodes.turned[acting] != NONE))
+    is_turn = np.diff(rows, prepend=NONE) == 0
+    shares = np.where(is_turn, detour, 1 - detour * (nodes.turned[acting[rows]] != NONE))
+    modes, entered, answers = modes[rows], entered[rows], [answer[rows] for answer in answers]
+    acting = np.where(is_turn, nodes.turned[acting[rows]], acting[rows])
     moves = np.where(nodes.choice[acting] == NONE, NONE, product.parameter[nodes.choice[acting]])
     moves[moves >= product.parameters.moves] = NONE
     following = np.where(marks(modes, len(names))[mode_after[acting]], mode_after[acting], NONE)
-    states, shares = policy_state[entered], np.ones(len(modes))
     has_goal = np.array([phase.has_goal for phase in phases])[nodes.phase[acting]]
     busy = vertex.relaxation.busy[nodes.state[acting]] & has_goal & (moves != NONE)
-    machine = MealyMachine(product.problem.space, names, modes, states, moves, following, shares)
+    machine = MealyMachine(product.problem.space, names, modes, policy_state[entered], moves, following, shares)
     return Extraction(machine, answers, busy)
 
 
@@ -113,9 +124,14 @@ def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _
         degrees.append(np.diff(first_edge))
         return on_arrival[phase.repeat(degrees[-1]), graph.target[edges]] * graph.size + graph.target[edges]
 
-    keys, targets = explore(on_arrival[0, product.starts] * graph.size + product.starts, successors)
-    phase, state = np.divmod(keys, graph.size)
-    return _Nodes(phase, state, choice[phase, state], targets, len(product.starts) + offsets(np.concatenate(degrees)))
+    starts = on_arrival[0, product.starts] * graph.size + product.starts
+    gates = [at * graph.size + np.flatnonzero(one.gates) for at, one in enumerate(phases) if one.gates is not None]
+    turning = np.concatenate([starts[:0], *gates])
+    keys, found = explore(np.concatenate([starts, turning, turning + graph.size]), successors)
+    before, after, targets = np.split(found[len(starts) :], [len(turning), 2 * len(turning)])
+    (phase, state), turned = np.divmod(keys, graph.size), np.full(len(keys), NONE)
+    turned[before], first_edge = after, len(starts) + offsets(np.concatenate(degrees))
+    return _Nodes(phase, state, choice[phase, state], np.append(found[: len(starts)], targets), first_edge, turned)
 
 
 def _phases(vertex: Vertex) -> list[_Phase]:
@@ -130,9 +146,10 @@ def _phases(vertex: Vertex) -> list[_Phase]:
         stops = ending.states & (quotient.class_of != NONE) & (ending_of_class[quotient.class_of] == number)
         settled |= stops
         # Where the ending pays only for formulas that are already met, the scheduler may do anything.
-        stops &= (ending.payoff[:, : len(product.paths)] & ~product.met).any(axis=1)
+        if ending.earning is None:
+            stops &= (ending.payoff[:, : len(product.paths)] & ~product.met).any(axis=1)
         if stops.any():
-            patrol = _patrol(product, ending, stops, first_phase=1 + len(staying))
+            patrol = (_patrol if ending.earning is None else _earn)(product, ending, stops, 1 + len(staying))
             entered_phase[stops] = patrol[0].on_arrival[stops]
             staying += patrol
     # Within a collapsed end component, the scheduler heads for the state at which it leaves or stops.
@@ -143,8 +160,23 @@ def _phases(vertex: Vertex) -> list[_Phase]:
     return [_Phase(travel, entered_phase), *staying]
 
 
-def _patrol(product: Product, ending: Ending, starts: Mask, first_phase: int) -> list[_Phase]:
-    """A phase for each recurring goal of an ending, in the order of a short tour, or one phase if it has no goal."""
+def _earn(product: Product, ending: Ending, starts: Mask, first_phase: int) -> list[_Phase]:
+    """The phase that earns the best average. If that misses a goal, phases follow to set out and to tour the goals."""
+    assert ending.earning is not None and ending.gates is not None
+    region = product.graph.reachable(ending.choices, starts)
+    choice, gates = product.graph.best(ending.earning.astype(float)), ending.gates & region
+    earning = _Phase(choice, np.where(region, first_phase, NONE), has_goal=False, gates=gates if gates.any() else None)
+    if not gates.any():
+        return [earning]
+    patrol = _patrol(product, ending, gates, first_phase + 2, then=first_phase)
+    return [earning, _Phase(choice, patrol[0].on_arrival, patrol[0].name), *patrol]
+
+
+def _patrol(product: Product, ending: Ending, starts: Mask, first_phase: int, then: int | None = None) -> list[_Phase]:
+    """A phase for each recurring goal of an ending, in the order of a short tour, or one phase if it has no goal.
+
+    After the last goal the tour begins again, unless a phase is given that `then` follows.
+    """
     graph = product.graph
     region = graph.reachable(ending.choices, starts)
     inside, goals = ending.choices & region[graph.owner], unmet_goals(product, ending.visit, region)
@@ -154,8 +186,8 @@ def _patrol(product: Product, ending: Ending, starts: Mask, first_phase: int) ->
     order, phases = tour([goal for _, goal in goals], times)[1], []
     for position, place in enumerate(order):
         # On entering a state, the scheduler heads for the first goal from this one on that does not hold there.
-        on_arrival = np.where(region, first_phase + position, NONE)
-        for ahead in reversed(range(len(goals))):
+        on_arrival = np.where(region, first_phase + position if then is None else then, NONE)
+        for ahead in reversed(range(len(goals) if then is None else len(goals) - position)):
             later = (position + ahead) % len(goals)
             on_arrival[region & ~goals[order[later]][1]] = first_phase + later
         quickest, name = graph.best(np.where(inside, -graph.expected(times[place]), -np.inf)), goals[place][0]

@@ -95,7 +95,9 @@ class Lagrangian:
         self.promises = [one for one in outermost if one.carrier or not one.evaluation.always_succeeds]
         """The outermost bounds first, and each nested bound after all that it stands in."""
         problem = products.problem
-        wanted = problem.closure.parts([one.path for one in (goal, *bounds) if one], into_tests=True)
+        # An average of a state formula gains where that holds, though its path formula has it negated.
+        paths = [-one.sign * one.path if one.is_average else one.path for one in (goal, *bounds) if one]
+        wanted = problem.closure.parts(paths, into_tests=True)
         for literal in sorted((one for one in wanted if abs(one) in problem.nested), key=lambda one: (-abs(one), one)):
             is_asked = np.zeros(self.parameters.count, dtype=bool)
             for promise in self._all:

@@ -38,6 +38,8 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
 
     mixed = [vertex for vertex, share in zip(vertices, shares, strict=True) if share]
     quotient, relaxation = mixed[0].quotient, mixed[0].relaxation
+    if relaxation.has_averages:
+        return None  # Each vertex has its own averages in the rows of the quotient.
     if quotient.product.is_countdown and quotient.graph.size > tuning.MOST_COUNTDOWN_STATES_FOR_LP:
         return None  # The LP is slow, and a policy that cannot count steps would randomise widely anyway.
     graph, start = quotient.graph, marks(np.array([quotient.start]), quotient.graph.size)

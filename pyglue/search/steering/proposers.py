@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
-from math import inf
+from math import floor, inf, log10
 
 import numpy as np
 
@@ -56,7 +56,21 @@ class Task:
         """Yields the prompt schedulers, and then the relaxation's own scheduler, however slow that is."""
         if self._promptness:
             yield from map(machine_of, self._promptness.mixtures)
-            yield from map(machine_of, filter(None, [self._promptness.plain_mixture]))
+            if mixture := self._promptness.plain_mixture:
+                yield from (machine_of(mixture, detour) for detour in self.detours)
+
+    @property
+    def detours(self) -> list[float]:
+        """Ever smaller probabilities of leaving the best average for a recurring goal, to suit the thresholds."""
+        assert self.disjunct.joint
+        relaxation, pareto = self.disjunct.joint
+        endings = (ending for vertex in pareto.vertices for ending in vertex.quotient.endings)
+        if pareto.tight or not any(ending.gates is not None and ending.gates.any() for ending in endings):
+            return [0.5]
+        mean = np.array(pareto.shares, dtype=float) @ np.array([one.point for one in pareto.vertices], dtype=float)
+        slack = min(mean[place] - relaxation.objectives[place].near for place in relaxation.weighable)
+        places = max(floor(-log10(max(slack, tuning.RAREST_DETOUR))), 1)
+        return [10.0 ** -(places + more) for more in range(tuning.DETOURS_TRIED)]
 
     @property
     def deadlines_are_costly(self) -> bool:
@@ -160,10 +174,12 @@ def _prompt_schedulers(task: Task) -> Iterator[Proposal]:
 def _mixtures(task: Task) -> Iterator[Proposal]:
     """The mixture of Pareto vertices that meets the thresholds. One that randomises in few states comes first."""
     for relaxation, pareto in task.disjunct.approximations:
-        pairs = zip(pareto.shares, pareto.vertices, strict=True)
-        if len(mixture := [(float(share), vertex.choice_weights) for share, vertex in pairs if share]) > 1:
-            if (sparse := sparse_mixture(pareto.vertices, pareto.shares)) is not None:
-                yield from task.screen.passing(project(relaxation.product, [(1, sparse)]), thoroughly=True)
+        pairs = [(float(share), vertex) for share, vertex in zip(pareto.shares, pareto.vertices, strict=True) if share]
+        if len(pairs) > 1 and (sparse := sparse_mixture(pareto.vertices, pareto.shares)) is not None:
+            yield from task.screen.passing(project(relaxation.product, [(1, sparse)]), thoroughly=True)
+        has_detours = relaxation.has_averages and task.disjunct.joint
+        for detour in [0, *task.detours] if has_detours else [0] if len(pairs) > 1 else []:
+            mixture = [(share, vertex.quotient.scheduler(vertex.policy, detour)) for share, vertex in pairs]
             yield from task.screen.passing(project(relaxation.product, mixture), thoroughly=True)
 
 

@@ -121,6 +121,8 @@ MOST_STATES_FOR_A_PROMPTER_POLICY = 20_000
 """In a smaller product it pays to seek the promptest winner, even if the relaxation's optimum wins already."""
 MOST_ENTRIES_FOR_EARLY_DEADLINES = 200_000
 """If an estimate handles more entries, the compositions that count steps come after the first ascent of prices."""
+RAREST_DETOUR, DETOURS_TRIED = 1e-9, 5
+"""A detour from the best average is first about as likely as the slack is large, and then ten times rarer each time."""
 VERTICES_TRIED = 6
 """This many of the latest Pareto vertices become policies."""
 

@@ -1,0 +1,184 @@
+"""The best long-run average in each of some end components: in floats with a verified upper bound, and in rationals.
+
+The bound is that of the gain and bias inequalities. For any bias h, no scheduler earns more on average than the
+greatest r + P h - h of a choice in its component. A choice that answers a question of the automaton takes no time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from flint import fmpq
+
+from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, offsets
+from pyglue.core.digraph import reached
+from pyglue.core.graphs import Graph, LinearSystem, components
+from pyglue.programs.linear import solve_exactly, to_fmpq
+from pyglue.runtime.work import Budget
+from pyglue.search.bounds.iteration import rounding_error
+from pyglue.search.bounds.product import Product
+
+STOP = 1e-11
+"""Floats discount each step by this much. Then every policy has values, however many recurrent classes it has."""
+_MOST_ROUNDS = 200
+_SWEEPS = 24  # So many sweeps of value iteration follow each linear solve, since they are much cheaper.
+_LEAST_GAIN = 1e-13  # A choice is changed only if that gains this fraction of the greatest bias.
+_SLACK_OF_ANSWERS = 8  # Each question gets so many rounding errors as room for its inequalities.
+
+
+@dataclass(frozen=True)
+class Stay:
+    """A deterministic scheduler that stays in each component for ever, and has one recurrent class there."""
+
+    policy: Indices
+    """For each state of the components, one of their choices."""
+    recurrent: Mask
+    gates: Indices
+    """For each component, the state that moves and is visited most."""
+    means: Floats
+    """For each component and objective, the long-run average."""
+    upper: Floats
+    """For each component, a weighted average that no scheduler beats, rounding included."""
+
+
+class Components:
+    """Disjoint end components of a product, as an MDP with its own numbers for states and choices."""
+
+    def __init__(self, product: Product, states: Mask, choices: Mask, rates: Floats) -> None:
+        """`rates` has a column for each objective, with what each choice of the product adds to its average."""
+        whole = product.graph
+        self.states, self.choices = np.flatnonzero(states), np.flatnonzero(choices & states[whole.owner])
+        edges, first_edge = entries(whole.first_edge, self.choices)
+        number = np.cumsum(states) - 1
+        first_choice = offsets(np.bincount(number[whole.owner[self.choices]]))
+        self.graph = graph = Graph(first_choice, first_edge, number[whole.target[edges]], whole.probability[edges])
+        self.component: Indices = np.unique(components(graph.source, graph.target, graph.size), return_inverse=True)[1]
+        self._product, self._edges, self._rates = product, edges, rates[self.choices]
+        self._moves: Mask = product.automaton.asks[product.automaton_state[self.states]] == 0
+        self._time = self._moves[graph.owner].astype(float)
+        self._latest = graph.first_choice[:-1], np.zeros(graph.size)
+
+    def best(self, weights: Floats) -> Stay:
+        """Policy iteration for the weighted sum of the averages. It starts from the result of the call before."""
+        graph, rewards = self.graph, self._rates @ weights
+        (policy, bias), kept = self._latest, 1 - STOP * self._time
+        gain = np.zeros(self.component.max() + 1)
+        for number in range(_MOST_ROUNDS):
+            earning = rewards - gain[self.component[graph.owner]] * self._time
+            worth = earning + kept * graph.expected(bias)
+            tolerance = _LEAST_GAIN * (self._greatest(np.abs(bias))[self.component] + np.abs(weights).sum())
+            if number and not (graph.greatest(worth) > worth[policy] + tolerance).any():
+                break
+            for sweeps in (0, _SWEEPS):
+                for _ in range(sweeps):
+                    worth = earning + kept * graph.expected(graph.greatest(worth))
+                best = graph.best(worth)
+                policy = np.where(worth[best] > worth[policy] + tolerance, best, policy)
+            system = self._system(policy)
+            # With the gain taken off each step the values stay small, and so keep the digits that tell choices apart.
+            for _ in range(3):
+                gain = gain + STOP * self._greatest(system.solve(earning[policy]))
+                earning = rewards - gain[self.component[graph.owner]] * self._time
+            if not np.isfinite(bias := system.solve(earning[policy])).all():
+                policy, bias = self._latest
+                break
+        self._latest = policy, bias
+        return self.stay(self._unichain(policy, bias), self._upper(rewards, bias, float(np.abs(weights).sum())))
+
+    def stay(self, policy: Indices, upper: Floats) -> Stay:
+        """Evaluates a policy that has one recurrent class in each component."""
+        recurrent = self._bottom(policy) != NONE
+        # Rounding errs in the total number of visits, and hardly in their proportions.
+        visits = np.nan_to_num(self._system(policy).solve(recurrent.astype(float), transposed=True))
+        visits = np.maximum(np.abs(visits), 1e-300) * (recurrent & self._moves)
+        sums = [np.bincount(self.component, visits * rate) for rate in self._rates[policy].T]
+        means = np.column_stack(sums) / np.bincount(self.component, visits)[:, None]
+        return Stay(policy, recurrent, self._first_best(visits), means, upper)
+
+    def best_exactly(self, rewards: Sequence[fmpq], near: Stay, budget: Budget) -> tuple[Stay, Mask]:
+        """An optimal scheduler for these rewards of the choices, and the choices that such a one may keep taking."""
+        graph, policy, gates = self.graph, near.policy, near.gates
+        rows, component = self._exact_rows(np.arange(len(graph.owner))), self.component[graph.owner].tolist()
+        while True:
+            budget.check()
+            gains, bias = self._gain_and_bias(rewards, policy, gates)
+            best, better, is_tight = list(bias), policy.copy(), np.zeros(len(rows), dtype=bool)
+            for choice, (owner, row) in enumerate(zip(graph.owner.tolist(), rows, strict=True)):
+                worth = rewards[choice] - gains[component[choice]] * int(self._time[choice])
+                worth += sum(probability * bias[target] for target, probability in row.items())
+                is_tight[choice] = worth == bias[owner]
+                if worth > best[owner]:
+                    best[owner], better[owner] = worth, choice
+            if np.array_equal(better, policy):
+                return self.stay(policy, near.upper), is_tight
+            # A recurrent class that has an improved choice has a greater gain than the old one.
+            policy = self._unichain(better, (better != policy).astype(float))
+            recurrent = (self._bottom(policy) != NONE) & self._moves
+            gates = self._first_best(recurrent * (1.0 + marks(gates, graph.size)))
+
+    def exact_means(self, rewards: Sequence[fmpq], stay: Stay) -> list[fmpq]:
+        """For each component, the long-run average of these rewards of the choices."""
+        return self._gain_and_bias(rewards, stay.policy, stay.gates)[0]
+
+    def _gain_and_bias(self, rewards: Sequence[fmpq], policy: Indices, gates: Indices) -> tuple[list[fmpq], list[fmpq]]:
+        """The gain is the reward from a gate back to it, divided by the time that this takes."""
+        ends = set(gates.tolist())
+        rows = [{state: p for state, p in row.items() if state not in ends} for row in self._exact_rows(policy)]
+        earned = solve_exactly(rows, [rewards[choice] for choice in policy.tolist()])
+        times = solve_exactly(rows, [fmpq(int(moves)) for moves in self._moves.tolist()])
+        gains = [earned[gate] / times[gate] for gate in gates.tolist()]
+        return gains, [earned[state] - gains[own] * times[state] for state, own in enumerate(self.component.tolist())]
+
+    def _exact_rows(self, choices: Indices) -> list[dict[int, fmpq]]:
+        edges, first = entries(self.graph.first_edge, choices)
+        table, codes = self._product.probabilities.table, self._product.probabilities.codes[self._edges[edges]]
+        pairs = list(zip(self.graph.target[edges].tolist(), Column(list(map(to_fmpq, table)), codes), strict=True))
+        rows: list[dict[int, fmpq]] = [{} for _ in choices]
+        for row, (start, end) in zip(rows, pairwise(first.tolist()), strict=True):
+            for target, probability in pairs[start:end]:
+                row[target] = row.get(target, 0) + probability
+        return rows
+
+    def _upper(self, rewards: Floats, bias: Floats, size: float) -> Floats:
+        """`size` bounds the sum of the absolute parts of a reward."""
+        graph, asks = self.graph, ~self._moves
+        scale = 1 + size * np.abs(self._rates).max() + 2 * self._greatest(np.abs(bias))[self.component]
+        margin = rounding_error(graph, self._rates.shape[1], 1) * scale
+        # A question takes no time, so its inequalities must hold without the gain. No cycle has only questions.
+        for _ in range(len(self._product.problem.tests) + 1 if asks.any() else 0):
+            bias = np.where(asks, graph.greatest(graph.expected(bias)) + _SLACK_OF_ANSWERS * margin, bias)
+        excess = graph.greatest(rewards + graph.expected(bias)) - bias + margin
+        return self._greatest(np.where(asks, np.where(excess <= 0, -np.inf, np.inf), excess))
+
+    def _unichain(self, policy: Indices, merit: Floats) -> Indices:
+        """Keeps in each component the recurrent class that has the state of most merit, and leads all runs there."""
+        graph, bottom = self.graph, self._bottom(policy)
+        chosen = bottom[self._first_best(np.where(bottom == NONE, -np.inf, merit))]
+        if not (others := (bottom != NONE) & (bottom != chosen[self.component])).any():
+            return policy
+        sources, targets, _ = graph.chain(marks(policy, len(graph.owner)).astype(float))
+        astray = reached(targets, sources, others)
+        return np.where(astray, graph.attractor(astray[graph.owner], ~astray), policy)
+
+    def _bottom(self, policy: Indices) -> Indices:
+        """For each state the number of its recurrent class, or NONE."""
+        sources, targets, _ = self.graph.chain(marks(policy, len(self.graph.owner)).astype(float))
+        labels = components(sources, targets, self.graph.size)
+        leaks = marks(labels[sources][labels[sources] != labels[targets]], self.graph.size)
+        return np.where(leaks[labels], NONE, labels)
+
+    def _system(self, policy: Indices) -> LinearSystem:
+        weights = marks(policy, len(self.graph.owner)) * (1 - STOP * self._time)
+        return LinearSystem(*self.graph.chain(weights), self.graph.size)
+
+    def _greatest(self, values: Floats) -> Floats:
+        """For each component the greatest value of its states."""
+        greatest = np.full(self.component.max() + 1, -np.inf)
+        np.maximum.at(greatest, self.component, values)
+        return greatest
+
+    def _first_best(self, values: Floats) -> Indices:
+        """For each component its first state of the greatest value."""
+        states = np.flatnonzero(values == self._greatest(values)[self.component])
+        return states[np.unique(self.component[states], return_index=True)[1]]
