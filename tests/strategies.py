@@ -43,6 +43,14 @@ def chains(max_states=4, memory=False, rewards=False):
     return mdps(max_states, 1, memory, rewards)
 
 
+def layered_mdps():
+    """With a few transient states, up to five closed sets, some of them periodic, and the rewards "cost" and "time".
+
+    Half of the rewards are 0, so many cycles cost nothing.
+    """
+    return _seeded(_layered_mdp)
+
+
 def path_formulas(depth=2, nested=True):
     """With at most `depth` operators above a literal. `nested` allows P inside."""
     return _seeded(_temporal, depth, nested)
@@ -92,6 +100,29 @@ def _mdp(random, max_states, max_actions, memory, rewards):
     if memory and random.random() < 0.5:
         switches = {(mode, state): 1 - mode for mode in (0, 1) for state in states if random.random() < 0.5}
         mdp.memory = Memory(("m0", "m1"), random.randint(0, 1), switches)
+    return mdp
+
+
+def _layered_mdp(random):
+    size = transient = random.randint(1, 4)
+    ahead = []
+    for length in random.choices([1, 2, 3, 4], k=random.randint(1, 5)):
+        cycle, size = range(size, size + length), size + length
+        is_periodic = random.random() < 0.4
+        ahead += [[cycle[(place + 1) % length]] if is_periodic else cycle for place in range(length)]
+    ahead = [[*range(transient), *range(size)]] * transient + ahead
+
+    def choice(action, targets):
+        drawn = sorted(set(random.choices(targets, k=3)))
+        return Choice(f"act{action}", tuple(_distribution(random, drawn).items()))
+
+    choices = [tuple(choice(action, targets) for action in range(random.randint(1, 2))) for targets in ahead]
+    labels = {label: frozenset(random.sample(range(size), size // 2)) for label in "ab"}
+    mdp = Mdp([f"s{state}" for state in range(size)], 0, choices, labels)
+    mdp.rewards = {
+        name: [tuple(Fraction(random.choice([0, 0, 0, 1, 2, 3]), unit) for _ in enabled) for enabled in choices]
+        for name, unit in (("cost", 2), ("time", 1))
+    }
     return mdp
 
 

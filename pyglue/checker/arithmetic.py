@@ -11,9 +11,10 @@ import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
+from pyglue.checker.bias import Recurrence
 from pyglue.checker.equations import DENSE, Unable, components, solve_component
 from pyglue.core.algebraic import Irrational, interval, to_exact
-from pyglue.core.arrays import Column, Indices, Mask, indices, owners
+from pyglue.core.arrays import Column, Indices, Mask, indices, marks, owners
 from pyglue.core.chain import Chain
 from pyglue.core.graphs import LinearSystem
 from pyglue.core.numbers import Algebraic
@@ -38,6 +39,7 @@ _OTHER_ROUNDINGS = 8
 _OUTWARDS = np.array([[-1], [1]])
 _LEAST_MARGIN = 1e-290
 _MANY_ENTRIES = 100_000
+_MOST_BIASES = 60
 
 
 class Rows(NamedTuple):
@@ -112,6 +114,21 @@ class Exactly:
         bits = max((value.height_bits() for value in values if isinstance(value, fmpq)), default=0)
         charge_exact(len(columns), bits)
         return np.array([values[: rows.size]], dtype=object)
+
+    def gains(self, rows: Rows, rewards: Numbers, first: Indices) -> Numbers:
+        """The mean reward of a step in each bottom component. These are the ranges of rows that `first` gives.
+
+        It is the expected reward between two visits to a node, divided by the expected steps. Any node would do, but
+        the busiest one gives the equations that are best conditioned.
+        """
+        self._give_up_if(rows.size > _CHEAP_UNKNOWNS or np.diff(first).max() > _CHEAP_COMPONENT)
+        weights = self._chain.shares.floats[self._chain.action] * self._chain.probabilities.floats
+        homes = Recurrence(owners(rows.first), rows.columns, weights[rows.edges], first).busiest
+        # An edge into such a node leads to one more column instead, whose value is 0.
+        rounds = rows._replace(columns=np.where(marks(homes, rows.size)[rows.columns], rows.size, rows.columns))
+        earned = self.solve(rounds, np.append(rewards, _BITS[None, :1], axis=1))
+        steps = self.solve(rounds, self.indicator(np.arange(rows.size + 1) < rows.size))
+        return np.asarray(earned[:, homes] / steps[:, homes])
 
     def iterate(self, rows: Rows, vector: Numbers, counts: list[int], stay: bool) -> Results:
         """Multiply once for each count, by that many rows. The entries beyond the rows stay, or else become 0."""
@@ -192,6 +209,30 @@ class Floats:
             if np.isfinite(guess).all() and (guess[0] <= after[0]).all() and (guess[1] >= after[1]).all():
                 return np.asarray(guess)
         raise Unable
+
+    def gains(self, rows: Rows, rewards: Numbers, first: Indices) -> Numbers:
+        """A gain lies between the least and the greatest reward of its component.
+
+        For any h, adding the expected change of h in a step to each reward leaves the gain as it is. If h is the bias,
+        it makes the rewards equal. So each round levels them further, with a guess at the bias of what is left.
+        """
+        weights, sources, starts = self._weights[rows.edges], owners(rows.first), rows.first[:-1]
+        recurrence = Recurrence(sources, rows.columns, weights.astype(float), first)
+        roundings = (np.diff(rows.first) + _OTHER_ROUNDINGS) * self._epsilon
+        lower = upper = width = np.full(len(first) - 1, np.nan, dtype=self.kind)
+        for _ in range(_MOST_BIASES):
+            least, most = np.minimum.reduceat(rewards[0], first[:-1]), np.maximum.reduceat(rewards[1], first[:-1])
+            lower, upper = np.fmax(lower, least), np.fmin(upper, most)
+            if not np.isfinite(most - least).all() or (most - least >= 0.9 * width).all():
+                break
+            width = most - least
+            bias = recurrence.bias(rewards.astype(float)).astype(self.kind)
+            # Terms of both signs are summed here, so the rounding errors are relative to their absolute values.
+            changes = weights * (bias[:, rows.columns] - bias[:, sources])
+            errors = roundings * (abs(rewards) + np.add.reduceat(abs(changes), starts, axis=1))
+            rewards = rewards + np.add.reduceat(changes, starts, axis=1) + (_OUTWARDS * errors + self._underflow)
+            charge(Work.MATRIX_PRODUCT, 8 * len(weights))
+        return np.array([lower, upper])
 
     def iterate(self, rows: Rows, vector: Numbers, counts: list[int], stay: bool) -> Results:
         product, vector = self._product(rows), vector.copy()

@@ -11,6 +11,7 @@ from functools import cmp_to_key, partial
 import numpy as np
 
 from pyglue.checker.arithmetic import WIDE_FLOATS, Arithmetic, Exactly, Floats
+from pyglue.checker.averages import LongRunAverage
 from pyglue.checker.equations import Unable
 from pyglue.checker.measures import OPEN, Later, Measure, PathProbability, evaluate, needs_of
 from pyglue.checker.normal import delayed, normal
@@ -22,7 +23,18 @@ from pyglue.core.chain import Chain, unzipped
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.errors import InputError, LimitError
-from pyglue.logic.formulas import Formula, Next, Period, Probability, ProbabilityQuery, Query, Reward, RewardQuery
+from pyglue.logic.formulas import (
+    STEPS,
+    Formula,
+    LongRun,
+    Next,
+    Period,
+    Probability,
+    ProbabilityQuery,
+    Query,
+    Reward,
+    RewardQuery,
+)
 from pyglue.logic.starts import started, weighed
 
 _MOST_STATES_FOR_EXACT_VALUES = 2000
@@ -197,6 +209,8 @@ class Checker:
         if isinstance(query, RewardQuery):
             if isinstance(query.goal, Next) and isinstance(period := query.goal.operand, Period):
                 return Later(self._whole, roots, partial(self._measure, RewardQuery(query.name, period)))
+            if isinstance(query.goal, LongRun):
+                return LongRunAverage(self._whole, self._chain, query.name, query.goal, roots, self._truths_in)
             return ExpectedReward(self._whole, self._chain, query, roots)
         if delay := delayed(query.path):
             ahead = partial(self._measure, ProbabilityQuery(delay.path))
@@ -214,7 +228,7 @@ class Checker:
         for value in (0, 1, math.inf, -math.inf):
             sides[certain == value] = (value > bound) - (value < bound)
         undecided = (certain == OPEN).nonzero()[0]
-        if (bound <= 0 and len(measure.parts) == 1) or (bound >= 1 and isinstance(formula, Probability)):
+        if (bound <= 0 and len(measure.parts) == 1) or (bound >= 1 and _is_share(formula)):
             sides[undecided] = 1 if bound <= 0 else -1
         else:
             for arithmetic in [self._floats[0], self._cheaply, *self._floats[1:], self._exactly]:
@@ -249,9 +263,14 @@ def _compare(left: Value, right: Value) -> int:
     return int(difference > 0) - int(difference < 0)
 
 
+def _is_share(formula: Probability | Reward) -> bool:
+    """Whether it bounds a share of the runs or of the steps, which lies between 0 and 1."""
+    return isinstance(formula, Probability) or (formula.name == STEPS and isinstance(formula.goal, LongRun))
+
+
 def _is_vacuous(formula: Probability | Reward) -> bool:
     meets, bound = formula.comparison.holds, formula.bound
-    return isinstance(formula, Probability) and meets(0, bound) == meets(1, bound)
+    return _is_share(formula) and meets(0, bound) == meets(1, bound)
 
 
 def _in_decimals(lower: Fraction, upper: Fraction, width: Fraction) -> Enclosure | None:

@@ -49,10 +49,6 @@ class ExpectedReward(Measure):
         self.certain = np.zeros(whole.size)
         self.certain[self.roots] = certain[self._entry[self.roots]]
 
-        def step(sign: int, nodes: Indices, arithmetic: Arithmetic) -> Numbers:
-            rows, table = graph.rows(nodes), [max(sign * amount, Fraction(0)) for amount in amounts.table]
-            return arithmetic.times(rows, arithmetic.numbers(Column(table, amounts.codes[rows.edges])))
-
         def summed(one: Values) -> Values:
             if self._steps is None:
                 return graph.solution(earns, one, goal.discount if isinstance(goal, Cumulative) else Fraction(1))
@@ -60,10 +56,7 @@ class ExpectedReward(Measure):
                 return graph.after(one, self._open, self._steps, stay=False)
             return Memo(graph.size, partial(self._added_up, one, self._steps - 1))
 
-        self.parts = [
-            renumbered(summed(cases((earns, partial(step, sign)))), self._entry)
-            for sign in ((1, -1) if (signs(amounts) < 0).any() else (1,))
-        ]
+        self.parts = [renumbered(summed(cases((earns, one))), self._entry) for one in step_rewards(graph, amounts)]
 
     def needs(self, nodes: Indices) -> Needs:
         steps = math.inf if self._steps is None else self._steps - 1
@@ -78,6 +71,16 @@ class ExpectedReward(Measure):
             return nodes, one(nodes, arithmetic)
         places, results = self._graph.iterated(one, nodes, self._open, steps, arithmetic, stay=False)
         return nodes, reduce(arithmetic.plus, (read(places[nodes]) for read in results), one(nodes, arithmetic))
+
+
+def step_rewards(graph: Refinement, amounts: Column[Fraction]) -> list[Values]:
+    """What a node's step is expected to earn and, if an edge of the chain has a negative amount, to lose."""
+
+    def step(sign: int, nodes: Indices, arithmetic: Arithmetic) -> Numbers:
+        rows, table = graph.rows(nodes), [max(sign * amount, Fraction(0)) for amount in amounts.table]
+        return arithmetic.times(rows, arithmetic.numbers(Column(table, amounts.codes[rows.edges])))
+
+    return [partial(step, sign) for sign in ((1, -1) if (signs(amounts) < 0).any() else (1,))]
 
 
 def _monitored(whole: Refinement, chain: Chain, goal: Formula, roots: Indices) -> tuple[Refinement, Indices, Mask]:

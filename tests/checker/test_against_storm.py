@@ -6,14 +6,17 @@ from fractions import Fraction
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import mdps, path_formulas, policies
+from strategies import BOUNDS, layered_mdps, mdps, path_formulas, policies, state_formulas
 
 from pyglue.checker.checker import Checker
+from pyglue.core.mdp import Mdp
+from pyglue.core.policy import Policy
 from pyglue.logic import formulas as f
 
 stormpy = pytest.importorskip("stormpy")
 
 random_policies = mdps(max_states=6, memory=True, rewards=True).flatmap(policies)
+layered_policies = layered_mdps().flatmap(policies)
 
 
 def as_prism(policy):
@@ -30,7 +33,7 @@ def as_prism(policy):
         commands.append(f"[] x={state} & m={mode} -> {' + '.join(steps)};")
         earned = sum(share * mdp.rewards["cost"][state][action] for action, share in chosen.items())
         rewards.append(f"x={state} & m={mode} : {earned};")
-    variables = f"x:[0..9] init 0; m:[0..1] init {memory.start if memory else 0};"
+    variables = f"x:[0..99] init 0; m:[0..1] init {memory.start if memory else 0};"
     return "\n".join(
         ["dtmc", "module chain", variables, *commands, "endmodule", 'rewards "cost"', *rewards, "endrewards"]
     )
@@ -64,6 +67,8 @@ def in_storm_syntax(formula, mdp):
             return f"({text(left)} U {text(right)})"
         case f.Probability(comparison, bound, path):
             return f"(P{comparison}{bound} [ {text(path)} ])"
+        case f.Reward(comparison, bound, f.STEPS, f.LongRun(condition)):
+            return f"(S{comparison}{bound} [ {text(condition)} ])"
     return text(by_definition(formula))
 
 
@@ -117,3 +122,38 @@ def test_discounted_rewards(tmp_path_factory, policy):
     query = f.RewardQuery("cost", f.Cumulative(None, Fraction(1, 2)))
     expected = storm_value(policy, "R=? [ Cdiscount=0.5 ]", tmp_path_factory.getbasetemp(), float)
     assert Checker(policy).value(query) == pytest.approx(float(expected), abs=1e-4)
+
+
+def share(condition):
+    return f.RewardQuery(f.STEPS, f.LongRun(condition))
+
+
+def assert_value(policy, query, expected):
+    """The exact value, and bounds on both sides that are far enough for floats to decide."""
+    assert Checker(policy).value(query) == expected
+    for gap in (Fraction(1, 10**11), Fraction(-1, 10**11), 0):
+        assert Checker(policy).holds(query.bounded(f.Comparison.GT, expected + gap)) == (gap < 0)
+
+
+@given(layered_policies | random_policies, path_formulas(0) | state_formulas(1))
+def test_long_run_shares(tmp_path_factory, policy, condition):
+    expected = storm_value(policy, f"S=? [ {in_storm_syntax(condition, policy.mdp)} ]", tmp_path_factory.getbasetemp())
+    assert_value(policy, share(condition), Fraction(expected))
+
+
+@given(layered_policies | random_policies, st.sampled_from([0, 1]))
+def test_mean_rewards(tmp_path_factory, policy, rebate):
+    expected = Fraction(storm_value(policy, "R=? [ S ]", tmp_path_factory.getbasetemp()))
+    lowered = [tuple(amount - rebate for amount in amounts) for amounts in policy.mdp.rewards["cost"]]
+    mdp = Mdp(policy.mdp.names, 0, policy.mdp.choices, policy.mdp.labels, rewards={"cost": lowered})
+    assert_value(
+        Policy(mdp, policy.memory, policy.choices), f.RewardQuery("cost", f.LongRun(f.TRUE)), expected - rebate
+    )
+
+
+@given(layered_policies, path_formulas(0), st.sampled_from(BOUNDS), st.sampled_from(list(f.Comparison)))
+def test_nested_shares(tmp_path_factory, policy, condition, bound, comparison):
+    inner, folder = share(condition).bounded(comparison, bound), tmp_path_factory.getbasetemp()
+    text = in_storm_syntax(inner, policy.mdp)
+    assert_value(policy, f.ProbabilityQuery(f.Next(inner)), Fraction(storm_value(policy, f"P=? [ X {text} ]", folder)))
+    assert_value(policy, share(inner), Fraction(storm_value(policy, f"S=? [ {text} ]", folder)))
