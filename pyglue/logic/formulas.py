@@ -1,17 +1,15 @@
-"""The syntax trees of PCTL* formulas and queries, as the user wrote them, and their text."""
+"""The syntax trees of PCTL* formulas and queries, as the user wrote them."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
+from functools import singledispatch
 from typing import Any
 
 from pyglue.logic.expressions import COMPARISONS
-from pyglue.logic.numerals import show_numeral
-from pyglue.logic.printing import Shown, above, quote
 
 
 class Comparison(StrEnum):
@@ -42,9 +40,15 @@ class Comparison(StrEnum):
         return Comparison({"<": ">", "<=": ">=", ">=": "<=", ">": "<"}[self])
 
 
+@singledispatch
+def text_of(syntax: object) -> str:
+    """formula_text.py registers the cases, since it needs the classes of this file."""
+    raise TypeError(f"not a formula or query: {syntax!r}")
+
+
 class _Syntax:
     def __str__(self) -> str:
-        return _shown(self)[0]
+        return text_of(self)
 
 
 class Formula(_Syntax):
@@ -133,7 +137,7 @@ class Release(Formula):
 
 
 @dataclass(frozen=True)
-class RewardBound:
+class RewardBound(_Syntax):
     """A bound on what a run has earned of a reward since the operator began. `STEPS` bounds its steps."""
 
     name: str | None
@@ -264,6 +268,13 @@ def is_classical(formula: Formula) -> bool:
     return isinstance(formula, Constant | Atom | Connective) and all(map(is_classical, children(formula)))
 
 
+def is_state_formula(formula: Formula) -> bool:
+    """Whether every temporal operator in it stands inside a P or an R."""
+    if isinstance(formula, Connective):
+        return all(map(is_state_formula, children(formula)))
+    return isinstance(formula, Constant | Atom | Probability | Reward)
+
+
 def path_of(goal: Formula) -> Formula:
     """What stands between the brackets of an R with this goal."""
     return Eventually(goal) if is_classical(goal) else goal
@@ -280,7 +291,7 @@ def is_co_safe(formula: Formula, positive: bool = True) -> bool:
             return is_co_safe(left, not positive) and is_co_safe(right, positive)
         case Iff(left, right):
             return all(is_co_safe(side, sign) for side in (left, right) for sign in (True, False))
-        case Eventually(steps=None) | Until(steps=None) if not positive:
+        case Eventually(steps=None) | Until(steps=None) | RewardBoundedUntil() if not positive:
             return False
         case Always(steps=None) | WeakUntil(steps=None) | Release(steps=None) if positive:
             return False
@@ -303,106 +314,3 @@ def outermost_bounds(formula: Formula) -> list[Probability | Reward]:
 
 def has_nested_bounds(formula: Formula) -> bool:
     return any(outermost_bounds(part) for bound in outermost_bounds(formula) for part in children(bound))
-
-
-_LETTER: dict[type, str] = {Next: "X", Eventually: "F", Always: "G", Until: "U", WeakUntil: "W", Release: "R"}
-
-
-def _shown(syntax: object) -> Shown:
-    """The text has the brackets that are needed for PRISM's precedences and a textbook's to agree."""
-    match syntax:
-        case Constant(value):
-            return str(value).lower(), "primary"
-        case Atom(text, quoted=True):
-            return quote(text), "primary"
-        case Atom(text):
-            return text, "primary" if re.fullmatch(r"[\w']+", text) else "?" if "?" in text else "="
-        case Not(operand):
-            return "!" + above("&" if isinstance(operand, Not) else "minus", _shown(operand)), "!"
-        case And() | Or() if written := _with_interval(syntax):
-            return written, "U"
-        case And(operands) | Or(operands):
-            symbol, empty = ("&", "true") if isinstance(syntax, And) else ("|", "false")
-            return f" {symbol} ".join(above(symbol, _shown(part)) for part in operands) or empty, symbol
-        case Implies(left, right) | Iff(left, right):
-            symbol = "=>" if isinstance(syntax, Implies) else "<=>"
-            return f"{above('<=>', _shown(left))} {symbol} {above('<=>', _shown(right))}", symbol
-        case Next(Eventually(operand, length) | Always(operand, length) as inner, steps) if steps > 1:
-            return f"{_LETTER[type(inner)]}{_interval(steps, length)} {_after_prefix(operand)}", "F"
-        case Next(operand, steps):
-            return f"{'X' if steps == 1 else f'F={steps}'} {_after_prefix(operand)}", "F"
-        case Eventually(operand) | Always(operand):
-            return f"{_temporal(syntax)} {_after_prefix(operand)}", "F"
-        case Until(left, right) | WeakUntil(left, right) | Release(left, right):
-            return f"{_tight(left)} {_temporal(syntax)} {_tight(right)}", "U"
-        case Probability(comparison, bound, path):
-            return f"P{comparison}{show_numeral(bound)} [ {path} ]", "primary"
-        case ProbabilityQuery(path):
-            return f"P=? [ {path} ]", "primary"
-        case Reward(comparison, bound, name, LongRun(condition)) if name == STEPS:
-            return f"S{comparison}{show_numeral(bound)} [ {condition} ]", "primary"
-        case RewardQuery(name, LongRun(condition)) if name == STEPS:
-            return f"S=? [ {condition} ]", "primary"
-        case LongRun():
-            return "S", "primary"
-        case Reward(comparison, bound, name, goal):
-            return f"{_reward(name)}{comparison}{show_numeral(bound)} [ {_collected(goal)} ]", "primary"
-        case RewardQuery(name, goal):
-            return f"{_reward(name)}=? [ {_collected(goal)} ]", "primary"
-        case Cumulative(steps, discount):
-            limit = "" if steps is None else f"<={steps}"
-            return f"C{limit}" + ("" if discount == 1 else f"discount={show_numeral(discount)}"), "primary"
-        case Divergence():
-            return "C, if infinite", "primary"
-        case Verbatim(operand):
-            return _shown(operand)
-        case Instantaneous(steps):
-            return f"I={steps}", "primary"
-    raise TypeError(f"not a formula or query: {syntax!r}")
-
-
-def _with_interval(syntax: And | Or) -> str | None:
-    """The U, R or W that the parser has written out as what holds before an interval, and what holds from its start."""
-    kind: type[Until | WeakUntil | Release]
-    match syntax:
-        case And((Always(left, int(last)), Next(then, first))):
-            kind = Until
-        case Or((Eventually(Implies(left, right), int(last)), Next(WeakUntil() as then, first))) if then.right == right:
-            kind = WeakUntil
-        case Or((Eventually(left, int(last)), Next(then, first))):
-            kind = Release
-        case _:
-            return None
-    letter = _LETTER[kind]
-    if first != last + 1:
-        return None
-    if isinstance(then, kind) and then.left == left:
-        return f"{_tight(left)} {letter}{_interval(first, then.steps)} {_tight(then.right)}"
-    return None if letter == "W" else f"{_tight(left)} {letter}={first} {_tight(then)}"
-
-
-def _collected(goal: Formula) -> str:
-    return f"F {_tight(goal)}" if is_classical(goal) else str(goal)
-
-
-def _interval(first: int, length: int | None) -> str:
-    return f">={first}" if length is None else f"[{first},{first + length}]"
-
-
-def _temporal(syntax: object) -> str:
-    steps = getattr(syntax, "steps", None)
-    return _LETTER[type(syntax)] + ("" if steps is None else f"<={steps}")
-
-
-def _after_prefix(operand: object) -> str:
-    return str(operand) if isinstance(operand, Next | Eventually | Always) else _tight(operand)
-
-
-def _tight(operand: object) -> str:
-    text = above("&", _shown(operand))
-    # After a step bound, a leading minus would read as a subtraction.
-    return f"({text})" if text.startswith("-") else text
-
-
-def _reward(name: str | None) -> str:
-    return "R" if name is None else "T" if name == STEPS else f"R{{{quote(name)}}}"

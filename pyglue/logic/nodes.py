@@ -8,6 +8,8 @@ from pyglue.errors import InputError
 
 UNARY_TEMPORAL = ("X", "F", "G")
 BINARY_TEMPORAL = ("U", "W", "R")
+MEASURES = ("probability", "reward", "share")
+"""The operators P, R and S."""
 CONNECTIVES = ("=>", "<=>", "|", "&", "!")
 """Loosest first."""
 FUNCTIONS = ("min", "max", "floor", "ceil", "round", "mod", "pow", "sqrt", "log")
@@ -38,17 +40,17 @@ class Source:
 @dataclass(eq=False, slots=True)
 class Node:
     operator: str
-    """An operator or function in ASCII; or number, boolean, name, label, minus, probability or reward."""
+    """An operator or function in ASCII; or number, boolean, name, label, minus, or one of `MEASURES`."""
     operands: tuple[Node, ...]
     source: Source
     start: int
     end: int
     text: str = ""
-    """What a leaf says, or the min or max of a probability or reward."""
+    """What a leaf says, or the min or max of a P, R or S."""
     bound: Node | None = None
-    """A step bound or threshold: a comparison with one operand, or with none for `=?`; or an interval with two."""
+    """A comparison with one operand, or with none for `=?`; an interval with two; or a comma that joins several."""
     reward: Node | None = None
-    """The name or position of a reward structure."""
+    """The name or position of a reward structure. In a reward bound, the operator `rew` stands for the default one."""
     bracketed: bool = False
     depth: int = field(init=False)
     size: int = field(init=False)

@@ -11,6 +11,7 @@ from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.expressions import Compiler, Scalar
 from pyglue.logic.formulas import (
     STEPS,
+    TRUE,
     Always,
     And,
     Atom,
@@ -22,23 +23,27 @@ from pyglue.logic.formulas import (
     Iff,
     Implies,
     Instantaneous,
+    LongRun,
     Next,
     Not,
     Or,
     ProbabilityQuery,
     Query,
     Release,
+    RewardBound,
+    RewardBoundedUntil,
     RewardQuery,
     Until,
     WeakUntil,
     is_classical,
     is_co_safe,
+    is_state_formula,
     outermost_bounds,
 )
-from pyglue.logic.nodes import BINARY_TEMPORAL, UNARY_TEMPORAL, Node, Source
+from pyglue.logic.nodes import BINARY_TEMPORAL, MEASURES, UNARY_TEMPORAL, Node, Source
 from pyglue.logic.printing import show_expression
 from pyglue.logic.reading import bounded_recursion, read
-from pyglue.logic.refusals import FOREIGN_FUNCTIONS, LONG_RUN_REWARD, refuse_ambiguity
+from pyglue.logic.refusals import FOREIGN_FUNCTIONS, refuse_ambiguity
 
 Constants = Mapping[str, Scalar]
 NO_CONSTANTS: Constants = MappingProxyType({})
@@ -134,7 +139,7 @@ class Interpreter:
             value = self._number(threshold)
         except InputError:
             return None
-        if query.operator == "probability" and not 0 <= value <= 1:
+        if query.operator != "reward" and not 0 <= value <= 1:
             return None
         return replace(query, bound=replace(node, operator=comparison, operands=(threshold,)))
 
@@ -144,7 +149,7 @@ class Interpreter:
                 return Constant(node.text == "true")
             case "label":
                 return Atom(node.text)
-            case "probability" | "reward":
+            case operator if operator in MEASURES:
                 return self._bounded(node)
             case operator if connective := _CONNECTIVES.get(operator):
                 refuse_ambiguity(node)
@@ -166,7 +171,15 @@ class Interpreter:
             if node.bound:
                 raise node.bound.error("X takes no step bound; F=k says what holds after k steps")
             return Next(operands[0])
-        first, last = self._interval(node.bound) if node.bound else (0, None)
+        limits = () if not node.bound else node.bound.operands if node.bound.operator == "," else (node.bound,)
+        if any(limit.reward for limit in limits):
+            bounds = tuple(bound for limit in limits for bound in self._reward_bounds(limit))
+            return _reward_bounded(node.operator, operands[0], operands[-1], bounds)
+        intervals = [self._interval(limit) for limit in limits]
+        first = max((first for first, _ in intervals), default=0)
+        last = min((last for _, last in intervals if last is not None), default=None)
+        if node.bound and last is not None and first > last:
+            raise node.bound.error("no step meets all of these bounds")
         length = None if last is None else last - first
         if node.bound and node.bound.operator == "=" and node.operator in ("F", "G", "U", "R") and first:
             then = operands[-1]
@@ -194,6 +207,22 @@ class Interpreter:
             raise bound.error(f"the interval {bound.written} is empty")
         return 0 if "<" in bound.operator else steps[0], None if ">" in bound.operator else steps[-1]
 
+    def _reward_bounds(self, limit: Node) -> list[RewardBound]:
+        """One bound for a comparison, and two for `=` or an interval."""
+        if not limit.reward:
+            self._interval(limit)
+        if limit.operator == "!=" or not limit.operands:
+            raise limit.error("a reward bound is <=c, <c, >=c, >c, =c or [b,c]")
+        name = STEPS if not limit.reward else limit.reward.text if limit.reward.operator == "label" else None
+        least, most = self._number(limit.operands[0]), self._number(limit.operands[-1])
+        if least < 0:
+            raise limit.operands[0].error("a reward bound cannot be negative")
+        if least > most:
+            raise limit.error(f"the interval {limit.written} is empty")
+        if limit.operator in ("=", "interval"):
+            return [RewardBound(name, Comparison.GE, least), RewardBound(name, Comparison.LE, most)]
+        return [RewardBound(name, Comparison(limit.operator), most)]
+
     def _steps(self, written: Node, shift: int = 0) -> int:
         value = self._number(written)
         steps = value.numerator + shift
@@ -220,8 +249,8 @@ class Interpreter:
                 """a bound must be constant; compare queries, as in 'P=? [ F "a" ] > P=? [ F "b" ]'"""
             )
         bound = self._number(written)
-        if node.operator == "probability" and not 0 <= bound <= 1:
-            raise written.error(f"the probability bound {written.written} is outside [0,1]")
+        if node.operator != "reward" and not 0 <= bound <= 1:
+            raise written.error(f"the {node.operator} bound {written.written} is outside [0,1]")
         query = self._measured(node)
         if node.bound.operator == "=":
             return And((query.bounded(Comparison.GE, bound), query.bounded(Comparison.LE, bound)))
@@ -231,6 +260,11 @@ class Interpreter:
         written = node.operands[0]
         if node.operator == "probability":
             return ProbabilityQuery(self._formula(written, on_path=True))
+        if node.operator == "share":
+            condition = self._formula(written, on_path=True)
+            if not is_state_formula(condition):
+                raise written.error(f"S takes a state formula, not a path formula; write, say, 'P>=1 [ {condition} ]'")
+            return RewardQuery(STEPS, LongRun(condition))
         return RewardQuery(self._reward_name(node.reward) if node.reward else None, self._collected(written))
 
     def _reward_name(self, node: Node) -> str:
@@ -261,8 +295,8 @@ class Interpreter:
                 if not 0 < (discount := self._number(limit[0])) <= 1:
                     raise limit[0].error("a discount must be above 0 and at most 1")
                 return Cumulative(None, discount)
-            case "S" | "LRA", []:
-                raise node.error(LONG_RUN_REWARD)
+            case "S" | "LRA" | "MP", []:
+                return LongRun(TRUE)
             case "C" | "I" | "Cdiscount", _:
                 raise node.error("write 'R=? [ C ]', 'R=? [ C<=10 ]', 'R=? [ I=10 ]' or 'R=? [ Cdiscount=0.99 ]'")
         path = self._formula(node, on_path=True)
@@ -307,11 +341,25 @@ class Interpreter:
             raise LimitError(node.source.describe(node.start, cause))
 
 
+def _reward_bounded(operator: str, left: Formula, right: Formula, bounds: tuple[RewardBound, ...]) -> Formula:
+    """Each temporal operator as a U, or as the negation of one. That for W is PRISM's."""
+    match operator:
+        case "F":
+            return RewardBoundedUntil(TRUE, right, bounds)
+        case "G":
+            return Not(RewardBoundedUntil(TRUE, Not(right), bounds))
+        case "R":
+            return Not(RewardBoundedUntil(Not(left), Not(right), bounds))
+        case "W":
+            return Not(RewardBoundedUntil(And((left, Not(right))), And((Not(left), Not(right))), bounds))
+    return RewardBoundedUntil(left, right, bounds)
+
+
 def is_query(node: Node) -> bool:
     asks = node.bound is not None and node.bound.operator == "=" and not node.bound.operands
-    return asks and node.operator in ("probability", "reward")
+    return asks and node.operator in MEASURES
 
 
 def measures(node: Node) -> bool:
-    """Whether there is a P, an R or a filter in it."""
-    return node.operator in ("probability", "reward", "filter", "multi") or any(map(measures, node.operands))
+    """Whether there is a P, an R, an S or a filter in it."""
+    return node.operator in (*MEASURES, "filter", "multi") or any(map(measures, node.operands))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from pyglue.logic.expressions import require_expression
 from pyglue.logic.formulas import TRUE, And, Formula, Query, is_classical
-from pyglue.logic.nodes import BINARY_TEMPORAL, CONNECTIVES, UNARY_TEMPORAL, Node, Source
+from pyglue.logic.nodes import BINARY_TEMPORAL, CONNECTIVES, MEASURES, UNARY_TEMPORAL, Node, Source
 from pyglue.logic.parser import Interpreter, is_query, measures
 from pyglue.logic.reading import bounded_recursion, read
 
@@ -17,7 +17,7 @@ _OTHER_FILTERS = ("range", "argmin", "argmax", "print", "printall", "store")
 
 @dataclass(frozen=True)
 class Measured:
-    """`P=?` or `R=?`, perhaps with the direction max or min."""
+    """`P=?`, `R=?` or `S=?`, perhaps with the direction max or min."""
 
     query: Query
     direction: str | None = None
@@ -74,8 +74,8 @@ def interpret(root: Node, interpreter: Interpreter) -> Property:
     conditions: list[tuple[Node, Property]] = []
 
     def outside(node: Node) -> Node:
-        if node.operator in ("probability", "reward"):
-            return replace(node, operands=(inside(node.operands[0], takes_bounds=node.operator == "probability"),))
+        if node.operator in MEASURES:
+            return replace(node, operands=(inside(node.operands[0], takes_bounds=node.operator != "reward"),))
         operands = [
             inside(each, takes_bounds=False) if (node.operator, place) == ("filter", 2) else outside(each)
             for place, each in enumerate(node.operands)
@@ -105,7 +105,7 @@ def _interpret(node: Node, interpreter: Interpreter) -> Property:
         return _multi(node, interpreter)
     if node.operator == "filter":
         return _filter(node, interpreter)
-    if node.operator in ("probability", "reward") and node.text:
+    if node.operator in MEASURES and node.text:
         return _extreme(node, interpreter)
     if _is_formula(node, interpreter):
         return interpreter.state_formula(node)
@@ -155,7 +155,7 @@ def needs_a_policy(asked: Property) -> bool:
 def _is_formula(node: Node, interpreter: Interpreter, under_connectives: bool = True) -> bool:
     """Whether it is one formula about one policy, or an expression."""
     node = interpreter.as_bound(node) or node
-    if node.operator in ("probability", "reward"):
+    if node.operator in MEASURES:
         return under_connectives and not node.text and not is_query(node)
     if node.operator in UNARY_TEMPORAL + BINARY_TEMPORAL:
         return True

@@ -146,8 +146,25 @@ class _Builder(Transformer_NonRecursive[Token, Node]):
     def interval(self, opening: Token, first: Node, last: Node, closing: Token) -> Node:
         return self._node("interval", (first, last), opening, closing)
 
+    def structure(self, opening: Token, label: Token | None, closing: Token) -> Node:
+        return self.leaf(label) if label else self._node("rew", (), opening, closing)
+
+    def limit(self, structure: Node | None, extent: Node) -> Node:
+        return replace(extent, reward=structure)
+
+    def worded(self, word: Token | None, limit: Node) -> Node:
+        if word == "rew":
+            return replace(limit, reward=limit.reward or self._node("rew", (), word, word))
+        if word and (limit.reward or word not in ("steps", "time")):
+            raise self.leaf(word).error("""a bound is on a reward, as in {"cost"}<=40, or on steps, as in steps<=20""")
+        return limit
+
+    def limits(self, *parts: Node | Token) -> Node:
+        limits = tuple(part for part in parts if isinstance(part, Node))
+        return limits[0] if len(limits) == 1 else self._node(",", limits, limits[0], limits[-1])
+
     def head(self, letter: Token, name: Node | None, optimum: Token | None, bound: Node) -> Node:
-        kind = "probability" if letter[0] == "P" else "reward"
+        kind = {"P": "probability", "∮": "share"}.get(letter[0], "reward")
         node = self._node(kind, (), letter, bound, text=letter[1:] + (optimum or ""), bound=bound)
         if node.text not in ("", "min", "max") or (name and letter[0] != "R"):
             raise node.error(

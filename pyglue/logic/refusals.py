@@ -11,10 +11,6 @@ FOREIGN_FUNCTIONS = {
     "filter": "a filter cannot stand here; for all the states that the policy reaches, "
     """write the likes of 'P>=1 [ G ("a" => P>0 [ F "b" ]) ]'""",
 }
-LONG_RUN_REWARD = (
-    "the long-run average reward R [ S ] is not supported; the nearest are 'R=? [ C<=100 ]' "
-    "and 'R=? [ Cdiscount=0.99 ]'"
-)
 
 # Each pattern matches the text that ends with the token on which the parser stopped.
 _ADVICE = {
@@ -22,22 +18,21 @@ _ADVICE = {
     """the nearest is almost surely, as in 'P>=1 [ G "a" ]'""",
     r"\bE\s*(\[|[XFG(])$|\bE[XFG]\s*\S+$": "the quantifier E (on some path) is not supported; "
     """the nearest is a positive probability, as in 'P>0 [ F "a" ]'""",
-    r"\b(S|LRA)(min|max)?\s*(=\s*\?|[<>=≤≥]+[^\[\]]+\[)$": "the steady-state operator S is not supported; "
-    """'P>=1 [ G F "a" ]' says again and again, and 'P>=1 [ F G "a" ]' from some time on""",
     r"(\bC|\bI)\s*[<=≤][^\[\]]*discount$": "a step bound together with a discount is not supported; "
     "the nearest are 'R=? [ C<=10 ]' and 'R=? [ Cdiscount=0.99 ]'",
-    r"\b[FGUW]\s*(steps\s*)?[<>]=?\s*\w+\s*,$": "several bounds on one operator are not supported; write F[2,5]",
     r"\bmultilex\s*\($": "lexicographic objectives (multilex) are not supported; "
     "find the first optimum, and give it to multi(...) as a bound",
     r"\bquantile\s*\($": "quantiles are not supported; try bounds one by one, as in 'Pmax=? [ F<=10 \"a\" ]'",
     r"\b[PR](min|max){2}\s*=\s*\?$": "a second min or max is for interval models and games, which are not supported",
     r"<\s*<$|^\s*<$|^\s*\[$": "the strategy operators <<...>> and [[...]] are not supported; "
     """write 'Pmax>=0.5 [ F "a" ]' for some policy, and 'Pmin>=0.5 [ F "a" ]' for all""",
-    r"\b([XFG]+|[UWC])\s*(rew|\^|(\^\s*)?\{|(rew\s*)?\{[^{}]*\}\s*[<>=\[]+)$": "reward-bounded operators are not "
-    "supported; count the reward in a variable of the model, or bound the steps, "
-    """as in 'P>=0.5 [ F<=10 "a" ]'""",
+    r"\bC\s*(rew|\^|(rew\s*|\^\s*)?\{|(rew\s*)?\{[^{}]*\}\s*[<>=\[]+)$": "C takes a step bound, but no reward bound; "
+    """for the chance to keep a budget, write 'P=? [ F{"cost"}<=40 "a" ]'""",
+    r"\b([XFG]+|[UW])\s*(rew\s*)?\{[^{}]*\}?\s*[^\s{}]*$": "a reward bound is a name in quotes and a comparison, "
+    """as in 'F{"cost"}<=40 "a"'""",
     r"\bR\s*(\{[^{}]*\}\s*)?\[$": """R needs a bound, as in 'R<=5 [ F "a" ]', or is a query, 'R=? [ F "a" ]'""",
     r"\bP(min|max)?\s*\[$": """P needs a bound, as in 'P>=0.5 [ F "a" ]', or is a query, 'P=? [ F "a" ]'""",
+    r"\b(S|LRA)(min|max)?\s*\[$": """S needs a bound, as in 'S>=0.5 [ "a" ]', or is a query, 'S=? [ "a" ]'""",
     r"\bP\s*=>$": "write >= for at least",
     r"[\]\w\")]\s*\{$": """the states to start from stand last in the brackets, as in 'P=? [ F "a" {"b"} ]'""",
     r"\d,$": "unexpected ','; decimals take a point, as in 0.5",
