@@ -28,6 +28,11 @@ Rules ¬P, P¬, P1, P2 and P3 were applied when the closure was built, so an upp
 *%
 #defined bound/2.
 
+%*! counts_where(P,A)
+P bounds a long-run average, in which a step earns only where the state formula A holds. A is not classical.
+*%
+#defined counts_where/2.
+
 %*! formula(F)
 F is the state formula to be satisfied. Its scope is 0; that of a P is its path formula, unsigned.
 *%

@@ -3,6 +3,7 @@
 % The result of stage 1, described in the files that formula.lp includes.
 #defined root/1.   #defined opens/2.  #defined scope/2.   #defined checked/1.
 #defined leaf/3.   #defined tests/4.  #defined poised/3.  #defined yes_loop/4.
+#defined condition/2.
 
 %*! initial(Q)
 Q is the initial state in its start mode.
@@ -44,6 +45,12 @@ P, perhaps negated, bounds a total reward and holds if that is infinite. A earns
 Or P holds whenever the total is finite.
 *%
 #defined total/1.  #defined pays/3.  #defined finite/1.
+
+%*! average(P), strict(P), favours(Q,A,P), zero_favours(P)
+P, perhaps negated, bounds a long-run average. It fails if the average equals its threshold. What A earns in Q is
+beyond the threshold, on the side where P holds. Or 0 is.
+*%
+#defined average/1.  #defined strict/1.  #defined favours/3.  #defined zero_favours/1.
 
 %*! whole
 The policy must choose in every state that it reaches, even where the formula no longer cares.

@@ -4,9 +4,12 @@
 #include "graph.lp".
 #include "guess.lp".
 #include "force.lp".
+#include "recurrence.lp".
 #include "total.lp".
+#include "average.lp".
 #include "memory.lp".
 
 #show prescribed/2.
 #show guess/2.
 #show positive/2.
+#show settled/2.

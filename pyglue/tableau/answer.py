@@ -30,6 +30,8 @@ class AnswerSet:
         """Its rank under the user's `#minimize`."""
         self.positive: set[Node] = set()
         self.guesses: set[Guess] = set()
+        self.settled: set[Guess] = set()
+        """The guesses about long-run averages that hold whatever the probabilities are."""
         self.ties: dict[str, list[int]] = defaultdict(list)
         """The classes of policy states that share one distribution."""
         support = defaultdict(list)
@@ -46,6 +48,9 @@ class AnswerSet:
             elif atom.startswith("guess("):
                 q, test = numbers_of(atom)
                 self.guesses.add((q, test))
+            elif atom.startswith("settled("):
+                q, test = numbers_of(atom)
+                self.settled.add((q, test))
         self.support = {q: tuple(sorted(moves)) for q, moves in support.items()}
 
     @property
@@ -71,7 +76,14 @@ class AnswerSet:
     def cone(self, guesses: Iterable[Guess]) -> Cone:
         """What decides whether these guesses are right, with the guesses themselves."""
         cone = Cone(set(), set(guesses))
-        for q, formulas in reachable(map(self.opened_by, cone.guesses), self.children):
+        conditions = {self.expansion.opens[test]: condition for test, condition in self.expansion.conditions.items()}
+
+        def needed(node: Node) -> Iterator[Node]:
+            yield from self.children(node)
+            if node[1] in conditions:
+                yield node[0], conditions[node[1]]
+
+        for q, formulas in reachable(map(self.opened_by, cone.guesses), needed):
             key = self.expansion.key(q, formulas)
             if key in self.expansion.poised:
                 cone.states.add(q)

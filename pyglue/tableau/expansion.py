@@ -11,7 +11,17 @@ from pyglue.tableau.problem import Problem
 from pyglue.tableau.sets import FormulaSets
 
 CROSSED = -1
-_RESULT = {"root": 1, "opens": 2, "scope": 2, "checked": 1, "leaf": 3, "tests": 4, "poised": 3, "yes_loop": 4}
+_RESULT = {
+    "root": 1,
+    "opens": 2,
+    "scope": 2,
+    "checked": 1,
+    "leaf": 3,
+    "tests": 4,
+    "poised": 3,
+    "yes_loop": 4,
+    "condition": 2,
+}
 
 
 def closure_facts(problem: Problem) -> Iterator[str]:
@@ -31,6 +41,8 @@ def closure_facts(problem: Problem) -> Iterator[str]:
                 yield f"until({formula},{left},{right},{closure.later(formula)})."
             case Test(path=path):
                 yield f"bound({formula},{path})."
+                if formula in problem.conditions:
+                    yield f"counts_where({formula},{problem.conditions[formula]})."
     for operand in sorted(put_off):
         yield f"next({closure.next(operand)},{operand}). next({closure.next(-operand)},{-operand})."
     for number, letter in enumerate(problem.letters):
@@ -50,6 +62,7 @@ class Expansion:
         rows = {name: [_read(atom) for atom in group] for name, group in atoms.items()}
         self.root = rows["root"][0][0]
         self.opens = {row[0]: row[1] for row in rows["opens"]}
+        self.conditions = {row[0]: row[1] for row in rows["condition"]}
         self.checked = {row[0] for row in rows["checked"]}
         self.tests = {(letter, s): (test, t) for letter, s, test, t in rows["tests"]}
         self.poised = {(letter, s): t for letter, s, t in rows["poised"]}

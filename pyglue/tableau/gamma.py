@@ -17,6 +17,7 @@ from pyglue.logic.progression import MET, Residual
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import AnswerSet, Guess, Node
+from pyglue.tableau.averages import Averages, Mean, Share
 
 ONE = Fraction(1)
 
@@ -38,26 +39,27 @@ class Gamma:
 
     def __init__(self, answer: AnswerSet, further: Sequence[Node] = ()) -> None:
         self.answer = answer
-        self.nodes: dict[Node, int] = {}
+        self.nodes: dict[Node | Mean | Share, int] = {}
         self.variables: dict[Move, int] = {}
         self.guesses: list[Guess] = []
         """The guess behind each constraint."""
         self.presupposed: list[Guess] = []
         """Guesses whose slack variable is negative unless they hold. So every conflict may depend on them."""
-        self._order: list[Node] = []
+        self._order: list[Node | Mean | Share] = []
         self._collecting: list[_Collecting] = []
         self._collecting_numbers: dict[_Collecting, int] = {}
         self._slacks: dict[int, tuple[Term, ...]] = {}
         self._space = answer.problem.space
         self._progression = answer.problem.progression
         self._rewards, self._totals = cache(self._amounts), cache(self._total)
+        self._averages = Averages(answer, self.variables, self._number)
         distributions = self._distributions()
         constraints = [constraint for guess in sorted(answer.guesses) if (constraint := self._constraint(guess))]
         for node in further:
             self._number(node)
-        equations = [self._equation(node) if node[1] >= 0 else self._reward_equation(node) for node in self._order]
+        equations = list(map(self._any_equation, self._order))
         charge(Work.EQUATION, sum(map(len, equations)))
-        rewards = frozenset(number for (_, formulas), number in self.nodes.items() if formulas < 0)
+        rewards = frozenset(number for node, number in self.nodes.items() if isinstance(node, tuple) and node[1] < 0)
         self.program = Program(distributions, equations, constraints, rewards, self._node_name, self._action_name)
 
     def distributions(self, point: Sequence[Number]) -> dict[int, dict[int, Number]]:
@@ -104,21 +106,32 @@ class Gamma:
         """Rule P, where asp/force.lp has not settled it."""
         q, signed = guess
         test, node = self.answer.problem.tests[abs(signed)], self.answer.opened_by(guess)
-        if test.qualitative or (node in self.answer.positive) == isinstance(test, RewardTest):
+        if (
+            test.qualitative
+            or guess in self.answer.settled
+            or (node in self.answer.positive) == isinstance(test, RewardTest)
+        ):
             return None
         if isinstance(test, RewardTest) and kind_of(test.goal).is_total and self._totals(abs(signed))[1][q]:
             return None
         self.guesses.append(guess)
         comparison = test.comparison if signed > 0 else test.comparison.complement
+        if (number := abs(signed)) in self.answer.problem.averages:
+            return Constraint(self._averages.mean(q, number), comparison, self._averages.scaled(number, test.bound))
         if isinstance(test, RewardTest):
             return self._reward_constraint(q, abs(signed), comparison, test.bound)
         return Constraint(self._number(node), comparison, test.bound)
 
-    def _number(self, node: Node) -> int:
+    def _number(self, node: Node | Mean | Share) -> int:
         if node not in self.nodes:
             self.nodes[node] = len(self._order)
             self._order.append(node)
         return self.nodes[node]
+
+    def _any_equation(self, node: Node | Mean | Share) -> tuple[Term, ...]:
+        if isinstance(node, Mean | Share):
+            return self._averages.equation(node)
+        return self._equation(node) if node[1] >= 0 else self._reward_equation(node)
 
     def _equation(self, node: Node) -> tuple[Term, ...]:
         (q, formulas), expansion, positive = node, self.answer.expansion, self.answer.positive
@@ -196,14 +209,16 @@ class Gamma:
         return self._space.rewards(test.name, test.goal)
 
     def _total(self, number: int) -> tuple[Mask, Mask]:
-        """The policy states that are `earning` and `endless`, as in asp/total.lp."""
+        """The policy states that are where earning is `possible`, and where it `recurs`, as in asp/recurrence.lp."""
         space, used = self._space, self._space.used(self.answer.support)
         backwards = space.edges(used)[::-1]
         earning = reached(*backwards, marks(space.moves.owner[used & (signs(self._rewards(number)) != 0)], len(space)))
         return earning, reached(*backwards, ~reached(*backwards, ~earning))
 
     def _node_name(self, number: int) -> str:
-        q, formulas = self._order[number]
+        if isinstance(node := self._order[number], Mean | Share):
+            return self._averages.name(node)
+        q, formulas = node
         if formulas < 0:
             collecting, closure = self._collecting[-1 - formulas], self.answer.problem.closure
             name, text = ("loss", "slack", "r")[collecting.sign + 1], str(closure.formula(collecting.test))

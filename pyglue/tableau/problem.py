@@ -9,9 +9,8 @@ from pyglue.core.arrays import Indices, Mask, marks, partition
 from pyglue.core.digraph import reached
 from pyglue.core.space import PolicySpace
 from pyglue.logic.closure import TICK, TRUE, Closure, Proposition, RewardTest, Test
-from pyglue.logic.formulas import Constant, Formula, is_classical
+from pyglue.logic.formulas import Constant, Formula, LongRun, is_classical
 from pyglue.logic.progression import Progression
-from pyglue.logic.reward_kinds import kind_of
 from pyglue.logic.starts import started
 
 ROOT = 0
@@ -41,6 +40,15 @@ class Problem:
         """The P- and R-formulas, innermost first."""
         self.nested = self.tests_in(self.closure.below(test.path for test in self.tests.values()))
         """Those of them that stand inside another, and so can be asked in any state."""
+        self.averages: dict[int, RewardTest] = {}
+        """Those of them that bound a long-run average."""
+        self.conditions: dict[int, int] = {}
+        """The condition of each such average, where the model alone cannot tell its truth."""
+        for number, test in self.tests.items():
+            if isinstance(test, RewardTest) and isinstance(test.goal, LongRun):
+                self.averages[number] = test
+                if not is_classical(test.goal.condition):
+                    self.conditions[number] = self.closure.add(test.goal.condition)
         at_root = self._propositions(self.closure.below([self.root], into_tests=False))
         self.root_letter, self.letters = 0, [_letter(ROOT, at_root, space.mdp.initial, steady=False)]
         self.views = {scope: self._view(scope) for scope in dict.fromkeys(abs(t.path) for t in self.tests.values())}
@@ -60,7 +68,7 @@ class Problem:
 
     @property
     def has_averages(self) -> bool:
-        return any(isinstance(test, RewardTest) and kind_of(test.goal).is_average for test in self.tests.values())
+        return bool(self.averages)
 
     def letter(self, q: int, scope: int) -> int:
         return self.root_letter if scope == ROOT else int(self.views[scope].item(self.space.states.item(q)))
