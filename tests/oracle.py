@@ -64,7 +64,7 @@ def engine(name):
         if name == "large":
             stack.enter_context(patch("pyglue.search.loop.MOST_EXACT_STATES", 0))
         if name == "branching":
-            stack.enter_context(patch("pyglue.questions.optimisation.TINY", 0))
+            stack.enter_context(patch("pyglue.questions.narrowing.TINY", 0))
             stack.enter_context(patch("pyglue.search.loop._MOST_FOR_Z3", 0))
             stack.enter_context(patch("pyglue.search.run._LEAST_SECONDS_IN_A_ROW", 0.02))
         if name in ("propagator", "branching"):
