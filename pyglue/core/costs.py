@@ -6,6 +6,7 @@ import numpy as np
 
 from pyglue.core.arrays import Column, Indices, Mask
 from pyglue.core.atoms import Atoms
+from pyglue.core.budgets import Budgets
 from pyglue.core.digraph import reached
 from pyglue.core.graphs import Graph
 from pyglue.core.mdp_data import MdpData
@@ -19,7 +20,7 @@ class Costs:
     """A reward is given by its name and by the `goal` of its R-formula."""
 
     def __init__(self, mdp: MdpData, atoms: Atoms) -> None:
-        self._mdp, self._atoms = mdp, atoms
+        self._mdp, self._atoms, self.budgets = mdp, atoms, Budgets(mdp)
         self._recurring: dict[Formula | None, Mask] = {}
 
     def fingerprint(self, formula: Formula) -> bytes:
