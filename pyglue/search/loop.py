@@ -107,7 +107,7 @@ def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) ->
     with search.progress.phase("branching"), suppress(TooLargeError):
         product, deadline = search.products.joint(objectives), Budget.of(search.decider.seconds / 5)
         relaxation = Relaxation(product, objectives, allowed[product.parameter])
-        if not relaxation.hopeless and (relaxation.weighable or Branching.suits(relaxation)):
+        if not (relaxation.hopeless or relaxation.cycles) and (relaxation.weighable or Branching.suits(relaxation)):
             branching = Branching(relaxation, allowed, deterministic=False)
             for policy in branching.steps():
                 if deadline.is_spent or (policy is not None and _meets_bounds(gamma, policy)):

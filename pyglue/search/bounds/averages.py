@@ -6,10 +6,13 @@ greatest r + P h - h of a choice in its component. A choice that answers a quest
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, offsets
 from pyglue.core.digraph import reached
@@ -17,7 +20,8 @@ from pyglue.core.graphs import Graph, LinearSystem, components
 from pyglue.programs.linear import solve_exactly, to_fmpq
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.iteration import rounding_error
-from pyglue.search.bounds.product import Product
+from pyglue.search.bounds.objectives import Objective
+from pyglue.search.bounds.product import Product, floats
 
 STOP = 1e-11
 """Floats discount each step by this much. Then every policy has values, however many recurrent classes it has."""
@@ -42,11 +46,23 @@ class Stay:
     """For each component, a weighted average that no scheduler beats, rounding included."""
 
 
+class ExactStay(NamedTuple):
+    stay: Stay
+    gains: list[fmpq]
+    """For each component, the best weighted average."""
+    means: dict[int, list[fmpq]]
+    """For each objective that earns here, by its place, the average in each component."""
+    tight: Indices
+    """The choices of the product that an optimal scheduler may keep taking."""
+
+
 class Components:
     """Disjoint end components of a product, as an MDP with its own numbers for states and choices."""
 
-    def __init__(self, product: Product, states: Mask, choices: Mask, rates: Floats) -> None:
-        """`rates` has a column for each objective, with what each choice of the product adds to its average."""
+    def __init__(
+        self, product: Product, states: Mask, choices: Mask, objectives: Sequence[Objective], places: Sequence[int]
+    ) -> None:
+        """Only the rewards of the objectives at these `places` count."""
         whole = product.graph
         self.states, self.choices = np.flatnonzero(states), np.flatnonzero(choices & states[whole.owner])
         edges, first_edge = entries(whole.first_edge, self.choices)
@@ -54,7 +70,13 @@ class Components:
         first_choice = offsets(np.bincount(number[whole.owner[self.choices]]))
         self.graph = graph = Graph(first_choice, first_edge, number[whole.target[edges]], whole.probability[edges])
         self.component: Indices = np.unique(components(graph.source, graph.target, graph.size), return_inverse=True)[1]
-        self._product, self._edges, self._rates = product, edges, rates[self.choices]
+        self._product, self._edges = product, edges
+        self._amounts: dict[int, Column[Fraction]] = {}
+        self._rates = np.zeros((len(self.choices), len(objectives)))
+        for place in places:
+            amounts, sign = product.rewards(place, objectives[place]).take(self.choices), objectives[place].sign
+            self._amounts[place] = Column([sign * amount for amount in amounts.table], amounts.codes)
+            self._rates[:, place] = floats(self._amounts[place])
         self._moves: Mask = product.automaton.asks[product.automaton_state[self.states]] == 0
         self._time = self._moves[graph.owner].astype(float)
         self._latest = graph.first_choice[:-1], np.zeros(graph.size)
@@ -84,9 +106,9 @@ class Components:
                 policy, bias = self._latest
                 break
         self._latest = policy, bias
-        return self.stay(self._unichain(policy, bias), self._upper(rewards, bias, float(np.abs(weights).sum())))
+        return self._stay(self._unichain(policy, bias), self._upper(rewards, bias, float(np.abs(weights).sum())))
 
-    def stay(self, policy: Indices, upper: Floats) -> Stay:
+    def _stay(self, policy: Indices, upper: Floats) -> Stay:
         """Evaluates a policy that has one recurrent class in each component."""
         recurrent = self._bottom(policy) != NONE
         # Rounding errs in the total number of visits, and hardly in their proportions.
@@ -96,9 +118,13 @@ class Components:
         means = np.column_stack(sums) / np.bincount(self.component, visits)[:, None]
         return Stay(policy, recurrent, self._first_best(visits), means, upper)
 
-    def best_exactly(self, rewards: Sequence[fmpq], near: Stay, budget: Budget) -> tuple[Stay, Mask]:
-        """An optimal scheduler for these rewards of the choices, and the choices that such a one may keep taking."""
-        graph, policy, gates = self.graph, near.policy, near.gates
+    def best_exactly(self, weights: Sequence[Fraction], budget: Budget) -> ExactStay:
+        """Policy iteration in rationals, from the policy that floats find best."""
+        near, graph = self.best(np.array(weights, dtype=float)), self.graph
+        policy, gates, rewards = near.policy, near.gates, np.full(len(graph.owner), fmpq(0), dtype=object)
+        columns = {at: np.array(list(map(to_fmpq, one.table)))[one.codes] for at, one in self._amounts.items()}
+        for place, column in columns.items():
+            rewards += column * to_fmpq(weights[place])
         rows, component = self._exact_rows(np.arange(len(graph.owner))), self.component[graph.owner].tolist()
         while True:
             budget.check()
@@ -111,17 +137,14 @@ class Components:
                 if worth > best[owner]:
                     best[owner], better[owner] = worth, choice
             if np.array_equal(better, policy):
-                return self.stay(policy, near.upper), is_tight
+                means = {place: self._gain_and_bias(column, policy, gates)[0] for place, column in columns.items()}
+                return ExactStay(self._stay(policy, near.upper), gains, means, self.choices[is_tight])
             # A recurrent class that has an improved choice has a greater gain than the old one.
             policy = self._unichain(better, (better != policy).astype(float))
             recurrent = (self._bottom(policy) != NONE) & self._moves
             gates = self._first_best(recurrent * (1.0 + marks(gates, graph.size)))
 
-    def exact_means(self, rewards: Sequence[fmpq], stay: Stay) -> list[fmpq]:
-        """For each component, the long-run average of these rewards of the choices."""
-        return self._gain_and_bias(rewards, stay.policy, stay.gates)[0]
-
-    def _gain_and_bias(self, rewards: Sequence[fmpq], policy: Indices, gates: Indices) -> tuple[list[fmpq], list[fmpq]]:
+    def _gain_and_bias(self, rewards: NDArray[Any], policy: Indices, gates: Indices) -> tuple[list[fmpq], list[fmpq]]:
         """The gain is the reward from a gate back to it, divided by the time that this takes."""
         ends = set(gates.tolist())
         rows = [{state: p for state, p in row.items() if state not in ends} for row in self._exact_rows(policy)]

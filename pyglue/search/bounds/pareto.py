@@ -13,7 +13,7 @@ import numpy as np
 from pyglue.core.arrays import nearest_float
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.columns import ColumnGeneration
-from pyglue.search.bounds.relaxation import ExactOptimum, Optimum, Relaxation, Weights, weighted
+from pyglue.search.bounds.relaxation import SURCHARGE, ExactOptimum, Optimum, Relaxation, Weights, weighted
 
 _MOST_VERTICES = 60  # Column generation stops after this many Pareto vertices.
 _LARGEST_WEIGHT = Fraction(10**12)  # This caps the Lagrange multipliers in `upper_bound`.
@@ -41,7 +41,7 @@ def approximate(relaxation: Relaxation, budget: Budget) -> ParetoApproximation:
     if not places:
         return ParetoApproximation(vertices=[relaxation.optimum(_spread(relaxation, []))], shares=[Fraction(1)])
     thresholds = [objective.threshold for objective in objectives]
-    tolerances = [_TOLERANCE * max(Fraction(1), abs(threshold)) for threshold in thresholds]
+    tolerances = [_tolerance(relaxation) * max(Fraction(1), abs(threshold)) for threshold in thresholds]
     enough = np.inf
     if len(places) == 1 and relaxation.product.graph.size > _MOST_STATES_OPTIMISED:
         enough = objectives[places[0]].near + 2 * nearest_float(tolerances[places[0]])
@@ -75,12 +75,14 @@ def _decide_exactly(relaxation: Relaxation, rounded: ColumnGeneration[Optimum], 
 
     for vertex in master.generate(best_for, (master if known else rounded).multipliers, _MOST_VERTICES, budget):
         is_strict = any(weight and one.strict for weight, one in zip(vertex.weights, objectives, strict=True))
+        if vertex.cycle is not None:
+            continue
         if vertex.surplus < 0 or (vertex.surplus == 0 and is_strict):
             return ParetoApproximation(refuted=True, vertices=master.vertices)
         has_converged = vertex.surplus == master.value and _spread(relaxation, master.multipliers) == vertex.weights
         if master.value > 0 or has_converged:
             break
-    tight = vertex if isinstance(vertex, ExactOptimum) and vertex.surplus == 0 else None
+    tight = vertex if isinstance(vertex, ExactOptimum) and vertex.surplus == 0 and vertex.cycle is None else None
     return ParetoApproximation(vertices=master.vertices, shares=master.shares(), tight=tight)
 
 
@@ -109,13 +111,19 @@ def upper_bound(
     master, bounds = ColumnGeneration(_slacks(places, thresholds), mixed, cap=_LARGEST_WEIGHT), list[Fraction]()
     first_weights = master.multipliers if exactly and mixed else [Fraction(place == 0) for place in places]
     for vertex in master.generate(best_for, first_weights, _MOST_VERTICES, budget):
+        if vertex.cycle is not None:
+            continue
         achieved, needed = weighted(vertex.weights, vertex.point), weighted(vertex.weights, thresholds)
         most = achieved if exactly else vertex.upper[relaxation.product.starts[0]].item()
         if most < np.inf:  # Floats may fail for these weights and succeed for the next.
             bounds.append(Fraction(most) - needed)
-        if master.value >= (min(bounds) if exactly else achieved - needed - _TOLERANCE):
+        if master.value >= (min(bounds) if exactly else achieved - needed - _tolerance(relaxation)):
             break
     return (min(bounds), ParetoApproximation(vertices=master.vertices, shares=master.shares())) if bounds else None
+
+
+def _tolerance(relaxation: Relaxation) -> Fraction:
+    return 4 * SURCHARGE if relaxation.cycles else _TOLERANCE
 
 
 def _slacks(places: Sequence[int], thresholds: Sequence[Fraction]) -> Callable[[Optimum], list[Fraction]]:

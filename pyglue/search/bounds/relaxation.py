@@ -1,10 +1,11 @@
 """The relaxation: what a scheduler with unbounded memory can achieve with the parameters that are allowed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, reduce
-from typing import Any
+from math import ceil
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import fmpq
@@ -14,6 +15,8 @@ from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
 from pyglue.core.digraph import reached
 from pyglue.programs.linear import to_fmpq, to_fraction
 from pyglue.runtime.work import Budget
+from pyglue.search.bounds.averages import Components
+from pyglue.search.bounds.cycles import Cycle, paying_cycle, paying_cycle_exactly
 from pyglue.search.bounds.iteration import Earning, ExactQuotient, certify, first_policy, improve
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
@@ -22,6 +25,9 @@ from pyglue.search.bounds.staying import ExactStays, Staying
 
 Weights = tuple[Fraction, ...]
 """There is one weight for each objective, and none is negative."""
+Vertex = TypeVar("Vertex", bound="Optimum")
+SURCHARGE = Fraction(1, 10**8)
+_MANY_STEPS = 2**20
 
 
 class Relaxation:
@@ -74,6 +80,8 @@ class Relaxation:
             if not one.is_average:
                 self.rewards[:, place] = one.sign * floats(product.rewards(place, one)) if one.sign else np.nan
         self._latest: Indices | None = None
+        self._optima: list[Optimum] = []
+        self._exact_optima: list[ExactOptimum] = []
 
     @property
     def hopeless(self) -> bool:
@@ -83,7 +91,8 @@ class Relaxation:
     def weighable(self) -> list[int]:
         """The indices of the objectives in weighted sums: all but bounds of probability 1 and unbounded rewards."""
         ends = np.any([ending.states for ending in self.endings], axis=0) & self.viable_states
-        circled = self.inside & self.viable
+        # Boxes and bounties cannot follow a cycle that earns, so it counts only with any memory.
+        circled = self._collapsed[1] if self.product.is_exact else self.inside & self.viable
         return [
             place
             for place, objective in enumerate(self.objectives)
@@ -94,6 +103,20 @@ class Relaxation:
                 else objective.sign or not objective.sure
             )
         ]
+
+    @cached_property
+    def cycles(self) -> Components | None:
+        """The end components, if a weighable total can be earned in them. Going round then costs another total."""
+        circled, objectives = self.inside & self.viable, self.objectives
+        totals = [place for place in self.weighable if objectives[place].sign and not objectives[place].is_average]
+        if not (self.rewards[circled][:, totals] > 0).any():
+            return None
+        return Components(self.product, self.product.graph.owners(circled), circled, objectives, totals)
+
+    @property
+    def has_plain_sums(self) -> bool:
+        """Whether the quotient alone, with its fixed earnings, gives the optimum for all weights."""
+        return not self.has_averages and not self.cycles
 
     @cached_property
     def achievable(self) -> Mask:
@@ -120,15 +143,24 @@ class Relaxation:
 
         The weights are rounded to floats first, because the upper bound is verified for those.
         """
-        weights = tuple(Fraction(float(weight)) for weight in weights)
+        # A cycle that just breaks even would leave no room for rounding, so costs weigh a little more.
+        factors = [1 + SURCHARGE if self.cycles and objective.sign < 0 else 1 for objective in self.objectives]
+        weights = tuple(Fraction(float(weight * factor)) for weight, factor in zip(weights, factors, strict=True))
+        if self.cycles and (cycle := paying_cycle(self.cycles, np.array(weights, dtype=float))):
+            return self._circling(cycle, weights, self._optima or [self.optimum(self._costs_alone)])
         quotient = self._staying.best(np.array(weights, dtype=float)) if self.has_averages else self.quotient
         earning = quotient.earnings @ np.array(weights, dtype=float)
         start = first_policy(quotient, earning) if self._latest is None else self._latest
         self._latest, values, solve = improve(quotient, earning, start, enough=enough)
         achieved = np.nan_to_num(solve(quotient.earnings[self._latest])[quotient.start], posinf=0, neginf=0)
-        return Optimum(self, weights, quotient, self._latest, values, tuple(map(Fraction, achieved.tolist())))
+        optimum = Optimum(self, weights, quotient, self._latest, values, tuple(map(Fraction, achieved.tolist())))
+        self._optima += [optimum] if self.cycles else []
+        return optimum
 
     def exact_optimum(self, weights: Weights, budget: Budget) -> "ExactOptimum":
+        if self.cycles and (cycle := paying_cycle_exactly(self.cycles, weights, budget)):
+            known = self._exact_optima or [self.exact_optimum(self._costs_alone, budget)]
+            return self._circling(cycle, weights, known)
         near = self.optimum(weights)
         stays = self._exact_stays(weights, budget)
         quotient, exact = stays.quotient, self._exact
@@ -146,7 +178,9 @@ class Relaxation:
             point[place] = to_fraction(exact.values(parts[place], policy)[quotient.start])
         point[heaviest] = (to_fraction(values[quotient.start]) - weighted(weights, point)) / weights[heaviest]
         choices = quotient.inside | marks(quotient.choice[lossless & (quotient.choice != NONE)], len(self.choices))
-        return ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices, stays.lasting)
+        optimum = ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices, stays.lasting)
+        self._exact_optima += [optimum] if self.cycles else []
+        return optimum
 
     def exact_values(self, budget: Budget) -> list[Fraction | float]:
         """The optimum of a lone objective from each start, and infinity for a start that has no viable choice."""
@@ -157,6 +191,18 @@ class Relaxation:
         values = self._exact.improve(self._exact_earning(0, stays), quotient.earnings[:, 0], near.policy, 1, budget)[1]
         classes = quotient.class_of[self.product.starts].tolist()
         return [np.inf if own == NONE else to_fraction(values[own]) for own in classes]
+
+    @property
+    def _costs_alone(self) -> Weights:
+        """Weights under which no cycle pays."""
+        return tuple(Fraction(place in self.weighable and one.sign < 0) for place, one in enumerate(self.objectives))
+
+    def _circling(self, cycle: Cycle, weights: Weights, known: Sequence[Vertex]) -> Vertex:
+        """The values of the best known scheduler with very many steps on the cycle added. They bound nothing."""
+        base = max(known, key=lambda optimum: weighted(weights, optimum.point))
+        steps = _MANY_STEPS * ceil(1 + max(abs(objective.threshold) for objective in self.objectives))
+        point = tuple(value + steps * mean for value, mean in zip(base.point, cycle.means, strict=True))
+        return replace(base, weights=weights, point=point, cycle=cycle.choices)
 
     def _end_components(self, choices: Mask) -> tuple[Indices, Mask]:
         """The end components, without the states in which a box forces some probability onto a choice that leaves."""
@@ -197,11 +243,15 @@ class Relaxation:
         return ExactQuotient(self.quotient)
 
     @cached_property
-    def quotient(self) -> Quotient:
+    def _collapsed(self) -> tuple[Indices, Mask]:
+        """The end components that cost nothing to stay in."""
         component, inside = self._components
         free = inside & self.viable & ~(self.rewards < 0).any(axis=1) & ~self._costly
-        collapsed = (component, free) if np.array_equal(free, inside & self.viable) else self._end_components(free)
-        return Quotient(self.product, self.viable, collapsed, self.endings, self.rewards)
+        return (component, free) if np.array_equal(free, inside & self.viable) else self._end_components(free)
+
+    @cached_property
+    def quotient(self) -> Quotient:
+        return Quotient(self.product, self.viable, self._collapsed, self.endings, self.rewards)
 
 
 def weighted(weights: Weights, values: Sequence[Fraction]) -> Fraction:
@@ -219,6 +269,8 @@ class Optimum:
     values: Floats
     point: tuple[Fraction, ...]
     """The scheduler's value for each objective, from the first start."""
+    cycle: Indices | None = field(default=None, kw_only=True)
+    """If the weights make a cycle pay, its choices. Then no scheduler is best, and this one proves nothing."""
 
     @property
     def estimates(self) -> Floats:
@@ -266,7 +318,8 @@ class Optimum:
 
     @cached_property
     def _certificate(self) -> tuple[Floats, float]:
-        certificate = certify(self.quotient, np.array(self.weights, dtype=float), self.policy, self.values)
+        weights = np.array(self.weights, dtype=float)
+        certificate = certify(self.quotient, weights, self.policy, self.values) if self.cycle is None else None
         return certificate or (np.full(len(self.values), np.inf), 0.0)
 
     def _by_state(self, values: Floats) -> Floats:

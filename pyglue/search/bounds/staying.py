@@ -10,11 +10,9 @@ import numpy as np
 from flint import fmpq
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, marks
-from pyglue.programs.linear import to_fmpq
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.averages import Components, Stay
 from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.product import floats
 from pyglue.search.bounds.quotient import Ending, Quotient, visiting
 
 
@@ -31,18 +29,16 @@ class Staying:
 
     def __init__(self, quotient: Quotient, objectives: Sequence[Objective]) -> None:
         self._quotient, product = quotient, quotient.product
-        self._amounts = {at: product.rewards(at, one) for at, one in enumerate(objectives) if one.is_average}
-        self._signs = [objective.sign for objective in objectives]
-        rates = np.zeros((len(product.graph.owner), len(objectives)))
-        for place, amounts in self._amounts.items():
-            rates[:, place] = self._signs[place] * floats(amounts)
+        self._places = [place for place, objective in enumerate(objectives) if objective.is_average]
         shared: dict[bytes, Components] = {}
         self._parts: dict[int, Components] = {}
         """The components of each ending that has any, by its number. Endings that differ only in payoff share them."""
         for number, ending in enumerate(quotient.endings):
             if ending.states.any():
                 key = (ending.choices & ending.states[product.graph.owner]).tobytes()
-                shared[key] = shared.get(key) or Components(product, ending.states, ending.choices, rates)
+                shared[key] = shared.get(key) or Components(
+                    product, ending.states, ending.choices, objectives, self._places
+                )
                 self._parts[number] = shared[key]
 
     def best(self, weights: Floats) -> Quotient:
@@ -50,29 +46,22 @@ class Staying:
         return self._with(stays, {part: stay.means @ weights for part, stay in stays.items()}, weights)[0]
 
     def best_exactly(self, weights: Sequence[Fraction], budget: Budget) -> ExactStays:
-        near, lasting = np.array(weights, dtype=float), np.zeros(len(self._quotient.product.graph.owner), dtype=bool)
-        stays, means, ranks = dict[Components, Stay](), dict[Components, dict[int, list[fmpq]]](), {}
-        for part in dict.fromkeys(self._parts.values()):
-            rewards = {place: self._exact_rewards(place, part) for place in self._amounts}
-            stays[part], is_tight = part.best_exactly(_weighted(rewards, weights), part.best(near), budget)
-            lasting[part.choices[is_tight]] = True
-            means[part] = {place: part.exact_means(own, stays[part]) for place, own in rewards.items()}
-            gains = np.array(_weighted(means[part], weights), dtype=object)
-            ranks[part] = gains.argsort(kind="stable").argsort().astype(float)
-        quotient, component_of_row = self._with(stays, ranks, near)
+        found = {part: part.best_exactly(weights, budget) for part in dict.fromkeys(self._parts.values())}
+        ranks = {
+            part: np.array(one.gains).argsort(kind="stable").argsort().astype(float) for part, one in found.items()
+        }
+        stays = {part: one.stay for part, one in found.items()}
+        quotient, component_of_row = self._with(stays, ranks, np.array(weights, dtype=float))
+        lasting = marks(np.concatenate([one.tight for one in found.values()]), len(quotient.product.graph.owner))
         columns = {}
-        for place in self._amounts:
+        for place in self._places:
             table, codes = [fmpq(0)], np.zeros(len(quotient.ending), dtype=np.int64)
             for number, part in self._parts.items():
                 codes[quotient.ending == number] = len(table) + component_of_row[quotient.ending == number]
-                table += means[part][place]
+                table += found[part].means[place]
             columns[place] = Column(table, codes)
             quotient.earnings[:, place] = np.array([float(mean) for mean in table])[codes]
         return ExactStays(quotient, columns, lasting)
-
-    def _exact_rewards(self, place: int, part: Components) -> list[fmpq]:
-        amounts = self._amounts[place]
-        return list(Column([self._signs[place] * to_fmpq(one) for one in amounts.table], amounts.codes[part.choices]))
 
     def _with(
         self, stays: dict[Components, Stay], merits: dict[Components, Floats], weights: Floats
@@ -101,9 +90,3 @@ class Staying:
         gates = marks(part.states[stay.gates], size) & ~visiting(product, recurrent, ending.visit)
         earning = marks(part.choices[stay.policy], len(ending.choices))
         return replace(ending, states=marks(part.states[is_chosen], size), earning=earning, gates=gates)
-
-
-def _weighted(columns: dict[int, list[fmpq]], weights: Sequence[Fraction]) -> list[fmpq]:
-    factors = [to_fmpq(weights[place]) for place in columns]
-    rows = zip(*columns.values(), strict=True)
-    return [sum((factor * entry for factor, entry in zip(factors, row, strict=True)), fmpq(0)) for row in rows]

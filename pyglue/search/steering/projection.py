@@ -44,6 +44,8 @@ def sparse_mixture(vertices: Sequence[Optimum], shares: Sequence[Fraction]) -> F
         return None  # The LP is slow, and a policy that cannot count steps would randomise widely anyway.
     graph, start = quotient.graph, marks(np.array([quotient.start]), quotient.graph.size)
     used = marks(np.concatenate([vertex.policy for vertex in mixed]), len(graph.owner))
+    for cycle in (vertex.cycle for vertex in mixed if vertex.cycle is not None):
+        used |= np.isin(quotient.choice, cycle)
     classes = graph.reachable(used, start)
     rows = np.flatnonzero(used & classes[graph.owner])
     leaving = csr_array((np.ones(len(rows)), (np.arange(len(rows)), graph.owner[rows])), shape=(len(rows), graph.size))

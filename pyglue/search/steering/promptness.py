@@ -121,7 +121,7 @@ class Promptness:
         """Mixtures that seem to win, the prompt ones first. If the thresholds are tight, they use optimal choices."""
         relaxation, tight = self._relaxation, self._pareto.tight
         near = self._pareto.vertices[-1] if self._pareto.vertices else None
-        for may_give_up in (False, True) if relaxation.busy.any() and not relaxation.has_averages else ():
+        for may_give_up in (False, True) if relaxation.busy.any() and relaxation.has_plain_sums else ():
             timed = TimedRelaxation(
                 relaxation, tight.lossless if tight else relaxation.viable, near, self._tolls, may_give_up=may_give_up
             )
