@@ -7,20 +7,18 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from itertools import count
-from math import inf, isinf
+from math import isinf
 from random import Random
 from typing import NamedTuple
 
 import pytest
 from generated import seeded, sparse
+from storm import prism_text, storm_value
 
 import pyglue
 
-stormpy = pytest.importorskip("stormpy")
-
 OVER = "over"
 UNDISCOUNTED = ["co-safe", "total", "cumulative", "instantaneous"]
-STORMS_INFINITY = 10**11
 
 
 class Form(NamedTuple):
@@ -59,21 +57,6 @@ def form_of(kind, random):
     }[kind]
 
 
-def prism_text(transitions, labels, own, extra):
-    number = {state: place for place, state in enumerate(transitions)}
-    lines = ["mdp", "module model", f"s:[0..{len(number)}] init 0;"]
-    for state, actions in transitions.items():
-        for action, successors in actions.items():
-            updates = " + ".join(f"{share}:(s'={number[target]})" for target, share in successors.items())
-            lines.append(f"[{action}] s={number[state]} -> {updates};")
-    lines.append("endmodule")
-    for name, states in labels.items():
-        lines.append(f'label "{name}" = {" | ".join(["false", *(f"s={number[one]}" for one in states)])};')
-    lines += ['rewards "cost"', *(f"s={number[state]} : {amount};" for state, amount in own.items())]
-    lines += [f"[{a}] s={number[s]} : {amount};" for s, amounts in extra.items() for a, amount in amounts.items()]
-    return "\n".join([*lines, "endrewards"])
-
-
 def unrolled(model, earned, form):
     """For Storm: its states are a state and a phase."""
 
@@ -93,15 +76,6 @@ def unrolled(model, earned, form):
             waiting += [target for successors in transitions[pair].values() for target in successors]
     labels = {name: [pair for pair in transitions if pair[0] in states] for name, states in model.labels.items()}
     return prism_text(transitions, labels | {OVER: [pair for pair in transitions if pair[1] == OVER]}, {}, rewards)
-
-
-def storm_value(text, query, folder):
-    (file := folder.getbasetemp() / "unrolled.nm").write_text(text)
-    program = stormpy.parse_prism_program(str(file))
-    properties = stormpy.parse_properties(query, program)
-    built = stormpy.build_model[stormpy.Rational](program, properties)
-    value = str(stormpy.model_checking(built, properties[0]).get_value(built.initial_states[0]))
-    return inf if "inf" in value or Fraction(value) >= STORMS_INFINITY else Fraction(value)
 
 
 class Problem:

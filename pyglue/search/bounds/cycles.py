@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 from flint import fmpq
 
 from pyglue.core.arrays import Floats, Indices

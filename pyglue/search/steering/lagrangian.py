@@ -90,7 +90,7 @@ class Lagrangian:
         self.products, self.parameters, self.allowed = products, products.parameters, allowed
         self._estimator = Estimator(products, [])
         goal = replace(goal, threshold=Fraction(0)) if goal and not goal.sign else goal
-        self.goal = goal and self._promise(goal, None, goal_stop)
+        self.goal = self._promise(goal, None, goal_stop) if goal else None
         outermost = (self._promise(objective, None, bounds_stop) for objective in bounds)
         self.promises = [one for one in outermost if one.carrier or not one.evaluation.always_succeeds]
         """The outermost bounds first, and each nested bound after all that it stands in."""
