@@ -26,10 +26,11 @@ from pyglue.logic.queries import Property, Quantified, read_property
 from pyglue.programs.choice import chosen_solver
 from pyglue.programs.formats import formatted
 from pyglue.programs.solvers.answer import Solver
-from pyglue.questions.evaluation import Answer, Evaluation, require_meaning, synthesis_of, without_filters
+from pyglue.questions.evaluation import Answer, Evaluation
 from pyglue.questions.explanation.explainer import Explainer, soft_limit
 from pyglue.questions.explanation.findings import Finding
 from pyglue.questions.observation import as_observed
+from pyglue.questions.preparation import require_meaning, synthesis_of, without_filters
 from pyglue.questions.stages import Candidate, candidates
 from pyglue.questions.synthesis import synthesise
 from pyglue.questions.tradeoff import TradeoffPoint, front, trace

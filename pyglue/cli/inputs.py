@@ -18,8 +18,8 @@ from pyglue.logic.formulas import TRUE, Formula, Query
 from pyglue.logic.parser import parse_query
 from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Filter, Labelled, Measured, Property, Quantified, read_property
-from pyglue.questions.evaluation import as_synthesis, require_meaning, synthesis_of, without_filters
 from pyglue.questions.observation import as_observed
+from pyglue.questions.preparation import as_synthesis, require_meaning, synthesis_of, without_filters
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal, Request
 from pyglue.tableau.options import Options

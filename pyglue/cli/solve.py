@@ -17,9 +17,10 @@ from pyglue.core.numbers import number_to_json
 from pyglue.core.policy import Policy
 from pyglue.core.tree import TreePolicy
 from pyglue.errors import InputError, InputWarning
-from pyglue.logic.formulas import Formula, ProbabilityQuery, Query, outermost_bounds
+from pyglue.logic.formulas import Formula, Query, has_nested_bounds, outermost_bounds
 from pyglue.logic.queries import Measured, Quantified, parts
-from pyglue.questions.evaluation import Evaluation, as_synthesis, is_chain
+from pyglue.questions.evaluation import Evaluation, is_chain
+from pyglue.questions.preparation import as_synthesis
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
@@ -55,7 +56,7 @@ def _solve(inputs: Inputs) -> Iterator[Message]:
         return
     if isinstance(asked, Measured | Quantified) and any(map(_nests_bounds, parts(asked))) and not is_chain(inputs.mdp):
         warnings.warn(
-            "a bound inside a P speaks of the policy being sought; in PRISM it speaks of all", InputWarning, 1
+            "a bound inside a P or an S speaks of the policy being sought; in PRISM it speaks of all", InputWarning, 1
         )
     if isinstance(asked, Quantified) and len(asked.objectives) == 2:
         if wants_policies:
@@ -98,9 +99,7 @@ def best_so_far(mdp: Mdp, request: Request, options: Namespace, noted: list[Even
 
 
 def _nests_bounds(part: Formula | Query) -> bool:
-    if isinstance(part, Formula):
-        return any(_nests_bounds(bound.query) for bound in outermost_bounds(part))
-    return isinstance(part, ProbabilityQuery) and bool(outermost_bounds(part.path))
+    return has_nested_bounds(part) if isinstance(part, Formula) else bool(outermost_bounds(part))
 
 
 class Listing:

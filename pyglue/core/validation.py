@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 
+from pyglue.core.costs import signs
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import show_value
 from pyglue.core.spelling import nearest, show_fraction, some_of
@@ -16,12 +17,17 @@ from pyglue.logic.formulas import (
     STEPS,
     Atom,
     Formula,
+    LongRun,
     Query,
     Reward,
+    RewardBound,
+    RewardBoundedUntil,
     RewardQuery,
     children,
     is_co_safe,
+    is_state_formula,
     outermost_bounds,
+    reward_bounds,
 )
 from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES, show_numeral
 from pyglue.logic.printing import quote
@@ -129,18 +135,41 @@ def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> 
         case Atom():
             mdp.atoms.where(syntax)
         case Reward(name=name, goal=goal) | RewardQuery(name, goal):
-            if name != STEPS and not mdp.rewards:
-                raise InputError(f"{syntax}: the model has no rewards")
-            if name is not None and name not in (STEPS, *mdp.rewards):
-                advice = nearest(quote(name), map(quote, mdp.rewards))
-                raise InputError(f"the model has no reward {quote(name)}{advice}")
-            validate(mdp, goal)
-            if outermost_bounds(goal) or not is_co_safe(goal):
+            _require_reward(mdp, name, syntax)
+            validate(mdp, goal, is_outline=is_outline)
+            if isinstance(goal, LongRun):
+                if not is_state_formula(goal.condition):
+                    raise InputError(f"{syntax}: S takes a state formula, not a path formula")
+            elif outermost_bounds(goal) or not is_co_safe(goal):
                 raise InputError(f"{syntax}: the formula that ends a reward must be co-safe, and have no P or R in it")
+            elif reward_bounds(goal):
+                raise InputError(f"{syntax}: the goal of a reward cannot hold a reward bound")
             if (kind := kind_of(goal)).horizon is not None and kind.discount != 1:
                 raise InputError(f"{syntax}: a step bound together with a discount is not supported")
             if not is_outline:
                 mdp.costs.infinity(name, goal)
         case _:
+            for bound in syntax.bounds if isinstance(syntax, RewardBoundedUntil) else ():
+                _require_reward(mdp, bound.name, syntax)
+                if not is_outline:
+                    _require_countable(mdp, bound)
             for child in children(syntax):
                 validate(mdp, child, is_outline=is_outline)
+
+
+def _require_reward(mdp: Mdp, name: str | None, syntax: Formula | Query) -> None:
+    if name != STEPS and not mdp.rewards:
+        raise InputError(f"{syntax}: the model has no rewards")
+    if name is not None and name not in (STEPS, *mdp.rewards):
+        raise InputError(f"the model has no reward {quote(name)}{nearest(quote(name), map(quote, mdp.rewards))}")
+
+
+def _require_countable(mdp: Mdp, bound: RewardBound) -> None:
+    """The sum along a run must be known, and must never fall, so that finitely many sums matter."""
+    rewards, model = mdp.reward(bound.name), mdp.transitions
+    if (is_negative := signs(rewards.amounts) < 0).any():
+        choice = int(is_negative.argmax())
+        raise InputError(
+            f"{bound}: a reward bound needs rewards that are not negative, but the action {model.actions[choice]} "
+            f"earns {show_numeral(rewards.amounts[choice])} in state {mdp.names[int(model.owner[choice])]}"
+        )

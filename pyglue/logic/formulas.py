@@ -305,11 +305,17 @@ def conjuncts(formula: Formula) -> list[Formula]:
     return [formula]
 
 
-def outermost_bounds(formula: Formula) -> list[Probability | Reward]:
+def outermost_bounds(formula: Formula | Query) -> list[Probability | Reward]:
     """The P- and R-formulas that stand inside no other, without repeats."""
     if isinstance(formula, Probability | Reward):
         return [formula]
     return list(dict.fromkeys(bound for child in children(formula) for bound in outermost_bounds(child)))
+
+
+def reward_bounds(formula: Formula) -> list[RewardBound]:
+    """The reward bounds of all the temporal operators in it."""
+    own = formula.bounds if isinstance(formula, RewardBoundedUntil) else ()
+    return [*own, *(bound for child in children(formula) for bound in reward_bounds(child))]
 
 
 def has_nested_bounds(formula: Formula) -> bool:

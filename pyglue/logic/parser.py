@@ -12,7 +12,6 @@ from pyglue.logic.expressions import Compiler, Scalar
 from pyglue.logic.formulas import (
     STEPS,
     TRUE,
-    Always,
     And,
     Atom,
     Comparison,
@@ -24,32 +23,27 @@ from pyglue.logic.formulas import (
     Implies,
     Instantaneous,
     LongRun,
-    Next,
     Not,
     Or,
     ProbabilityQuery,
     Query,
-    Release,
-    RewardBound,
-    RewardBoundedUntil,
     RewardQuery,
-    Until,
-    WeakUntil,
     is_classical,
     is_co_safe,
     is_state_formula,
     outermost_bounds,
+    reward_bounds,
 )
 from pyglue.logic.nodes import BINARY_TEMPORAL, MEASURES, UNARY_TEMPORAL, Node, Source
 from pyglue.logic.printing import show_expression
 from pyglue.logic.reading import bounded_recursion, read
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS, refuse_ambiguity
+from pyglue.logic.temporal import TemporalOperators
 
 Constants = Mapping[str, Scalar]
 NO_CONSTANTS: Constants = MappingProxyType({})
 
 
-_TEMPORAL: dict[str, Callable[..., Formula]] = {"F": Eventually, "G": Always, "U": Until, "W": WeakUntil, "R": Release}
 _CONNECTIVES: dict[str, Callable[..., Formula]] = {"!": Not, "&": And, "|": Or, "=>": Implies, "<=>": Iff}
 
 
@@ -93,7 +87,7 @@ def parse_query(
     direction: str | None = None,
     model: Model = None,
 ) -> Query:
-    """`P=? [ ... ]` or `R=? [ F ... ]`. `Pmax=?` and the like must agree with `direction`, max or min."""
+    """`P=? [ ... ]`, `R=? [ ... ]` or `S=? [ ... ]`. `Pmax=?` and the like must agree with `direction`, max or min."""
     node = read(Source(text, source))
     with bounded_recursion(source):
         return Interpreter(constants, limits, direction, model).query(node)
@@ -157,7 +151,7 @@ class Interpreter:
                 return connective(tuple(operands)) if connective in (And, Or) else connective(*operands)
             case operator if operator in UNARY_TEMPORAL + BINARY_TEMPORAL:
                 refuse_ambiguity(node)
-                path = self._temporal(node)
+                path = self._temporal.applied(node, [self._formula(each, on_path=True) for each in node.operands])
                 if not on_path:
                     raise node.error(f"a path formula needs a probability bound: write, say, 'P>=1 [ {path} ]'")
                 return path
@@ -165,73 +159,9 @@ class Interpreter:
             return self._bounded(bound)
         return Atom(show_expression(node), quoted=False)
 
-    def _temporal(self, node: Node) -> Formula:
-        operands = [self._formula(operand, on_path=True) for operand in node.operands]
-        if node.operator == "X":
-            if node.bound:
-                raise node.bound.error("X takes no step bound; F=k says what holds after k steps")
-            return Next(operands[0])
-        limits = () if not node.bound else node.bound.operands if node.bound.operator == "," else (node.bound,)
-        if any(limit.reward for limit in limits):
-            bounds = tuple(bound for limit in limits for bound in self._reward_bounds(limit))
-            return _reward_bounded(node.operator, operands[0], operands[-1], bounds)
-        intervals = [self._interval(limit) for limit in limits]
-        first = max((first for first, _ in intervals), default=0)
-        last = min((last for _, last in intervals if last is not None), default=None)
-        if node.bound and last is not None and first > last:
-            raise node.bound.error("no step meets all of these bounds")
-        length = None if last is None else last - first
-        if node.bound and node.bound.operator == "=" and node.operator in ("F", "G", "U", "R") and first:
-            then = operands[-1]
-        else:
-            then = _TEMPORAL[node.operator](*operands, length)
-        if not first:
-            return then
-        later, left, right = Next(then, first), operands[0], operands[-1]
-        match node.operator:
-            case "U":
-                return And((Always(left, first - 1), later))
-            case "R":
-                return Or((Eventually(left, first - 1), later))
-            case "W":  # PRISM bounds the U of !((a & !b) U (!a & !b)).
-                return Or((Eventually(Implies(left, right), first - 1), later))
-        return later
-
-    def _interval(self, bound: Node) -> tuple[int, int | None]:
-        """The first and the last step that a bound allows."""
-        if bound.operator == "!=" or not bound.operands:
-            raise bound.error("a step bound is <=k, <k, >=k, >k, =k or [j,k]")
-        shift = {"<": -1, ">": 1}.get(bound.operator, 0)
-        steps = [self._steps(operand, shift) for operand in bound.operands]
-        if steps[0] > steps[-1]:
-            raise bound.error(f"the interval {bound.written} is empty")
-        return 0 if "<" in bound.operator else steps[0], None if ">" in bound.operator else steps[-1]
-
-    def _reward_bounds(self, limit: Node) -> list[RewardBound]:
-        """One bound for a comparison, and two for `=` or an interval."""
-        if not limit.reward:
-            self._interval(limit)
-        if limit.operator == "!=" or not limit.operands:
-            raise limit.error("a reward bound is <=c, <c, >=c, >c, =c or [b,c]")
-        name = STEPS if not limit.reward else limit.reward.text if limit.reward.operator == "label" else None
-        least, most = self._number(limit.operands[0]), self._number(limit.operands[-1])
-        if least < 0:
-            raise limit.operands[0].error("a reward bound cannot be negative")
-        if least > most:
-            raise limit.error(f"the interval {limit.written} is empty")
-        if limit.operator in ("=", "interval"):
-            return [RewardBound(name, Comparison.GE, least), RewardBound(name, Comparison.LE, most)]
-        return [RewardBound(name, Comparison(limit.operator), most)]
-
-    def _steps(self, written: Node, shift: int = 0) -> int:
-        value = self._number(written)
-        steps = value.numerator + shift
-        if value.denominator != 1 or steps < 0 or value < 0:
-            raise written.error("a step bound must be a whole number that allows at least 0 steps")
-        if steps > self.limits.steps:
-            cause = f"the step bound is above the limit of {self.limits.steps}; raise it with --max-steps"
-            raise LimitError(written.source.describe(written.start, cause))
-        return steps
+    @property
+    def _temporal(self) -> TemporalOperators:
+        return TemporalOperators(self._number, self.limits)
 
     def _bounded(self, node: Node) -> Formula:
         assert node.bound
@@ -288,9 +218,9 @@ class Interpreter:
             case "C", []:
                 return Cumulative()
             case "C" | "Csteps" | "Ctime", "<" | "<=":
-                return Cumulative(self._steps(limit[0], -(node.operator == "<")))
+                return Cumulative(self._temporal.steps(limit[0], -(node.operator == "<")))
             case "I", "=":
-                return Instantaneous(self._steps(limit[0]))
+                return Instantaneous(self._temporal.steps(limit[0]))
             case "Cdiscount", "=":
                 if not 0 < (discount := self._number(limit[0])) <= 1:
                     raise limit[0].error("a discount must be above 0 and at most 1")
@@ -302,6 +232,10 @@ class Interpreter:
         path = self._formula(node, on_path=True)
         if outermost_bounds(path):
             raise node.error("the goal of a reward cannot hold a P or an R")
+        if reward_bounds(path):
+            raise node.error(
+                """the goal of a reward cannot hold a reward bound; a P can, as in 'P=? [ F{"time"}<=40 "a" ]'"""
+            )
         if not is_co_safe(path):
             raise node.error(
                 "the goal of a reward must be co-safe, that is, met after finitely many steps: it may have X, F and U, "
@@ -339,20 +273,6 @@ class Interpreter:
         if node.depth > self.limits.nesting:
             cause = f"nested {node.depth} deep, above the limit of {self.limits.nesting}; raise it with --max-nesting"
             raise LimitError(node.source.describe(node.start, cause))
-
-
-def _reward_bounded(operator: str, left: Formula, right: Formula, bounds: tuple[RewardBound, ...]) -> Formula:
-    """Each temporal operator as a U, or as the negation of one. That for W is PRISM's."""
-    match operator:
-        case "F":
-            return RewardBoundedUntil(TRUE, right, bounds)
-        case "G":
-            return Not(RewardBoundedUntil(TRUE, Not(right), bounds))
-        case "R":
-            return Not(RewardBoundedUntil(Not(left), Not(right), bounds))
-        case "W":
-            return Not(RewardBoundedUntil(And((left, Not(right))), And((Not(left), Not(right))), bounds))
-    return RewardBoundedUntil(left, right, bounds)
 
 
 def is_query(node: Node) -> bool:

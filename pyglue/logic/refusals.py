@@ -27,9 +27,9 @@ _ADVICE = {
     r"<\s*<$|^\s*<$|^\s*\[$": "the strategy operators <<...>> and [[...]] are not supported; "
     """write 'Pmax>=0.5 [ F "a" ]' for some policy, and 'Pmin>=0.5 [ F "a" ]' for all""",
     r"\bC\s*(rew|\^|(rew\s*|\^\s*)?\{|(rew\s*)?\{[^{}]*\}\s*[<>=\[]+)$": "C takes a step bound, but no reward bound; "
-    """for the chance to keep a budget, write 'P=? [ F{"cost"}<=40 "a" ]'""",
+    """for the chance to keep a budget, write 'P=? [ F{"time"}<=40 "a" ]'""",
     r"\b([XFG]+|[UW])\s*(rew\s*)?\{[^{}]*\}?\s*[^\s{}]*$": "a reward bound is a name in quotes and a comparison, "
-    """as in 'F{"cost"}<=40 "a"'""",
+    """as in 'P=? [ F{"time"}<=40 "a" ]'""",
     r"\bR\s*(\{[^{}]*\}\s*)?\[$": """R needs a bound, as in 'R<=5 [ F "a" ]', or is a query, 'R=? [ F "a" ]'""",
     r"\bP(min|max)?\s*\[$": """P needs a bound, as in 'P>=0.5 [ F "a" ]', or is a query, 'P=? [ F "a" ]'""",
     r"\b(S|LRA)(min|max)?\s*\[$": """S needs a bound, as in 'S>=0.5 [ "a" ]', or is a query, 'S=? [ "a" ]'""",

@@ -19,9 +19,8 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value, show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states
-from pyglue.core.validation import validate
 from pyglue.errors import InputError, LimitError
-from pyglue.limits import DEFAULT_LIMITS, Limits
+from pyglue.limits import Limits
 from pyglue.logic.expressions import COMPARISONS, Compiler
 from pyglue.logic.formulas import (
     TRUE,
@@ -33,6 +32,7 @@ from pyglue.logic.formulas import (
     Formula,
     Iff,
     Implies,
+    LongRun,
     Not,
     Or,
     Probability,
@@ -43,7 +43,7 @@ from pyglue.logic.formulas import (
     is_classical,
 )
 from pyglue.logic.nodes import Node
-from pyglue.logic.queries import Calculation, Filter, Labelled, Measured, Property, Quantified, needs_a_policy, parts
+from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima
 from pyglue.questions.synthesis import synthesise
@@ -56,7 +56,7 @@ Answer = bool | Value | Enclosure
 Starts = Sequence[int] | None
 """The states to evaluate a property in, or None for the model's own start."""
 
-_WHICH_POLICIES = """say which policies are meant, as in 'Pmin>=0.5 [ F "a" ]' for all"""
+WHICH_POLICIES = """say which policies are meant, as in 'Pmin>=0.5 [ F "a" ]' for all"""
 _CONNECTIVES: dict[type, Callable[[list[bool]], bool]] = {
     Not: lambda truths: not truths[0],
     And: all,
@@ -91,72 +91,11 @@ def states_of(mdp: Mdp, condition: Formula) -> list[int]:
     return [int(state) for state in np.flatnonzero(wanted)]
 
 
-def without_filters(
-    mdp: Mdp,
-    asked: Property,
-    limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
-    *,
-    as_prism: bool = False,
-) -> tuple[Mdp, Property]:
-    """The same question with its labels computed, and without the outer filters that only say where to start."""
-    if isinstance(asked, Labelled):
-        for node, condition in asked.conditions:
-            if needs_a_policy(condition) and not (as_prism or is_chain(mdp)):
-                raise node.error(f"here a P or an R cannot speak of the one policy at hand; {_WHICH_POLICIES}")
-            require_meaning(mdp, condition)
-            evaluation = Evaluation(mdp, None, limits, progress or Progress(), as_prism=as_prism)
-            mdp = evaluation.labelling(node.written, condition)
-        require_meaning(mdp, asked := asked.operand)
-    while isinstance(asked, Filter) and asked.operator != "count" and _fits(asked):
-        states = states_of(mdp, asked.states)
-        is_usual = (mdp.start, asked.operator) == ("each", "forall") and states == initial_states(mdp)
-        if isinstance(asked.operand, Filter | Calculation) or not (len(states) == 1 or is_usual):
-            break
-        mdp, asked = mdp if is_usual else restarted(mdp, states[0]), asked.operand
-    return mdp, asked
-
-
-def _fits(asked: Filter) -> bool:
-    """Whether the operand is known to be of the type that the filter takes."""
-    operand = asked.operand
-    is_number = isinstance(operand, Measured) or (isinstance(operand, Quantified) and bool(operand.objectives))
-    return asked.operator in ("state", "first") or is_number != (asked.operator in ("forall", "exists"))
-
-
-def require_meaning(mdp: Mdp, asked: Property, *, any_type: bool = False, is_outline: bool = False) -> None:
-    """With `any_type`, and in a calculation or a filter, an expression may be a number."""
-    any_type |= isinstance(asked, Calculation | Filter)
-    for part in parts(asked):
-        if not (any_type and isinstance(part, Atom) and not part.quoted):
-            validate(mdp, part, is_outline=is_outline)
-
-
-def as_synthesis(asked: Property) -> tuple[Formula, list[Goal]] | None:
-    """The formula and the goals, if the property asks for a policy."""
-    match asked:
-        case Formula():
-            return asked, []
-        case Measured(_, "max" | "min"):
-            return TRUE, [_goal_of(asked)]
-        case Quantified(formula, objectives, every=False):
-            return formula, list(map(_goal_of, objectives))
-    return None
-
-
-def synthesis_of(asked: Property) -> tuple[Formula, list[Goal]]:
-    if found := as_synthesis(asked):
-        return found
-    if isinstance(asked, Measured):
-        raise InputError(f"{asked.query} is a query; give it a bound, or write max or min before =?")
-    raise InputError("this property has a result, but asks for no policy; give it to check")
-
-
 def _is_one_bound(asked: Quantified) -> bool:
     return isinstance(asked.formula, Probability | Reward) and not asked.objectives
 
 
-def _goal_of(objective: Measured) -> Goal:
+def goal_of(objective: Measured) -> Goal:
     return Goal(objective.query, objective.direction == "max")
 
 
@@ -175,7 +114,7 @@ class Evaluation:
     def answer(self, asked: Property) -> Answer:
         self._gap = Fraction(0) if isinstance(asked, Filter | Calculation) else None
         if isinstance(asked, Constant) and not (self._policy or self._as_prism):
-            raise self._needs_policy(f"or {_WHICH_POLICIES}")
+            raise self._needs_policy(f"or {WHICH_POLICIES}")
         answer = next(self._answers(asked, None))
         if self._checker and self._checker.left_out:
             if isinstance(answer, bool) or isinstance(asked, Filter):
@@ -228,11 +167,11 @@ class Evaluation:
         if not is_dataclass(part) or isinstance(part, type):
             return part
         if not (is_inner and isinstance(part, Probability | Reward)):
-            is_inner |= isinstance(part, Probability | ProbabilityQuery)
+            is_inner |= isinstance(part, Probability | ProbabilityQuery | LongRun)
             return replace(part, **{f.name: self._flattened(getattr(part, f.name), is_inner) for f in fields(part)})
         if not self._as_prism:
             raise self._needs_policy(
-                "without one, a bound inside a P is read only in a property file, as PRISM reads it"
+                "without one, a bound inside a P or an S is read only in a property file, as PRISM reads it"
             )
         self._add_label(str(part), part)
         return Atom(str(part))
@@ -308,7 +247,7 @@ class Evaluation:
             case Quantified(formula):
                 return self._solved(mdp, formula).verdict == "sat"
         if not self._as_prism:
-            raise self._needs_policy(f"or {_WHICH_POLICIES}")
+            raise self._needs_policy(f"or {WHICH_POLICIES}")
         if isinstance(asked, Probability | Reward):
             return self._searched(Quantified(asked, every=True), mdp)
         if is_classical(asked):
@@ -322,7 +261,7 @@ class Evaluation:
         return InputError(f"{cause}, so a policy is needed (check --policy FILE); {otherwise}")
 
     def _optimum(self, mdp: Mdp, formula: Formula, objective: Measured) -> Answer:
-        result = self._solved(mdp, formula, _goal_of(objective))
+        result = self._solved(mdp, formula, goal_of(objective))
         if result.value is None or result.bound is None:
             return False
         if result.attained is not None:

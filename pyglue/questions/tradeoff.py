@@ -14,7 +14,7 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
-from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery, RewardQuery, has_nested_bounds, outermost_bounds
+from pyglue.logic.formulas import TRUE, And, Formula, RewardQuery, has_nested_bounds, outermost_bounds
 from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.stages import space_of
 from pyglue.runtime.progress import Progress
@@ -119,7 +119,7 @@ def trace(
         step = (high - low) / (points - 1) if isinstance(high, Fraction) else max(abs(low), Fraction(1))
         # Mixing the policies of two points gives the line between them, so between the ends there is no flat part.
         is_convex = request.formula == TRUE and not options.deterministic and not options.rules and mdp.start != "each"
-        is_convex &= not any(isinstance(g.query, ProbabilityQuery) and outermost_bounds(g.query.path) for g in goals)
+        is_convex &= not any(outermost_bounds(goal.query) for goal in goals)
         is_convex &= not any(isinstance(value, float) for end in ends for value in end.values)
         is_convex &= roughly or all(end.scope is Scope.ANY_MEMORY and end.optimal for end in ends)
         for place in range(1, points - 1):

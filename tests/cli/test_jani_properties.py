@@ -62,6 +62,12 @@ def multi(goal, opt, *bounds, kind="tradeoff"):
 TOP = op("x", "=", 2)
 PRICE = of("Emax", "price", accumulate=["steps"], reach=TOP)
 SOON = of("Pmin", of("F", TOP, step_bounds={"upper": 2}))
+
+
+def spent(exp="price", way="steps", **bounds):
+    return {"exp": exp, "accumulate": [way], "bounds": {key.replace("_", "-"): end for key, end in bounds.items()}}
+
+
 LONG_GOAL = TOP
 for _ in range(300):
     LONG_GOAL = op(LONG_GOAL, "∧", op("x", "≠", -1))
@@ -94,6 +100,17 @@ for _ in range(300):
         (initially(multi(PRICE, "min", op(SOON, "≥", 1))), "10"),
         (initially(multi(SOON, "max", op(4, "≥", PRICE))), "1/4"),
         (initially(of("Emin", "height", step_instant=1)), "3/2"),
+        (initially(of("Smin", TOP)), "1"),
+        (initially(op(of("Smax", op(of("Pmax", of("F", op("x", "=", 0))), ">", 0)), "≤", 0), "∀"), True),
+        (initially(of("Smax", "height")), "3"),
+        (initially(of("Smin", op("x", "/", 4))), "1/2"),
+        (initially(of("Smax", op("x", "+", "height"), accumulate=["exit"])), "5"),
+        (initially(of("Smax", "height", accumulate=["steps"])), "0"),
+        (initially(of("Pmax", of("F", TOP, reward_bounds=[spent(upper=3)]))), "1/2"),
+        (initially(of("Pmax", of("F", TOP, reward_bounds=[spent(upper=3, upper_exclusive=True)]))), "1/4"),
+        (initially(of("Pmax", of("F", TOP, reward_bounds=[spent(upper=6.5)], step_bounds={"upper": 2}))), "1/2"),
+        (initially(of("Pmin", of("G", op("x", "<", 2), reward_bounds=[spent(lower="F", upper=2)]))), "3/4"),
+        (initially(of("Pmax", of("F", TOP, reward_bounds=[spent(upper=9), spent("height", "exit", upper=3)]))), "1/2"),
     ],
 )
 def test_values(expression, expected, model, ask):
@@ -102,22 +119,31 @@ def test_values(expression, expected, model, ask):
 
 
 def test_all_are_run_and_the_unsupported_are_named(model, ask):
-    bounded = of("F", TOP, reward_bounds=[{"exp": "price", "accumulate": ["steps"], "bounds": {"upper": 3}}])
+    bounded = of("F", TOP, time_bounds={"upper": 3})
     cheapest = of("Emin", "price", accumulate=["steps"], reach=TOP)
-    file = model(steady=initially(of("Smax", TOP)), bounded=initially(of("Pmax", bounded)), cost=initially(cheapest))
+    file = model(sure=initially(of("∀", TOP)), bounded=initially(of("Pmax", bounded)), cost=initially(cheapest))
     status, result = ask("solve", file)
-    steady, bounded, cost = result["properties"]
+    sure, bounded, cost = result["properties"]
     assert (status, cost["value"], len(cost["policies"])) == (2, "4", 1)
-    assert "properties[0].expression.values: the steady-state" in steady["error"]
-    assert "reward-bounded" in bounded["error"]
+    assert "properties[0].expression.values: the quantifier A" in sure["error"]
+    assert "time bounds" in bounded["error"]
     assert ask("solve", file, "-f", "P>=1 [ F x=2 ]")[1]["verdict"] == "sat"
     with pytest.raises(InputError, match=r'(?s)no property named "price".*"cost"'):
         ask("solve", file, "--prop", "price")
 
 
-def test_a_lexicographic_multi_is_refused_by_name(model, ask):
-    with pytest.raises(InputError, match="lexicographic is not supported"):
-        ask("check", model(it=initially(multi(SOON, "max", kind="lexicographic"))))
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        (multi(SOON, "max", kind="lexicographic"), "lexicographic is not supported"),
+        (of("Smax", TOP, accumulate=["steps"]), "a condition cannot be accumulated"),
+        (of("Pmax", of("F", TOP, reward_bounds=[spent(way="time", upper=1)])), "but not on time"),
+        (of("Pmax", of("F", TOP, reward_bounds=[{"exp": "price", "bounds": {"upper": 1}}])), "needs accumulate"),
+    ],
+)
+def test_a_refusal_names_its_cause(expression, message, model, ask):
+    with pytest.raises(InputError, match=message):
+        ask("check", model(it=initially(expression)))
 
 
 def rewritten(file, **parts):

@@ -91,6 +91,15 @@ def answer(status, result):
         ("P=? [ F s=filter(max, s) ]", "5/6"),
         ('R=? [ F P<=0 [ F "b" ] ]', "3/2"),
         ('filter(min, P=? [ F "a" ], P>0 [ F "a" ] & s>0)', "1/3"),
+        ('S=? [ "a" ]', "1/6"),
+        ('LRAmax=? [ P>0 [ X "a" ] ] + R=? [ LRA ]', "1/6"),
+        ('S>=1/3 [ "a" {"b"} ]', True),
+        ('filter(sum, S=? [ "a" ])', "3/2"),
+        ('P=? [ X S>1/4 [ "a" ] ]', "1/2"),
+        ('R=? [ F S<=0 [ "a" ] | "a" ]', "3/2"),
+        ('P=? [ F{"fuel"}<=4 s=3 ]', "1/2"),
+        ('P=? [ s<2 U{"fuel"}>4,steps<N s=3 ]', "1/3"),
+        ('filter(sum, P=? [ G{"fuel"}<8 !"a" ])', "8/3"),
     ],
 )
 def test_a_chain(command, text, expected, chain, ask):
@@ -121,6 +130,15 @@ def test_a_chain(command, text, expected, chain, ask):
         ('Pmin=? [ X Pmax>=3/4 [ F "a" ] ]', "1/2"),
         ('Rmax=? [ F Pmax<=0 [ F "b" ] ]', "3"),
         ('filter(sum, s, multi(P>0 [ F "a" ], P>0 [ F "b" ]))', "1"),
+        ('Smax=? [ "a" ]', "3/4"),
+        ("Smin>=1/4 [ s=3 ]", True),
+        ('Smax>3/4 [ "a" ]', False),
+        ('filter(sum, Smax=? [ "a" ])', "5/2"),
+        ('Smin=? [ Pmax<=0 [ F "a" ] ]', "1/4"),
+        ('multi(Smax=? [ "a" ], P>=1/4 [ F "b" ])', "9/16"),
+        ('Pmax=? [ F{"time"}>=2 "a" ]', "3/8"),
+        ('filter(sum, Pmax=? [ F{"time"}<2 "a" ])', "7/4"),
+        ('multi(Pmax=? [ F{"time"}<=1 "a" ], P>=1/4 [ F "b" ])', "3/8"),
     ],
 )
 def test_an_mdp(command, text, expected, mdp, ask):
@@ -136,6 +154,9 @@ def test_an_mdp(command, text, expected, mdp, ask):
         ('Pmax=? [ F P>0 [ F "a" ] ]', "3/4"),
         ("Pmin=? [ X R<=3 [ F s>1 ] ]", "1/2"),
         ("filter(count, P<=3/4 [ F s=2 ])", "3"),
+        ('S>0 [ "a" ]', False),
+        ('Smax=? [ P>0 [ F "a" ] ]', "3/4"),
+        ("Pmax=? [ X S>=1/2 [ s=3 ] ]", "1/2"),
     ],
 )
 def test_in_a_file_each_bound_speaks_of_all_policies(text, expected, mdp, props, ask):
@@ -169,8 +190,26 @@ def test_a_goal_cannot_depend_on_the_policy_sought(mdp, ask):
     assert ask("solve", mdp, "-f", 'R<=1 [ F Pmax<=0 [ F "b" ] ]')[1]["policies"]
 
 
+@pytest.mark.parametrize(
+    ("rewards", "text", "message"),
+    [
+        ("", 'Pmax=? [ F{"tine"}<=3 "a" ]', 'no reward "tine".*"time"'),
+        ("", 'R{"tine"}max=? [ S ]', 'no reward "tine".*"time"'),
+        ("", 'Smax=? [ P>0 [ F "c" ] ]', 'no label "c"'),
+        ('rewards "net" [leave] true : -2; endrewards', 'Pmax=? [ G{"net"}<3 "a" ]', "leave earns -2 in state .*s=0"),
+    ],
+)
+def test_averages_and_reward_bounds_must_fit_the_model(rewards, text, message, mdp, ask):
+    mdp.write_text(MDP + rewards)
+    with pytest.raises(InputError, match=message):
+        ask("solve", mdp, "-f", text)
+
+
 def test_several_initial_states(mdp, ask):
     mdp.write_text(MDP + "init s<2 endinit")
+    assert answer(*ask("check", mdp, "-f", 'Smax=? [ "a" ]')) == "3/4"
+    assert answer(*ask("check", mdp, "-f", 'filter(min, Pmax=? [ F{"time"}<=1 "a" ], "init")')) == "0"
+    assert answer(*ask("solve", mdp, "-f", 'S>=3/4 [ "a" ] & P>=3/4 [ F{"time"}<=2 "a" ]')) is True
     assert answer(*ask("check", mdp, "-f", 'Pmax=? [ F "a" ]')) == "3/4"
     assert answer(*ask("check", mdp, "-f", "Pmin>0 [ X s=3 ]")) is False
     assert answer(*ask("check", mdp, "-f", 'Pmax=? [ X "init" {s=1} ]')) == "1"
@@ -180,7 +219,7 @@ def test_several_initial_states(mdp, ask):
     assert [answer(*ask("check", mdp, "-f", each)) for each in suggestions] == ["1/2", "1"]
 
 
-FILE = '"a": Pmax=? [ F "a" ];\n"twice": 2 * "best" // a comment\nS=? [ "a" ]\n"best": Pmax=? [ F "b" ]\nP>=1 [ F "a" ]'
+FILE = '"a": Pmax=? [ F "a" ];\n"twice": 2 * "best" // a comment\nA [ G "a" ]\n"best": Pmax=? [ F "b" ]\nP>=1 [ F "a" ]'
 
 
 @pytest.mark.parametrize("command", ["check", "solve"])
@@ -188,7 +227,7 @@ def test_a_file_is_run_to_its_end(command, mdp, props, ask):
     status, result = ask(command, mdp, *props(FILE), "--stats")
     rows = [(one["name"], one["status"], one.get("value")) for one in result["properties"]]
     assert rows == [("a", 0, "3/4"), ("twice", 0, "1"), (None, 2, None), ("best", 0, "1/2"), (None, 20, None)]
-    assert "steady-state" in result["properties"][2]["error"]
+    assert "quantifier A" in result["properties"][2]["error"]
     assert (status, result["properties"][1]["property"], result["stats"]["counts"]["states"]) == (2, '2 * "best"', 4)
 
 
@@ -210,13 +249,13 @@ def test_one_file_cannot_take_several_policies(mdp, props, ask, tmp_path):
     [
         ('A [ G "a" ]', "quantifier A"),
         ('E [ F "a" ]', "quantifier E"),
-        ('S=? [ "a" ]', "steady-state"),
-        ('S>1/2-0.1 [ "a" ]', "steady-state"),
-        ("R=? [ S ]", "long-run average"),
+        ('S [ "a" ]', "S needs a bound"),
+        ('S>1/2-0.1 [ F "a" ]', "S takes a state formula"),
         ('<<1>> P>0 [ F "a" ]', "strategy operators"),
         ('P=? [ F "a" || F "b" ]', "conditional"),
-        ('P=? [ F{"time"}<=3 "a" ]', "reward-bounded"),
-        ('P=? [ "b" U^{rew{"time"}<=3} "a" ]', "reward-bounded"),
+        ('P=? [ F{time}<=3 "a" ]', "a name in quotes"),
+        ('R=? [ C{"time"}<=3 ]', "no reward bound"),
+        ('R=? [ F{"time"}<=3 "a" ]', "cannot hold a reward bound"),
         ('R=? [ G "a" ]', "co-safe"),
         ("R=? [ I<=3 ]", "I=10"),
         ('R [ F "a" ]', "R needs a bound"),

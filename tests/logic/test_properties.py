@@ -25,7 +25,7 @@ label "goal" = near
   & "safe";
 
 "reach": P>=p [ F<=T "goal" ];
-"steady" : S=? [ "goal" ]
+"always" : A [ G "goal" ]
 // The next one has no name.
 P>0 [ F "a;b" ]
   & P<1 [
@@ -53,14 +53,14 @@ def test_the_only_property_needs_no_name_and_unused_constants_no_value():
 
 
 def test_several_properties_are_listed():
-    with pytest.raises(InputError, match=r'(?s)--prop.*1  "reach".*2  "steady".*3  P>0.*4  "best"'):
+    with pytest.raises(InputError, match=r'(?s)--prop.*1  "reach".*2  "always".*3  P>0.*4  "best"'):
         select_property(FILE, None, {})
 
 
 @pytest.mark.parametrize(
     ("text", "name", "constants", "message"),
     [
-        (FILE, "steady", {}, "f.pctl:10:12: the steady-state"),
+        (FILE, "always", {}, "f.pctl:10:12: the quantifier A"),
         (FILE, "reach", {}, "f.pctl:2:1: T has no value; give it with --const T="),
         (FILE, "reach", {"T": Fraction(1, 2)}, "T is declared int"),
         (FILE, "reach", {"T": 2, "p": 1}, "p is defined here"),

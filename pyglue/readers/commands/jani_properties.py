@@ -4,7 +4,7 @@ What that cannot say of a state or a step becomes a label or a reward of the mod
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import count
 
@@ -24,7 +24,6 @@ _FILTERS = {"values": "state", "∀": "forall", "∃": "exists"} | {
     name: name for name in ("min", "max", "sum", "avg", "count", "argmin", "argmax")
 }
 _UNSUPPORTED = {
-    **dict.fromkeys(("Smin", "Smax"), "the steady-state operator S"),
     "∀": "the quantifier A (on all paths)",
     "∃": "the quantifier E (on some path)",
     "timelock": "timelock",
@@ -32,10 +31,10 @@ _UNSUPPORTED = {
 _UNSUPPORTED_PARTS = {
     "time-bounds": "time bounds are not supported; step-bounds count steps",
     "time-instant": "a time instant is not supported; step-instant counts steps",
-    "reward-bounds": "reward-bounded operators are not supported; count the reward in a variable of the model",
     "reward-instants": "reward instants are not supported; count the reward in a variable of the model",
 }
-_OF_PROPERTIES = {"filter", "Multi", "Pmin", "Pmax", "Emin", "Emax", "initial", "deadlock", *"UWRFG", *_UNSUPPORTED}
+_MEASURES = ("Pmin", "Pmax", "Emin", "Emax", "Smin", "Smax")
+_OF_PROPERTIES = {"filter", "Multi", *_MEASURES, "initial", "deadlock", *"UWRFG", *_UNSUPPORTED}
 _PREFIXES = {"¬": "(!{})", "-": "(-{})", "floor": "floor({})", "ceil": "ceil({})"}
 _PLAIN_NAME = re.compile(r"(?!([PRXFGUW]|[PR]min|[PR]max|true|false)$)[A-Za-z_]\w*")
 
@@ -74,7 +73,7 @@ class _Translation:
         self.rewards: dict[str, list[RewardItem]] = {}
 
     def text(self, json: Json, direction: str | None = None) -> str:
-        """A direction replaces the min or max of the outermost P and E."""
+        """A direction replaces the min or max of the outermost P, E and S."""
         if _is_about_a_state(json.data):
             return self._of_state(json)
         operator = json.text("op")
@@ -101,12 +100,14 @@ class _Translation:
                 return f"P{optimum}=? [ {_unbracketed(self.text(json.part('exp')))} ]"
             case "Emin" | "Emax":
                 return f"R{{{quote(self._reward(json))}}}{optimum}=? [ {self._collected(json)} ]"
+            case "Smin" | "Smax":
+                return self._long_run(json, optimum)
             case "F" | "G":
-                return f"({operator}{self._steps(json)} {self.text(json.part('exp'))})"
+                return f"({operator}{self._bounds(json)} {self.text(json.part('exp'))})"
             case "U" | "W" | "R":
                 left, right = self.text(json.part("left")), self.text(json.part("right"))
                 head = "F" if (left, operator) == ("true", "U") else f"{left} {operator}"
-                return f"({head}{self._steps(json)} {right})"
+                return f"({head}{self._bounds(json)} {right})"
             case "initial" | "deadlock":
                 return '"init"' if operator == "initial" else '"deadlock"'
         if text := _applied(json, lambda operand: self.text(operand, direction)):
@@ -145,6 +146,33 @@ class _Translation:
             return quote(data)
         is_known = data in system.constants or any(each.name == data for each in system.variables)
         return data if is_known and _PLAIN_NAME.fullmatch(data) else None
+
+    def _long_run(self, json: Json, optimum: str) -> str:
+        """The share of the steps in which a condition holds, or the mean of a number."""
+        averaged, accumulates = json.part("exp"), json.each("accumulate")
+        if not _is_about_a_state(averaged.data) or self._network.in_state(averaged).type is bool:
+            if accumulates:
+                raise json.error("a condition cannot be accumulated; remove accumulate, or give a number")
+            return f"S{optimum}=? [ {_unbracketed(self.text(averaged))} ]"
+        # As in Storm, a reward of the model that is only named counts both in states and on steps.
+        is_named = not accumulates and isinstance(averaged.data, str) and averaged.data in self._system.rewards
+        return f"R{{{quote(averaged.data if is_named else self._reward(json))}}}{optimum}=? [ S ]"
+
+    def _bounds(self, json: Json) -> str:
+        texts = [text for each in json.each("reward-bounds") for text in self._reward_bounds(each)]
+        if steps := self._steps(json):
+            texts.append(f"steps{steps}" if texts else steps)
+        return ",".join(texts)
+
+    def _reward_bounds(self, json: Json) -> Iterator[str]:
+        if not json.each("accumulate"):
+            raise json.error("a reward bound needs accumulate, with steps or exit")
+        name, bounds = quote(self._reward(json)), json.part("bounds")
+        for key, comparison in (("lower", ">"), ("upper", "<")):
+            if end := bounds.get(key):
+                value = self._system.constant("a reward bound", Fraction, self._network.in_state(end))
+                equality = "" if bounds.data.get(f"{key}-exclusive") is True else "="
+                yield f"{{{name}}}{comparison}{equality}{_literal(value)}"
 
     def _steps(self, json: Json) -> str:
         if not (bounds := json.get("step-bounds")):
