@@ -231,7 +231,7 @@ class Interpreter:
                 raise node.error("write 'R=? [ C ]', 'R=? [ C<=10 ]', 'R=? [ I=10 ]' or 'R=? [ Cdiscount=0.99 ]'")
         path = self._formula(node, on_path=True)
         if outermost_bounds(path):
-            raise node.error("the goal of a reward cannot hold a P or an R")
+            raise node.error("the goal of a reward cannot hold a P, an R or an S")
         if reward_bounds(path):
             raise node.error(
                 """the goal of a reward cannot hold a reward bound; a P can, as in 'P=? [ F{"time"}<=40 "a" ]'"""

@@ -337,7 +337,7 @@ rewards true : 1; endrewards
 @pytest.mark.parametrize("command", ["check", "solve"])
 def test_optima_need_no_state_beyond_their_goals(command, tmp_path, props, ask):
     (file := tmp_path / "endless.nm").write_text(ENDLESS)
-    several = 'Pmin=? [ x>=0 U x>0 ]; filter(max, Rmax=? [ F x!=0 ], "init"); S=? [ x=0 ]; 1 - Pmax=? [ x>=0 U x>1 ]'
+    several = 'Pmin=? [ x>=0 U x>0 ]; filter(max, Rmax=? [ F x!=0 ], "init"); A [ G x=0 ]; 1 - Pmax=? [ x>=0 U x>1 ]'
     result = ask(command, file, *props(several), "--max-states", 50)[1]
     assert [one.get("value") for one in result["properties"]] == ["2/3", "2", None, "0"]
     with pytest.raises(LimitError, match="--max-states"):

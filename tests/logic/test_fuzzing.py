@@ -13,6 +13,7 @@ from pyglue.logic.queries import parts
 WORDS = """
     P R Pmax Rmin S A X F G U W ( ) [ ] { } < <= > >= = != =? ? : ! & | => <=> + - * / ^ % , ; " “ ” ¬ ◇ // "a" a x K
     0 1 0.5 1e999999999 1e-400 true min( pow( mod( floor( multi( const int double label formula
+    LRA Smin steps rew {"c"} {"c"}<=2 ,steps>1
 """
 words = st.sampled_from([*WORDS.split(), "\n", ""])
 FILE = 'const int K ; const double p = 1 / K ; formula f = x < K ; label "a" = f ; R { "c" } <= p [ F "a" ] ;'

@@ -125,3 +125,44 @@ def test_a_long_conjunction_is_flat():
 def test_operators_that_look_like_names(text, plain):
     formula = parse_formula(f"P>0 [ {text} ]", {"XX": 2, "T": 4})
     assert formula == parse_formula(f"P>0 [ {plain} ]") == parse_formula(str(formula))
+
+
+def test_long_run_averages():
+    assert parse_query('S=? [ "a" ]') == parse_query('LRA=? [ "a" ]') == f.RewardQuery(f.STEPS, f.LongRun(A))
+    assert parse_query('LRAmin=? [ "a" ]', direction="min") == parse_query('Smax=? [ "a" ]', direction="max")
+    assert parse_formula('S=? [ "a" ] > 1/2') == f.Reward(f.Comparison.GT, Fraction(1, 2), f.STEPS, f.LongRun(A))
+    for word in ("S", "LRA", "MP"):
+        assert parse_query(f'R{{"c"}}=? [ {word} ]') == f.RewardQuery("c", f.LongRun(f.TRUE))
+
+
+def test_reward_bounds():
+    written = [("c", "<=", "5/2"), (None, ">", "0"), (f.STEPS, "<", "3")]
+    bounds = tuple(f.RewardBound(name, f.Comparison(sign), Fraction(amount)) for name, sign, amount in written)
+    assert path('"a" U{"c"}<=K/2,rew>0,steps<3 "b"', K=5) == f.RewardBoundedUntil(A, B, bounds)
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ('F{"c"}<=4 a', 'true U{"c"}<=4 a'),
+        ('G{"c"}<=4 a', '!(F{"c"}<=4 !a)'),
+        ('a R{"c"}>4 b', '!(!a U{"c"}>4 !b)'),
+        ('a W{"c"}>4 b', '!((a & !b) U{"c"}>4 (!a & !b))'),
+        ('F{"c"}[1,2.5] a', 'F{"c"}>=1,{"c"}<=5/2 a'),
+        ('F{"c"}=2 a', 'F{"c"}[2,2] a'),
+        ('GFrew{"c"}≤4 a', 'G F{"c"}<=4 a'),
+        ('a U^{rew{"c"}<=4,time>1} b', 'a U{"c"}<=4,>1 b'),
+        ('F{steps<=2,{"c"}<4} a', 'Fsteps<=2,{"c"}<4 a'),
+        ("Frew<=4 a", "F^{rew<=4} a"),
+        ("a U steps>=2,steps<6,<=9 b", "a U[2,5] b"),
+        ("F steps<=20 steps>3", "F<=20 (steps>3)"),
+    ],
+)
+def test_spellings_of_reward_bounds(text, plain):
+    assert path(text) == path(plain)
+
+
+def test_the_words_of_averages_and_reward_bounds_can_be_names():
+    text = 'S>=S [ LRA>1 & P>0 [ Smax U{"c"}<=steps,steps<=rew rew<S ] ]'
+    formula = parse_formula(text, {"S": Fraction(1, 2), "steps": 3, "rew": 4})
+    assert str(formula) == 'S>=0.5 [ LRA>1 & P>0 [ Smax U{"c"}<=3,steps<=4 rew<S ] ]'
