@@ -14,6 +14,7 @@ from pyglue.core.memory import Memory
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import (
     FALSE,
+    STEPS,
     TRUE,
     Always,
     And,
@@ -27,6 +28,8 @@ from pyglue.logic.formulas import (
     Or,
     Probability,
     Release,
+    RewardBound,
+    RewardBoundedUntil,
     Until,
     WeakUntil,
 )
@@ -54,6 +57,11 @@ def layered_mdps():
 def path_formulas(depth=2, nested=True):
     """With at most `depth` operators above a literal. `nested` allows P inside."""
     return _seeded(_temporal, depth, nested)
+
+
+def budgeted_untils(most):
+    """With up to three bounds on the rewards of `layered_mdps` and on the steps, none of them above `most`."""
+    return _seeded(_budgeted_until, most)
 
 
 def state_formulas(depth=2, nested=True):
@@ -143,6 +151,17 @@ def _literal(random):
     return random.choice(
         [atom, atom, Not(atom), Not(atom), And((Atom("a"), Not(Atom("b")))), Iff(Atom("a"), Atom("b"))]
     )
+
+
+def _budgeted_until(random, most):
+    def bound():
+        name = random.choice(["cost", "cost", "time", "time", STEPS])
+        comparison = random.choice([*Comparison, Comparison.LE, Comparison.LE])
+        parts = 1 if name == STEPS else random.choice([1, 2, 3])
+        return RewardBound(name, comparison, Fraction(max(random.choices(range(most * parts + 1), k=2)), parts))
+
+    left = random.choice([TRUE, TRUE, Or((_literal(random), _literal(random)))])
+    return RewardBoundedUntil(left, _literal(random), tuple(bound() for _ in range(random.choice([1, 1, 2, 2, 3]))))
 
 
 def _boolean(random, left, right):

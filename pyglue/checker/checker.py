@@ -217,7 +217,7 @@ class Checker:
             stops = None if delay.stop is None else self._truths_in(delay.stop, self._whole.origins)
             return Later(self._whole, roots, ahead, delay.steps, stops, delay.stopped)
         path = normal(query.path)
-        return PathProbability(self._whole, path, roots, self._truths_in)
+        return PathProbability(self._whole, self._chain, path, roots, self._truths_in)
 
     def _meets(self, formula: Probability | Reward, nodes: Indices) -> Mask:
         comparison, bound = formula.comparison, formula.bound

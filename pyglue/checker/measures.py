@@ -7,10 +7,24 @@ from functools import reduce
 import numpy as np
 
 from pyglue.checker.arithmetic import Arithmetic, Numbers
-from pyglue.checker.normal import lookahead, temporal_parts
-from pyglue.checker.refinement import Event, Memo, NextEvent, Refinement, Values, cases, ones, repeat, until
+from pyglue.checker.budgets import BudgetedUntil
+from pyglue.checker.normal import Temporal, lookahead, temporal_parts
+from pyglue.checker.refinement import Event, Memo, NextEvent, Refinement, UntilEvent, Values, cases, ones, repeat, until
+from pyglue.checker.tally import Tally
 from pyglue.core.arrays import Floats, Indices, Mask, marks, offsets
-from pyglue.logic.formulas import And, Formula, Iff, Next, Not, Probability, Reward, Until, children, is_classical
+from pyglue.core.chain import Chain
+from pyglue.logic.formulas import (
+    And,
+    Formula,
+    Iff,
+    Not,
+    Probability,
+    Reward,
+    RewardBoundedUntil,
+    Until,
+    children,
+    is_classical,
+)
 
 OPEN = 0.5
 """As a truth value this means unknown. As a probability or a reward it means that the graph alone cannot tell."""
@@ -51,13 +65,13 @@ def evaluate(formula: Formula, nodes: Indices, leaf: Callable[[Formula, Indices]
     return leaf(formula, nodes).astype(float)
 
 
-def needs_of(formula: Formula, nodes: Indices, truths: Truths, events: dict[Formula, Event]) -> Needs:
+def needs_of(formula: Formula, nodes: Indices, truths: Truths, events: dict[Formula, Event | BudgetedUntil]) -> Needs:
     """What a normal formula depends on in some nodes of the chain, given the events of its temporal operators."""
     pending = [(formula, nodes)]
 
     def note(leaf: Formula, at: Indices) -> Floats | Mask:
         pending.append((leaf, at))
-        return np.full(len(at), OPEN) if isinstance(leaf, Next | Until) else truths(leaf, at)
+        return np.full(len(at), OPEN) if isinstance(leaf, Temporal) else truths(leaf, at)
 
     for part, at in pending:
         if isinstance(part, Probability | Reward):
@@ -66,20 +80,27 @@ def needs_of(formula: Formula, nodes: Indices, truths: Truths, events: dict[Form
             origins = event.graph.origins
             left, asked = event.looks(np.isin(origins, at).nonzero()[0])
             yield None, origins[left]
-            # An until needs its left operand only where its right one fails.
-            operands = And((Not(part.right), part.left)) if isinstance(part, Until) else children(part)[0]
-            pending.append((operands, np.unique(origins[asked])))
-        elif not isinstance(part, Next | Until) and not is_classical(part):
+            # An until needs its left operand only where its right one fails, unless a lower bound may be unmet there.
+            operands = children(part)
+            if isinstance(part, Until) or (isinstance(part, RewardBoundedUntil) and not _has_lower_bound(part)):
+                operands = (And((Not(part.right), part.left)),)
+            pending += ((operand, np.unique(origins[asked])) for operand in operands)
+        elif not isinstance(part, Temporal) and not is_classical(part):
             evaluate(part, at, note)
+
+
+def _has_lower_bound(formula: RewardBoundedUntil) -> bool:
+    return any(bound.comparison.is_lower_bound for bound in formula.bounds)
 
 
 class PathProbability(Measure):
     """Refines the chain by one temporal operator after another, until each part of a root decides the formula."""
 
-    def __init__(self, whole: Refinement, path: Formula, roots: Indices, truths: Truths) -> None:
+    def __init__(self, whole: Refinement, chain: Chain, path: Formula, roots: Indices, truths: Truths) -> None:
         self.roots, self._path, self._state_truths = marks(roots, whole.size), path, truths
+        self._chain = chain
         self._graph = whole.part(whole.search(roots, steps=lookahead(path))[0])
-        self._events: dict[Formula, Event] = {}
+        self._events: dict[Formula, Event | BudgetedUntil] = {}
         self._truths: dict[Formula, Floats | Mask] = {}
         self._can = np.zeros((2, whole.size), dtype=bool)
         self._satisfying: list[tuple[Indices, Indices, Values]] = []
@@ -104,12 +125,24 @@ class PathProbability(Measure):
         terms = np.hstack([mass(parts, arithmetic) for _, parts, mass in found])
         return nodes, arithmetic.sums(terms[:, owner.argsort()], offsets(np.bincount(owner)[nodes]))
 
-    def _split(self, formula: Next | Until, undecided: Indices) -> Indices:
+    def _split(self, formula: Temporal, undecided: Indices) -> Indices:
         """Split the undecided nodes by an event, and refine the whole graph only if some of their parts stay so."""
         graph = self._graph
         first, *second = (evaluate(part, np.arange(graph.size), self._leaf) > 0 for part in children(formula))
-        event = until(graph, first, second[0], formula.steps) if isinstance(formula, Until) else NextEvent(graph, first)
-        self._events[formula] = event
+        event: Event
+        if isinstance(formula, RewardBoundedUntil):
+            tally = Tally(self._chain, formula, formula.bounds)
+            self._events[formula] = budgeted = BudgetedUntil(graph, first, second[0], tally)
+            if any(formula in temporal_parts(outer)[:-1] for outer in temporal_parts(self._path)):
+                finer, parents, holds = budgeted.refined()
+                return self._refine(formula, finer, parents, holds, marks(undecided, graph.size)[parents])
+            graph, parents, is_open, is_met = budgeted.counted(undecided)
+            self._graph, self._truths = graph, {known: truth[parents] for known, truth in self._truths.items()}
+            event, undecided = UntilEvent(graph, is_open, is_met), np.arange(len(undecided))
+        elif isinstance(formula, Until):
+            self._events[formula] = event = until(graph, first, second[0], formula.steps)
+        else:
+            self._events[formula] = event = NextEvent(graph, first)
         remaining = np.zeros((2, graph.size), dtype=bool)
         for truth, (can, mass) in enumerate(zip(event.can, event.masses, strict=True)):
             self._truths[formula], parts = np.full(graph.size, truth), undecided[can[undecided]]
@@ -118,7 +151,11 @@ class PathProbability(Measure):
             self._truths[formula] = event.can[1]
             return np.flatnonzero(remaining[0] | remaining[1])
         finer, parents, holds = event.refined()
-        undecided = remaining[holds.astype(int), parents].nonzero()[0]
+        return self._refine(formula, finer, parents, holds, remaining[holds.astype(int), parents])
+
+    def _refine(self, formula: Temporal, finer: Refinement, parents: Indices, holds: Mask, remaining: Mask) -> Indices:
+        """Go on with what the undecided nodes of a finer graph reach, and give their new numbers."""
+        undecided = remaining.nonzero()[0]
         kept = finer.search(undecided)[0]
         self._graph = finer.part(kept)
         self._truths = {known: truth[parents[kept]] for known, truth in self._truths.items()} | {formula: holds[kept]}
@@ -132,7 +169,7 @@ class PathProbability(Measure):
         return np.asarray(truth == OPEN)
 
     def _leaf(self, formula: Formula, nodes: Indices) -> Floats | Mask:
-        if not isinstance(formula, Next | Until):
+        if not isinstance(formula, Temporal):
             return self._state_truths(formula, self._graph.origins[nodes])
         truth = self._truths.get(formula)
         return np.full(len(nodes), OPEN) if truth is None else truth[nodes]

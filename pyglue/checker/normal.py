@@ -1,4 +1,4 @@
-"""Path formulas in the few operators that the checker has: not, and, iff, next and until."""
+"""Path formulas in the few operators that the checker has: not, and, iff, next and the untils."""
 
 import math
 from functools import lru_cache
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from pyglue.logic import formulas as f
 from pyglue.logic.formulas import Formula, children, is_classical
+
+Temporal = f.Next | f.Until | f.RewardBoundedUntil
 
 
 @lru_cache(maxsize=4096)
@@ -28,6 +30,8 @@ def normal(formula: Formula) -> Formula:
             return f.Next(normal(operand if steps == 1 else f.Next(operand, steps - 1)))
         case f.Until(left, right, steps):
             return normal(right) if steps == 0 else f.Until(normal(left), normal(right), steps)
+        case f.RewardBoundedUntil(left, right, bounds):
+            return f.RewardBoundedUntil(normal(left), normal(right), bounds)
         case f.Eventually(operand, steps):
             return normal(f.Until(f.TRUE, operand, steps))
         case f.Always(operand, steps):
@@ -71,14 +75,16 @@ def delayed(formula: Formula) -> Delay | None:
 
 def lookahead(formula: Formula) -> float:
     """How many steps of a path can matter to a normal formula: none for a state formula."""
+    if isinstance(formula, f.RewardBoundedUntil):
+        return math.inf
     own = (formula.steps or math.inf) if isinstance(formula, f.Until) else int(isinstance(formula, f.Next))
     return own + max(map(lookahead, _parts(formula)), default=0)
 
 
-def temporal_parts(formula: Formula) -> list[f.Next | f.Until]:
+def temporal_parts(formula: Formula) -> list[Temporal]:
     """Those outside every P, innermost first."""
     inner = [found for part in _parts(formula) for found in temporal_parts(part)]
-    return [*inner, formula] if isinstance(formula, f.Next | f.Until) else inner
+    return [*inner, formula] if isinstance(formula, Temporal) else inner
 
 
 def _parts(formula: Formula) -> tuple[Formula, ...]:
@@ -97,9 +103,10 @@ def _negation(formula: Formula) -> Formula:
     return formula.operand if isinstance(formula, f.Not) else f.Not(formula)
 
 
-def _burden(formula: Formula) -> tuple[bool, bool, int]:
-    """State formulas may spare the others. A step bound multiplies the work of all after it."""
-    return not is_classical(formula), lookahead(formula) > 0, _longest_step_bound(formula)
+def _burden(formula: Formula) -> tuple[bool, bool, bool, int]:
+    """State formulas may spare the others. A step or reward bound multiplies the work of all after it."""
+    counts_rewards = any(isinstance(part, f.RewardBoundedUntil) for part in temporal_parts(formula))
+    return not is_classical(formula), lookahead(formula) > 0, counts_rewards, _longest_step_bound(formula)
 
 
 def _longest_step_bound(formula: Formula) -> int:
