@@ -32,6 +32,7 @@ class Program:
     """Find action probabilities p > 0 whose node values x meet the constraints.
 
     For every such p the equations have exactly one solution. At p = 0 they may have many.
+    A coefficient can be negative, also on a cycle, so iterating the equations need not converge.
     """
 
     distributions: Sequence[tuple[int, ...]]
@@ -40,7 +41,7 @@ class Program:
     """x[i] is the sum of equations[i]. The empty sum is a forced 0."""
     constraints: Sequence[Constraint]
     rewards: frozenset[int] = frozenset()
-    """The nodes that hold an expected reward, at least 0. All others lie in [0, 1]."""
+    """The nodes that hold an expected sum of rewards, at least 0. All others lie in [0, 1]."""
     node_name: Callable[[int], str] = "x{}".format
     action_name: Callable[[int], str] = "p{}".format
 

@@ -313,6 +313,13 @@ class Closure:
             return -self._reward(comparison.complement, bound, name, goal)
         if comparison.holds(0, bound) and not (self._model and self._model.can_be_negative(name, goal)):
             return TRUE
+        if name == syntax.STEPS and isinstance(goal, syntax.LongRun) and not 0 < bound < 1:
+            # In a finite chain, a condition has a share of the steps above 0 just when it recurs.
+            recurs, persists = (
+                syntax.Always(syntax.Eventually(goal.condition)),
+                syntax.Eventually(syntax.Always(goal.condition)),
+            )
+            return self._probability(comparison, bound, self.add(persists if bound else recurs))
         if abs(ending := self.goal(goal)) == TRUE:
             return TRUE if comparison.holds(inf if ending == FALSE else 0, bound) else FALSE
         return self._number(RewardTest(comparison, bound, -ending, name, goal))

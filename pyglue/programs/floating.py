@@ -1,9 +1,11 @@
 """A program in floating point. It only guides the search: nothing here is a proof."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, onenormest, splu
 
 from pyglue.core.program import Hint, Program, uniform
 from pyglue.runtime.work import Budget, Work, charge
@@ -44,8 +46,13 @@ class FloatProgram:
         return np.bincount(self._actions + 1, effects, self._action_count + 1)[1:].astype(float)
 
     def amplification(self, point: Hint) -> float:
-        """About how much an error in the equations grows in their solution."""
-        return float(np.abs(self._solve(point)[0].solve(np.ones(self._size))).max())
+        """About how much an error in the equations can grow in their solution, which is the norm of the inverse.
+
+        Errors that are all alike need not show that, since they can cancel in a stationary equation.
+        """
+        solve = self._solve(point)[0].solve
+        transposed = LinearOperator((self._size, self._size), partial(solve, trans="T"), solve, dtype=float)
+        return float(onenormest(transposed, t=1))  # With one column the estimate draws no random numbers.
 
     def _slacks(self, values: Vector) -> Vector:
         return np.asarray((values[self._constrained] - self._thresholds) * self._scales)

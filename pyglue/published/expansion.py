@@ -57,6 +57,8 @@ class PlainExpansion:
 
     def __init__(self, space: PolicySpace, formula: Formula, options: Options) -> None:
         self.problem = problem = Problem(space, formula)
+        if problem.averages:
+            raise InputError("--calculus published has no rule for long-run averages; use --calculus graph")
         if any(isinstance(test, RewardTest) for test in problem.tests.values()):
             raise InputError("--calculus published has no rule for the reward bounds R [ ... ]; use --calculus graph")
         problem.letters = [replace(letter, steady=False) for letter in problem.letters]

@@ -143,7 +143,8 @@ class Demands:
         own, bound = gamma.program.constraints[gamma.guesses.index(guess)], interval.sign * Fraction(interval.high)
         # Rule P¬ may have turned the query into its complement.
         is_complement = own.comparison.is_lower_bound != goal.maximise
-        constraints = [*gamma.program.constraints, own._replace(bound=1 - bound if is_complement else bound)]
+        limit = own._replace(bound=gamma.threshold(guess, 1 - bound if is_complement else bound))
+        constraints = [*gamma.program.constraints, limit]
         return approaches(replace(gamma.program, constraints=constraints), len(constraints) - 1, seconds)
 
     def _search(

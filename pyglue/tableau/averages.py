@@ -13,7 +13,7 @@ from pyglue.core.graphs import components
 from pyglue.core.program import Term
 from pyglue.core.space import Move
 from pyglue.logic.closure import RewardTest
-from pyglue.logic.formulas import RewardQuery
+from pyglue.logic.formulas import STEPS, LongRun, RewardQuery
 from pyglue.tableau.answer import AnswerSet
 
 ONE = Fraction(1)
@@ -58,9 +58,10 @@ class Averages:
         if isinstance(unknown, Share):
             return f"share({self._space.name(unknown.q)})"
         test, (least, width) = self._test(unknown.test), self._scale(unknown.test)
-        name = f"mean({self._space.name(unknown.q)}: {RewardQuery(test.name, test.goal)})"
-        shifted = f"({name} + {-least})" if least else name
-        return shifted if width == 1 else f"{shifted} * {1 / width}"
+        assert isinstance(test.goal, LongRun)
+        reward = str(RewardQuery(test.name, test.goal)).removesuffix("=? [ S ]")
+        earned = str(test.goal.condition) if test.name == STEPS else f"({reward} + {-least})" if least else reward
+        return f"mean({self._space.name(unknown.q)}: {earned if width == 1 else f'{1 / width} * {earned}'})"
 
     def _mean(self, q: int, test: int) -> list[Term]:
         problem, support = self._problem, self._answer.support

@@ -2,65 +2,50 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
-from typing import NamedTuple
 
-from pyglue.core.arrays import Column, Floats, Mask, marks
-from pyglue.core.costs import signs
-from pyglue.core.digraph import reached
+from pyglue.core.arrays import Floats
 from pyglue.core.numbers import Number
 from pyglue.core.program import Constraint, Program, Term
 from pyglue.core.space import Move
 from pyglue.logic.closure import RewardTest
-from pyglue.logic.formulas import Comparison
-from pyglue.logic.progression import MET, Residual
-from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import Work, charge
 from pyglue.tableau.answer import AnswerSet, Guess, Node
 from pyglue.tableau.averages import Averages, Mean, Share
+from pyglue.tableau.sums import Sum, Sums
 
 ONE = Fraction(1)
-
-
-class _Collecting(NamedTuple):
-    """The reward that a test still collects when this residual is left of its goal."""
-
-    test: int
-    residual: Residual
-    sign: int
-    """1 for the positive amounts, -1 for minus the negative ones, and 0 for the slack of the bound plus 1."""
+Unknown = Node | Sum | Mean | Share
 
 
 class Gamma:
-    """Only nodes that a quantitative guess depends on get an equation, and those of any `further` roots.
-
-    A node with a negative second part is a reward, and that part is the number of a `_Collecting`.
-    """
+    """Only unknowns that a quantitative guess depends on get an equation, and those of any `further` roots."""
 
     def __init__(self, answer: AnswerSet, further: Sequence[Node] = ()) -> None:
         self.answer = answer
-        self.nodes: dict[Node | Mean | Share, int] = {}
+        self.nodes: dict[Unknown, int] = {}
         self.variables: dict[Move, int] = {}
-        self.guesses: list[Guess] = []
-        """The guess behind each constraint."""
-        self.presupposed: list[Guess] = []
-        """Guesses whose slack variable is negative unless they hold. So every conflict may depend on them."""
-        self._order: list[Node | Mean | Share] = []
-        self._collecting: list[_Collecting] = []
-        self._collecting_numbers: dict[_Collecting, int] = {}
-        self._slacks: dict[int, tuple[Term, ...]] = {}
+        self._order: list[Unknown] = []
         self._space = answer.problem.space
-        self._progression = answer.problem.progression
-        self._rewards, self._totals = cache(self._amounts), cache(self._total)
+        self._sums = Sums(answer, self.variables, self._number)
         self._averages = Averages(answer, self.variables, self._number)
         distributions = self._distributions()
-        constraints = [constraint for guess in sorted(answer.guesses) if (constraint := self._constraint(guess))]
+        self.guesses = list(filter(self._needs_arithmetic, sorted(answer.guesses)))
+        """The guess behind each constraint."""
+        constraints = list(map(self._constraint, self.guesses))
+        self.presupposed = [
+            g for g, one in zip(self.guesses, constraints, strict=True) if one.node in self._sums.slacks
+        ]
+        """Guesses whose slack variable is negative unless they hold. So every conflict may depend on them."""
         for node in further:
             self._number(node)
-        equations = list(map(self._any_equation, self._order))
+        equations = [self._equation(unknown) for unknown in self._order]  # The order grows meanwhile.
         charge(Work.EQUATION, sum(map(len, equations)))
-        rewards = frozenset(number for node, number in self.nodes.items() if isinstance(node, tuple) and node[1] < 0)
+        rewards = frozenset(number for unknown, number in self.nodes.items() if isinstance(unknown, Sum))
         self.program = Program(distributions, equations, constraints, rewards, self._node_name, self._action_name)
+
+    def threshold(self, guess: Guess, bound: Fraction) -> Fraction:
+        """What the node of a guess's constraint holds when its P or R has this value."""
+        return self._averages.scaled(abs(guess[1]), bound) if abs(guess[1]) in self.answer.problem.averages else bound
 
     def distributions(self, point: Sequence[Number]) -> dict[int, dict[int, Number]]:
         """The policy that a solution of the program stands for."""
@@ -102,38 +87,41 @@ class Gamma:
         names = [self._space.moves[q][m].action for m in self.answer.support[q] if m <= move]
         return names[-1], names.count(names[-1])
 
-    def _constraint(self, guess: Guess) -> Constraint | None:
-        """Rule P, where asp/force.lp has not settled it."""
-        q, signed = guess
-        test, node = self.answer.problem.tests[abs(signed)], self.answer.opened_by(guess)
-        if (
-            test.qualitative
-            or guess in self.answer.settled
-            or (node in self.answer.positive) == isinstance(test, RewardTest)
-        ):
-            return None
-        if isinstance(test, RewardTest) and kind_of(test.goal).is_total and self._totals(abs(signed))[1][q]:
-            return None
-        self.guesses.append(guess)
-        comparison = test.comparison if signed > 0 else test.comparison.complement
-        if (number := abs(signed)) in self.answer.problem.averages:
-            return Constraint(self._averages.mean(q, number), comparison, self._averages.scaled(number, test.bound))
+    def _needs_arithmetic(self, guess: Guess) -> bool:
+        """Whether asp/force.lp, total.lp and average.lp leave open that the guess is right."""
+        test, is_positive = (
+            self.answer.problem.tests[abs(guess[1])],
+            self.answer.opened_by(guess) in self.answer.positive,
+        )
+        if not isinstance(test, RewardTest):
+            return is_positive and not test.qualitative
+        return not (is_positive or guess in self.answer.settled or self._sums.is_endless(guess[0], abs(guess[1])))
+
+    def _constraint(self, guess: Guess) -> Constraint:
+        """Rule P."""
+        q, number, problem = guess[0], abs(guess[1]), self.answer.problem
+        test = problem.tests[number]
+        comparison = test.comparison if guess[1] > 0 else test.comparison.complement
+        if number in problem.averages:
+            return Constraint(self._averages.mean(q, number), comparison, self.threshold(guess, test.bound))
         if isinstance(test, RewardTest):
-            return self._reward_constraint(q, abs(signed), comparison, test.bound)
-        return Constraint(self._number(node), comparison, test.bound)
+            return self._sums.constraint(q, number, comparison)
+        return Constraint(self._number(self.answer.opened_by(guess)), comparison, test.bound)
 
-    def _number(self, node: Node | Mean | Share) -> int:
-        if node not in self.nodes:
-            self.nodes[node] = len(self._order)
-            self._order.append(node)
-        return self.nodes[node]
+    def _number(self, unknown: Unknown) -> int:
+        if unknown not in self.nodes:
+            self.nodes[unknown] = len(self._order)
+            self._order.append(unknown)
+        return self.nodes[unknown]
 
-    def _any_equation(self, node: Node | Mean | Share) -> tuple[Term, ...]:
-        if isinstance(node, Mean | Share):
-            return self._averages.equation(node)
-        return self._equation(node) if node[1] >= 0 else self._reward_equation(node)
+    def _equation(self, unknown: Unknown) -> tuple[Term, ...]:
+        if isinstance(unknown, Sum):
+            return self._sums.equation(unknown)
+        if isinstance(unknown, Mean | Share):
+            return self._averages.equation(unknown)
+        return self._node_equation(unknown)
 
-    def _equation(self, node: Node) -> tuple[Term, ...]:
+    def _node_equation(self, node: Node) -> tuple[Term, ...]:
         (q, formulas), expansion, positive = node, self.answer.expansion, self.answer.positive
         key = expansion.key(q, formulas)
         terms: list[tuple[Fraction, int | None, Node]]
@@ -158,74 +146,12 @@ class Gamma:
             if child in positive
         )
 
-    def _reward_constraint(self, q: int, number: int, comparison: Comparison, bound: Fraction) -> Constraint:
-        """No node is negative, so a reward that can be is split in two, and the constraint is on its slack plus 1."""
-        test = self._reward_test(number)
-        residual = self._progression.residual_of(-test.path)
-        gains = self._reward_node(q, _Collecting(number, residual, 1))
-        if not self._space.mdp.costs.can_be_negative(test.name, test.goal):
-            return Constraint(gains, comparison, bound)
-        sign = ONE if comparison.is_lower_bound else -ONE
-        losses = self._reward_node(q, _Collecting(number, residual, -1))
-        slack = self._reward_node(q, _Collecting(number, residual, 0))
-        self._slacks[slack] = Term(sign, None, gains), Term(-sign, None, losses), Term(1 - sign * bound, None, None)
-        self.presupposed.append(self.guesses[-1])
-        return Constraint(slack, comparison if sign > 0 else comparison.mirrored, ONE)
-
-    def _reward_node(self, q: int, collecting: _Collecting) -> int:
-        if collecting not in self._collecting_numbers:
-            self._collecting.append(collecting)
-            self._collecting_numbers[collecting] = -len(self._collecting)
-        return self._number((q, self._collecting_numbers[collecting]))
-
-    def _reward_equation(self, node: Node) -> tuple[Term, ...]:
-        q, collecting, problem = node[0], self._collecting[-1 - node[1]], self.answer.problem
-        if not collecting.sign:
-            return self._slacks[self.nodes[node]]
-        test, progression = self._reward_test(collecting.test), self._progression
-        letter, kind = problem.letters[problem.letter(q, abs(test.path))], kind_of(test.goal)
-        residual = progression.advance(collecting.residual, letter.literals, letter.steady)
-        if residual == MET or kind.ignores_finite_sums or (kind.has_goal and progression.settled(residual) == MET):
-            return ()
-        if kind.is_total and not self._totals(collecting.test)[0][q]:
-            return ()
-        counts = not kind.is_instantaneous or progression.is_last_tick(residual)
-        is_skipped = kind.skips_first_step and collecting.residual == progression.residual_of(-test.path)
-        discount, ahead, terms = ONE if is_skipped else kind.discount, collecting._replace(residual=residual), []
-        for move in self.answer.support[q]:
-            action, successors = self.variables.get((q, move)), self._space.moves[q][move].successors
-            if counts and (reward := collecting.sign * self._rewards(collecting.test)[self._space.number(q, move)]) > 0:
-                terms.append(Term(reward, action, None))
-            terms += [Term(discount * p, action, self._reward_node(r, ahead)) for r, p in successors]
-        return tuple(terms)
-
-    def _reward_test(self, number: int) -> RewardTest:
-        test = self.answer.problem.tests[number]
-        assert isinstance(test, RewardTest)
-        return test
-
-    def _amounts(self, number: int) -> Column[Fraction]:
-        test = self._reward_test(number)
-        return self._space.rewards(test.name, test.goal)
-
-    def _total(self, number: int) -> tuple[Mask, Mask]:
-        """The policy states that are where earning is `possible`, and where it `recurs`, as in asp/recurrence.lp."""
-        space, used = self._space, self._space.used(self.answer.support)
-        backwards = space.edges(used)[::-1]
-        earning = reached(*backwards, marks(space.moves.owner[used & (signs(self._rewards(number)) != 0)], len(space)))
-        return earning, reached(*backwards, ~reached(*backwards, ~earning))
-
     def _node_name(self, number: int) -> str:
-        if isinstance(node := self._order[number], Mean | Share):
-            return self._averages.name(node)
-        q, formulas = node
-        if formulas < 0:
-            collecting, closure = self._collecting[-1 - formulas], self.answer.problem.closure
-            name, text = ("loss", "slack", "r")[collecting.sign + 1], str(closure.formula(collecting.test))
-            if collecting.residual != self._progression.residual_of(-self._reward_test(collecting.test).path):
-                text += f", residual {self._progression.formula(collecting.residual)}"
-            return f"{name}({self._space.name(q)}: {text})"
-        return f"x({self._space.name(q)}: {self.answer.expansion.sets.show(formulas)})"
+        if isinstance(unknown := self._order[number], Sum):
+            return self._sums.name(unknown)
+        if isinstance(unknown, Mean | Share):
+            return self._averages.name(unknown)
+        return f"x({self._space.name(unknown[0])}: {self.answer.expansion.sets.show(unknown[1])})"
 
     def _action_name(self, number: int) -> str:
         q, move = next(move for move, variable in self.variables.items() if variable == number)
