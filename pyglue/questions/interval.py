@@ -11,6 +11,7 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.proof import Proof, Scope
 from pyglue.logic.formulas import RewardQuery
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal, Request, no_better
 from pyglue.search.results import Bounded, Event, Improved
@@ -32,11 +33,7 @@ class Interval:
         self.value: Value | Enclosure = -inf
         """The best policy's value as the user sees it, which is not negated for a minimum."""
         self.low: Fraction | float = -inf
-        query = goal.query
-        is_unlimited = isinstance(query, RewardQuery) and (
-            goal.maximise or mdp.costs.can_be_negative(query.name, query.goal)
-        )
-        self.high: Fraction | float = inf if is_unlimited else Fraction(goal.maximise)
+        self.high = _best_conceivable(mdp, goal)
         self.high_is_missed = False
         """Whether it is proved that no policy even reaches `high`."""
         self.proof = Proof.EXACT
@@ -129,6 +126,15 @@ class Interval:
                 return checker.value(query, least=least)
             width = min(_WIDEST_ENCLOSURE, self.tolerance(self.low) / _size(self.low) / 8)
             return checker.value_or_enclosure(query, width, least=least, if_cheap=self.does_without_exactness)
+
+
+def _best_conceivable(mdp: Mdp, goal: Goal) -> Fraction | float:
+    if not isinstance(query := goal.query, RewardQuery):
+        return Fraction(goal.maximise)
+    if kind_of(query.goal).is_average:
+        amounts = [Fraction(0), *mdp.costs.amounts(query.name, query.goal).table]
+        return max(amounts) if goal.maximise else -min(amounts)
+    return inf if goal.maximise or mdp.costs.can_be_negative(query.name, query.goal) else Fraction(0)
 
 
 def _size(value: Fraction | float) -> Fraction:

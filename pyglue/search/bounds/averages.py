@@ -27,7 +27,7 @@ STOP = 1e-11
 """Floats discount each step by this much. Then every policy has values, however many recurrent classes it has."""
 _MOST_ROUNDS = 200
 _SWEEPS = 24  # So many sweeps of value iteration follow each linear solve, since they are much cheaper.
-_LEAST_GAIN = 1e-13  # A choice is changed only if that gains this fraction of the greatest bias.
+_LEAST_GAIN = 1e-13  # A choice is changed only if that gains this fraction of the bias.
 _SLACK_OF_ANSWERS = 8  # Each question gets so many rounding errors as room for its inequalities.
 
 
@@ -89,7 +89,7 @@ class Components:
         for number in range(_MOST_ROUNDS):
             earning = rewards - gain[self.component[graph.owner]] * self._time
             worth = earning + kept * graph.expected(bias)
-            tolerance = _LEAST_GAIN * (self._greatest(np.abs(bias))[self.component] + np.abs(weights).sum())
+            tolerance = _LEAST_GAIN * (np.abs(bias) + np.abs(weights).sum())
             if number and not (graph.greatest(worth) > worth[policy] + tolerance).any():
                 break
             for sweeps in (0, _SWEEPS):
@@ -111,8 +111,9 @@ class Components:
     def _stay(self, policy: Indices, upper: Floats) -> Stay:
         """Evaluates a policy that has one recurrent class in each component."""
         recurrent = self._bottom(policy) != NONE
-        # Rounding errs in the total number of visits, and hardly in their proportions.
-        visits = np.nan_to_num(self._system(policy).solve(recurrent.astype(float), transposed=True))
+        # Rounding errs in the total of the visits, and hardly in their proportions. A second solve forgets the start.
+        system = self._system(policy)
+        visits = np.nan_to_num(system.solve(system.solve(recurrent * STOP, transposed=True), transposed=True))
         visits = np.maximum(np.abs(visits), 1e-300) * (recurrent & self._moves)
         sums = [np.bincount(self.component, visits * rate) for rate in self._rates[policy].T]
         means = np.column_stack(sums) / np.bincount(self.component, visits)[:, None]
@@ -166,8 +167,8 @@ class Components:
     def _upper(self, rewards: Floats, bias: Floats, size: float) -> Floats:
         """`size` bounds the sum of the absolute parts of a reward."""
         graph, asks = self.graph, ~self._moves
-        scale = 1 + size * np.abs(self._rates).max() + 2 * self._greatest(np.abs(bias))[self.component]
-        margin = rounding_error(graph, self._rates.shape[1], 1) * scale
+        scale = 1 + size * np.abs(self._rates).max() + np.abs(bias) + graph.greatest(graph.expected(np.abs(bias)))
+        margin = rounding_error(graph, self._rates.shape[1], 2) * scale
         # A question takes no time, so its inequalities must hold without the gain. No cycle has only questions.
         for _ in range(len(self._product.problem.tests) + 1 if asks.any() else 0):
             bias = np.where(asks, graph.greatest(graph.expected(bias)) + _SLACK_OF_ANSWERS * margin, bias)

@@ -49,7 +49,7 @@ class InducedChain:
         moves = self._product.automaton.asks[self._product.automaton_state] == 0
         edges, probabilities = self.bottom[self._sources], self._probabilities * (1 - STOP * moves)[self._sources]
         system = LinearSystem(self._sources[edges], self._targets[edges], probabilities[edges], len(moves))
-        earned, time = system.solve(np.column_stack([rewards, moves])).T
+        earned, time = system.solve(STOP * system.solve(np.column_stack([rewards, moves])) * moves[:, None]).T
         means = np.where(self.bottom, earned / np.where(self.bottom, time, 1), 0)
         return means + self.total_within(self.visited & ~self.bottom, self.expected(means))
 
