@@ -102,6 +102,9 @@ def bisect_in_rounds(state: Narrowing) -> Stage:
         if interval.low < interval.high < inf and not interval.high_is_missed and not interval.is_rough:
             demands.ask_for(interval.high, budget(), prompt=state.prompt)
             yield
+        if number == 0 and state.bound_is_approached and not interval.is_closed:
+            demands.ask_for(interval.high - interval.positive_gap / 2, budget())
+            yield
         if number > 0 or not state.is_tiny:
             yield from _branch(state, 4 * seconds)
         yield from _bisect(state, budget, Budget.of(2 * seconds) if may_stop else UNLIMITED)

@@ -92,6 +92,14 @@ class Narrowing:
         return len(self.space) <= MOST_STATES_FOR_BISECTION[bool(self.demands.options.deterministic)]
 
     @property
+    def bound_is_approached(self) -> bool:
+        """Whether the bound is the exact optimum of a relaxation whose schedulers the policies can imitate."""
+        options = self.demands.options
+        if not (self.relaxed and options.any_memory) or options.deterministic or options.rules or self.restriction:
+            return False
+        return self.relaxed.is_approached and self.interval.high == self.relaxed_optimum
+
+    @property
     def watched(self) -> Probability | Reward:
         """The objective as a bound. Its threshold means nothing."""
         return self.goal.query.bounded(Comparison.GE if self.goal.maximise else Comparison.LE, Fraction(1, 2))

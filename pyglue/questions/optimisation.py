@@ -122,13 +122,5 @@ def _is_attained(state: Narrowing) -> bool | None:
         return True
     if not state.interval.high_is_missed:
         return None
-    is_supremum = _approach_with_any_memory(state) or state.demands.approach_the_bound(SECONDS_FOR_A_QUESTION)
+    is_supremum = state.bound_is_approached or state.demands.approach_the_bound(SECONDS_FOR_A_QUESTION)
     return False if is_supremum else None
-
-
-def _approach_with_any_memory(state: Narrowing) -> bool:
-    """Whether the bound is the exact optimum of a relaxation whose schedulers the policies can imitate."""
-    options, relaxed = state.demands.options, state.relaxed
-    if not (relaxed and options.any_memory) or options.deterministic or options.rules or state.restriction:
-        return False
-    return relaxed.is_approached and state.interval.high == state.relaxed_optimum

@@ -16,7 +16,7 @@ from pyglue.programs.spatial import _least
 from pyglue.runtime.work import UNLIMITED
 from pyglue.search.restriction import Restriction
 from pyglue.search.search import Search
-from pyglue.search.steering.projection import sparse_mixture
+from pyglue.search.steering.flows import sparse_mixture
 from pyglue.tableau.options import Options
 
 
@@ -34,7 +34,7 @@ def mixture():
     space = PolicySpace.of(pyglue.mdp_from_dict(transitions, "s", {"a": {"a"}, "b": {"b"}}), DEFAULT_LIMITS)
     with Search(space, parse_formula('P>=1/4 [ F "a" ] & P>=3/4 [ F "b" ]'), Options()) as search:
         ((relaxation, pareto),) = search.root_bounds(Restriction(), UNLIMITED).disjuncts[0].approximations
-    weights = sparse_mixture(pareto.vertices, pareto.shares)
+    weights = sparse_mixture(pareto)
     return None if weights is None else relaxation.product.by_move(weights)[:2]
 
 

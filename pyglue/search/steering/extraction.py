@@ -53,14 +53,14 @@ class _Nodes(NamedTuple):
     """The node to which a coin may change each node, or NONE."""
 
 
-def machine_of(mixture: Mixture, detour: float = 0.5) -> MealyMachine:
+def machine_of(mixture: Mixture, detour: float = 0) -> MealyMachine:
     machines, quotient = [extract(vertex, detour=detour).machine for _, vertex in mixture], mixture[0][1].quotient
     machine = machines[0] if len(machines) == 1 else mixed(machines, [share for share, _ in mixture])
     counts_down = quotient.product.is_countdown and not any(ending.visit for ending in quotient.endings)
     return replace(machine, countdown=mixture if counts_down else ())
 
 
-def extract(vertex: Vertex, *, everywhere: bool = False, detour: float = 0.5) -> Extraction:
+def extract(vertex: Vertex, *, everywhere: bool = False, detour: float = 0) -> Extraction:
     """With `everywhere`, the machine also has entries for the situations that only other schedulers get into.
 
     `detour` is the probability that it leaves its best average at a gate, for one tour of the recurring goals.

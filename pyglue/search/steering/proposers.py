@@ -14,16 +14,19 @@ import numpy as np
 from pyglue.core.arrays import Floats, Indices
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective
+from pyglue.search.bounds.pareto import ParetoApproximation
+from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.root import Disjunct, RootBounds
 from pyglue.search.steering import tuning
 from pyglue.search.steering.composition import compositions
 from pyglue.search.steering.estimate import scale
 from pyglue.search.steering.extraction import machine_of
+from pyglue.search.steering.flows import machine_of_weights, sparse_mixture
 from pyglue.search.steering.lagrangian import Lagrangian
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.optimiser import Optimiser
 from pyglue.search.steering.pace import steps_of
-from pyglue.search.steering.projection import policy_of, project, sparse_mixture
+from pyglue.search.steering.projection import policy_of, project
 from pyglue.search.steering.promptness import Promptness
 from pyglue.search.steering.proposals import Proposal, Screen
 
@@ -54,23 +57,16 @@ class Task:
 
     def prompt_schedulers(self) -> Iterator[MealyMachine]:
         """Yields the prompt schedulers, and then the relaxation's own scheduler, however slow that is."""
-        if self._promptness:
-            yield from map(machine_of, self._promptness.mixtures)
-            if mixture := self._promptness.plain_mixture:
-                yield from (machine_of(mixture, detour) for detour in self.detours)
-
-    @property
-    def detours(self) -> list[float]:
-        """Ever smaller probabilities of leaving the best average for a recurring goal, to suit the thresholds."""
-        assert self.disjunct.joint
-        relaxation, pareto = self.disjunct.joint
-        endings = (ending for vertex in pareto.vertices for ending in vertex.quotient.endings)
-        if pareto.tight or not any(ending.gates is not None and ending.gates.any() for ending in endings):
-            return [0.5]
-        mean = np.array(pareto.shares, dtype=float) @ np.array([one.point for one in pareto.vertices], dtype=float)
-        slack = min(mean[place] - relaxation.objectives[place].near for place in relaxation.weighable)
-        places = max(floor(-log10(max(slack, tuning.RAREST_DETOUR))), 1)
-        return [10.0 ** -(places + more) for more in range(tuning.DETOURS_TRIED)]
+        if not (self._promptness and (joint := self.disjunct.joint)):
+            return
+        yield from map(machine_of, self._promptness.mixtures)
+        relaxation, pareto = joint
+        mixed = [vertex for vertex, share in zip(pareto.vertices, pareto.shares, strict=True) if share]
+        if any(vertex.cycle is not None for vertex in mixed):
+            flows = (sparse_mixture(pareto, detour) for detour in [0, *_rare_detours(relaxation, pareto)])
+            yield from (machine_of_weights(relaxation.product, weights) for weights in flows if weights is not None)
+        elif mixed:
+            yield from (machine_of(self._promptness.plain_mixture, one) for one in _tours(relaxation, pareto) or [0])
 
     @property
     def deadlines_are_costly(self) -> bool:
@@ -104,6 +100,21 @@ class Task:
     @cached_property
     def _promptness(self) -> Promptness | None:
         return self.disjunct.joint and Promptness(*self.disjunct.joint, self.budget)
+
+
+def _tours(relaxation: Relaxation, pareto: ParetoApproximation) -> list[float]:
+    """The probabilities to try for leaving the best average. There are none if that meets all recurring goals."""
+    endings = (ending for vertex in pareto.vertices for ending in vertex.quotient.endings)
+    needs_tours = any(ending.gates is not None and ending.gates.any() for ending in endings)
+    return _rare_detours(relaxation, pareto) if needs_tours else []
+
+
+def _rare_detours(relaxation: Relaxation, pareto: ParetoApproximation) -> list[float]:
+    """Ever smaller probabilities, the first about as large as the slack. Under tight thresholds detours are free."""
+    mean = np.array(pareto.shares, dtype=float) @ np.array([one.point for one in pareto.vertices], dtype=float)
+    slack = min(mean[place] - relaxation.objectives[place].near for place in relaxation.weighable)
+    places = 1 if pareto.tight else max(floor(-log10(max(slack, tuning.RAREST_DETOUR))), 1)
+    return [10.0 ** -(places + more) for more in range(tuning.DETOURS_TRIED)]
 
 
 def _known_policies(task: Task) -> Iterator[Proposal]:
@@ -175,10 +186,9 @@ def _mixtures(task: Task) -> Iterator[Proposal]:
     """The mixture of Pareto vertices that meets the thresholds. One that randomises in few states comes first."""
     for relaxation, pareto in task.disjunct.approximations:
         pairs = [(float(share), vertex) for share, vertex in zip(pareto.shares, pareto.vertices, strict=True) if share]
-        if len(pairs) > 1 and (sparse := sparse_mixture(pareto.vertices, pareto.shares)) is not None:
+        if len(pairs) > 1 and (sparse := sparse_mixture(pareto)) is not None:
             yield from task.screen.passing(project(relaxation.product, [(1, sparse)]), thoroughly=True)
-        has_detours = relaxation.has_averages and task.disjunct.joint
-        for detour in [0, *task.detours] if has_detours else [0] if len(pairs) > 1 else []:
+        for detour in [0, *_tours(relaxation, pareto)] if len(pairs) > 1 or relaxation.has_averages else []:
             mixture = [(share, vertex.quotient.scheduler(vertex.policy, detour)) for share, vertex in pairs]
             yield from task.screen.passing(project(relaxation.product, mixture), thoroughly=True)
 
