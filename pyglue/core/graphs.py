@@ -40,6 +40,13 @@ def components(sources: Indices, targets: Indices, size: int) -> Indices:
     return np.asarray((closure * closure.T).argmax(axis=1))
 
 
+def bottom_components(sources: Indices, targets: Indices, size: int) -> Indices:
+    """As `components`, but NONE for a vertex that has no edge, or whose component some edge leaves."""
+    labels = components(sources, targets, size)
+    is_left = marks(labels[sources[labels[sources] != labels[targets]]], size)
+    return np.where(marks(sources, size) & ~is_left[labels], labels, NONE)
+
+
 def ordered_components(sources: Indices, targets: Indices, size: int) -> Indices:
     """The strongly connected components, numbered from 0 so that no edge leads to a greater number."""
     labels = components(sources, targets, size)

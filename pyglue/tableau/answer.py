@@ -3,7 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from pyglue.core.arrays import NONE
+from pyglue.core.graphs import bottom_components
 from pyglue.logic.traversal import reachable
 from pyglue.tableau.encoding import numbers_of
 from pyglue.tableau.expansion import CROSSED, Expansion
@@ -56,6 +61,16 @@ class AnswerSet:
     @property
     def root(self) -> Node:
         return self.problem.space.initial, self.expansion.root
+
+    @cached_property
+    def bottoms(self) -> dict[int, list[int]]:
+        """For each policy state in a bottom component of the support, the states of that component in order."""
+        space = self.problem.space
+        component = bottom_components(*space.edges(space.used(self.support)), len(space))
+        members = defaultdict(list)
+        for q in np.flatnonzero(component != NONE).tolist():
+            members[component.item(q)].append(q)
+        return {q: states for states in members.values() for q in states}
 
     def opened_by(self, guess: Guess) -> Node:
         """The root of the sub-tableau that a guess is about."""

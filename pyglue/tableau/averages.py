@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
 
-import numpy as np
-
-from pyglue.core.arrays import Column, marks
-from pyglue.core.graphs import components
+from pyglue.core.arrays import Column
 from pyglue.core.program import Term
 from pyglue.core.space import Move
 from pyglue.logic.closure import RewardTest
@@ -44,7 +41,7 @@ class Averages:
 
     def mean(self, q: int, test: int) -> int:
         """The node of a test's average from q. The states of a bottom component share one."""
-        return self._number(Mean(self._bottoms[q][0] if q in self._bottoms else q, self._first_alike[test]))
+        return self._number(Mean(self._answer.bottoms.get(q, [q])[0], self._first_alike[test]))
 
     def scaled(self, test: int, amount: Fraction) -> Fraction:
         least, width = self._scale(test)
@@ -67,13 +64,15 @@ class Averages:
         problem, support = self._problem, self._answer.support
         if problem.letters[problem.letter(q, abs(self._test(test).path))].steady:
             return [Term(self.scaled(test, Fraction(0)), None, None)]
-        if q not in self._bottoms:
+        if q not in self._answer.bottoms:
             return [
                 Term(probability, self._variables.get((q, move)), self.mean(successor, test))
                 for move in support[q]
                 for successor, probability in self._space.moves[q][move].successors
             ]
-        earned = {r: [self.scaled(test, self._earned(r, move, test)) for move in support[r]] for r in self._bottoms[q]}
+        earned = {
+            r: [self.scaled(test, self._earned(r, move, test)) for move in support[r]] for r in self._answer.bottoms[q]
+        }
         if len({amount for amounts in earned.values() for amount in amounts}) == 1:
             return [Term(earned[q][0], None, None)]
         terms = []
@@ -87,7 +86,7 @@ class Averages:
 
     def _share(self, q: int) -> list[Term]:
         """One balance equation of a component follows from the others. In its place the shares add up to 1."""
-        if q == (members := self._bottoms[q])[0]:
+        if q == (members := self._answer.bottoms[q])[0]:
             return [Term(ONE, None, None), *(Term(-ONE, None, self._number(Share(r))) for r in members[1:])]
         return [Term(p, self._variables.get(move), self._number(Share(move[0]))) for move, p in self._entering[q]]
 
@@ -97,20 +96,9 @@ class Averages:
         return self._amounts(test)[self._space.number(q, move)] if counts else Fraction(0)
 
     @cached_property
-    def _bottoms(self) -> dict[int, list[int]]:
-        """For each policy state in a bottom component of the support, the states of that component in order."""
-        sources, targets = self._space.edges(self._space.used(self._answer.support))
-        component = components(sources, targets, len(self._space))
-        is_left = marks(component[sources[component[sources] != component[targets]]], len(self._space))
-        members = defaultdict(list)
-        for q in np.unique(sources[~is_left[component[sources]]]).tolist():
-            members[component.item(q)].append(q)
-        return {q: states for states in members.values() for q in states}
-
-    @cached_property
     def _entering(self) -> dict[int, list[tuple[Move, Fraction]]]:
         entering = defaultdict(list)
-        for q in self._bottoms:
+        for q in self._answer.bottoms:
             for move in self._answer.support[q]:
                 for successor, probability in self._space.moves[q][move].successors:
                     entering[successor].append(((q, move), probability))
@@ -131,6 +119,6 @@ class Averages:
 
     def _scale_of(self, test: int) -> tuple[Fraction, Fraction]:
         """The lower end and the width of a range that holds 0 and all that is earned in bottom components."""
-        moves = (self._space.number(q, move) for q in self._bottoms for move in self._answer.support[q])
+        moves = (self._space.number(q, move) for q in self._answer.bottoms for move in self._answer.support[q])
         amounts = {Fraction(0), *map(self._amounts(test).__getitem__, moves)}
         return min(amounts), (max(amounts) - min(amounts)) or ONE

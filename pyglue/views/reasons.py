@@ -57,7 +57,8 @@ def reasons(why: Why) -> Iterator[str]:
     if not why.focus and len({_ranked(_taken(why), duty)[0].action for duty in telling if _taken(why)}) > 1:
         yield "The policy mixes its actions, which serve different bounds."
     for duty in sorted(telling, key=lambda duty: -_spread(why, duty))[:_MOST_REASONS]:
-        yield f"For {duty.bound}, {_comparison(why, duty)}."
+        always = " if always taken here," if duty.bound in why.actions[0].lasting_values else ""
+        yield f"For {duty.bound},{always} {_comparison(why, duty)}."
     timed = sorted((one for one in why.actions if isinstance(one.steps, Fraction | Enclosure)), key=_steps)
     quickest = [one.action for one in timed if f"{_steps(one):.4g}" == f"{_steps(timed[0]):.4g}"]
     if not why.focus and len(quickest) < len(timed):
@@ -70,7 +71,7 @@ def _steps(one: ActionValues) -> float:
 
 
 def _worth(one: ActionValues, duty: Duty) -> Value | Enclosure:
-    return one.owed_values.get(duty.bound, one.values[duty.bound])
+    return (one.values | one.owed_values | one.lasting_values)[duty.bound]
 
 
 def _spread(why: Why, duty: Duty) -> float:
@@ -125,6 +126,8 @@ def value_table(why: Why) -> tuple[list[str], list[list[str]]]:
         lines.append([bound, *(brief(one.values[bound]) for one in actions)])
         if bound in actions[0].owed_values:
             lines.append(["  what is left of it", *(brief(one.owed_values[bound]) for one in actions)])
+        if bound in actions[0].lasting_values:
+            lines.append(["  if always taken here", *(brief(one.lasting_values[bound]) for one in actions)])
     if actions[0].steps is not None:
         steps = ("-" if one.steps in (None, math.inf) else f"{_steps(one):.4g}" for one in actions)
         lines.append(["expected steps to the goal", *steps])

@@ -6,6 +6,7 @@ from fractions import Fraction
 from textwrap import shorten
 
 from pyglue.checker.checker import Checker
+from pyglue.core.arrays import indices, marks
 from pyglue.core.numbers import Value, show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import START
@@ -133,11 +134,25 @@ class _Reader:
 
     def _test(self, q: int, literal: int, rest: int) -> tuple[str, str, list[tuple[str, Node]]]:
         shown = self._problem.closure.formula(literal)
-        via = "P, for missing the goal" if isinstance(self._problem.tests[abs(literal)], RewardTest) else "P"
-        opened = via, self._answer.opened_by((q, literal))
-        if (q, literal) in self._answer.guesses:
-            return "P, P⊤", f"{shown} holds", [opened, ("", (q, rest))]
-        return "P, P✗", f"{shown} fails", [opened]
+        holds = (q, literal) in self._answer.guesses
+        if abs(literal) in self._problem.averages:
+            reason, opened = self._average(q, literal if holds else -literal)
+        else:
+            via = "P, for missing the goal" if isinstance(self._problem.tests[abs(literal)], RewardTest) else "P"
+            reason, opened = "", [(via, self._answer.opened_by((q, literal)))]
+        if holds:
+            return "P, P⊤", f"{shown} holds{reason}", [*opened, ("", (q, rest))]
+        return "P, P✗", f"{shown} fails{reason}", opened
+
+    def _average(self, q: int, guessed: int) -> tuple[str, list[tuple[str, Node]]]:
+        """What a guess about a long-run average rests on, and the nodes of its condition in the bottom components."""
+        answer, space = self._answer, self._problem.space
+        is_settled = (q, guessed) in answer.settled
+        reason = ", since no step that recurs is on the other side" if is_settled else ", by the stationary equations"
+        if (condition := self._expansion.conditions.get(abs(guessed))) is None:
+            return reason, []
+        reached = space.reached(space.used(answer.support), marks(indices([q]), len(space))).tolist()
+        return reason, [("in the long run", (r, condition)) for r in reached if r in answer.bottoms]
 
     def _poised(self, node: Node) -> tuple[str, str, list[tuple[str, Node]]]:
         q, expansion, space = node[0], self._expansion, self._problem.space

@@ -1,7 +1,7 @@
 """What an explanation consists of. A later finding of one kind replaces the earlier one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -198,6 +198,8 @@ class ActionValues:
     """The probability of each bound's residual, if the path to the state has changed its path formula."""
     steps: Value | Enclosure | None = None
     """The expected number of steps to the next goal, if several actions reach it almost surely."""
+    lasting_values: dict[str, Value | Enclosure] = field(default_factory=dict)
+    """Each long-run average if the action is taken here every time, since a single step seldom changes one."""
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Probability, Reward
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Reward
 from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.explanation.decimals import decimal_between, shortest_between
 from pyglue.questions.explanation.findings import Breach, Threshold
-from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, is_conditional, occurrences
+from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, is_conditional, is_share, occurrences
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.repairs import is_vacuous
 from pyglue.questions.explanation.subformulas import places_asked
@@ -57,7 +57,7 @@ class _NestedWeakening:
     def __init__(self, questions: Questions, occurrence: Occurrence, member: Formula, kept: Sequence[Formula]) -> None:
         self._questions, self._occurrence, self._member, self._kept = questions, occurrence, member, kept
         self._wanted = wanted = occurrence.wanted
-        self._between = partial(decimal_between, is_probability=isinstance(wanted, Probability))
+        self._between = partial(decimal_between, is_probability=is_share(wanted))
         self._milder = -1 if wanted.comparison.is_lower_bound else 1
         """The direction in which a threshold asks for less."""
         self._proof = Proof.EXACT
@@ -69,7 +69,7 @@ class _NestedWeakening:
     def _end_of_the_scale(self) -> Fraction | None:
         """The threshold at which the bound asks for nothing. None if there is always a milder one."""
         wanted, is_lower = self._wanted, self._wanted.comparison.is_lower_bound
-        if isinstance(wanted, Probability):
+        if is_share(wanted):
             return Fraction(not is_lower)
         is_natural = is_lower and is_vacuous(replace(wanted, bound=Fraction(-1)), self._questions.space.mdp)
         return Fraction(0) if is_natural else None

@@ -6,7 +6,20 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from pyglue.logic.formulas import And, Constant, Formula, Iff, Implies, Not, Or, Probability, Reward, children
+from pyglue.logic.formulas import (
+    STEPS,
+    And,
+    Constant,
+    Formula,
+    Iff,
+    Implies,
+    LongRun,
+    Not,
+    Or,
+    Probability,
+    Reward,
+    children,
+)
 from pyglue.logic.starts import Start
 
 Bound = Probability | Reward
@@ -40,6 +53,11 @@ class Occurrence:
     def dropped(self) -> Formula:
         """The whole formula, with the bound replaced by the truth value that helps."""
         return self.within(Constant(self.sign >= 0))
+
+
+def is_share(bound: Bound) -> bool:
+    """Whether it is a P or an S, whose values lie from 0 to 1."""
+    return isinstance(bound, Probability) or (bound.name == STEPS and isinstance(bound.goal, LongRun))
 
 
 def complement(bound: Bound) -> Bound:
@@ -76,8 +94,6 @@ def occurrences(
 ) -> Iterator[Occurrence]:
     if isinstance(formula, Bound):
         yield Occurrence(formula, sign, is_nested, within)
-        if isinstance(formula, Reward):
-            return
         sign, is_nested = sign if formula.comparison.is_lower_bound else -sign, True
     for place, child in enumerate(children(formula)):
         negates = isinstance(formula, Not) or (isinstance(formula, Implies) and place == 0)

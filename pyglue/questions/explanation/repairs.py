@@ -7,7 +7,7 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.logic.formulas import Comparison, Probability
 from pyglue.questions.explanation.decimals import roundings
-from pyglue.questions.explanation.polarity import Bound
+from pyglue.questions.explanation.polarity import Bound, is_share
 from pyglue.search.request import Goal, no_better
 
 
@@ -27,21 +27,21 @@ def repair_of(bound: Bound, value: Value | Enclosure, mdp: Mdp, *, is_optimal: b
         rounded = (replace(exact, bound=one) for one in roundings(safe, down=is_lower))
         repaired = next(one for one in rounded if abs(one.bound - safe) <= allowed and not is_vacuous(one, mdp))
     # A search that was cut short may have reached less than a millionth of the probability that was asked for.
-    is_negligible = isinstance(bound, Probability) and _demanded(repaired) * 10**6 < _demanded(bound)
+    is_negligible = is_share(bound) and _demanded(repaired) * 10**6 < _demanded(bound)
     return None if is_negligible and not is_optimal else repaired
 
 
 def is_vacuous(bound: Bound, mdp: Mdp) -> bool:
     """Whether every possible value meets the bound."""
-    if isinstance(bound, Probability):
+    if isinstance(bound, Probability) or is_share(bound):
         return bound.comparison.holds(0, bound.bound) and bound.comparison.holds(1, bound.bound)
     is_met_by_0 = bound.comparison.is_lower_bound and bound.comparison.holds(0, bound.bound)
     return is_met_by_0 and not mdp.costs.can_be_negative(bound.name, bound.goal)
 
 
 def is_barely_a_demand(bound: Bound) -> bool:
-    """Whether the bound is P>0 or P<1."""
-    return isinstance(bound, Probability) and bound.comparison.strict and _demanded(bound) == 0
+    """Whether the bound is P>0 or P<1, or the same with S."""
+    return is_share(bound) and bound.comparison.strict and _demanded(bound) == 0
 
 
 def _demanded(bound: Bound) -> Fraction:

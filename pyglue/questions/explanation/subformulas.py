@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import compress, count
 
 from pyglue.checker.checker import Checker
 from pyglue.core.algebraic import from_exact, to_exact
+from pyglue.core.arrays import NONE
 from pyglue.core.chain import Chain, unzipped
+from pyglue.core.graphs import bottom_components
 from pyglue.core.numbers import Algebraic, Enclosure, Value
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.logic.formulas import (
@@ -16,12 +18,14 @@ from pyglue.logic.formulas import (
     Eventually,
     Formula,
     Implies,
+    LongRun,
     Next,
     Not,
     Or,
     Probability,
     Release,
     Reward,
+    RewardBoundedUntil,
     Until,
     WeakUntil,
     children,
@@ -114,6 +118,10 @@ class _Relevance:
                 return self._until(states, [Not(left), right], steps)
             case Release(left, right, steps):
                 return self._until(states, [left, Not(right)], steps)
+            case RewardBoundedUntil(left):
+                return self._until(states, [Not(left)], None)
+            case LongRun():
+                return self._recurrent(self._until(states, [], None))
         return states
 
     def _until(self, states: Sequence[PolicyState], ends: Sequence[Formula], steps: int | None) -> list[PolicyState]:
@@ -128,6 +136,11 @@ class _Relevance:
         for formula in deciding:
             states = [state for state, true in self._checker.truths(formula, states).items() if not true]
         return states
+
+    def _recurrent(self, states: list[PolicyState]) -> list[PolicyState]:
+        chain = self._chain
+        component = bottom_components(chain.sources, chain.targets, chain.size)
+        return list(compress(states, component[chain.nodes(*unzipped(states))] != NONE))
 
     def _after(self, states: Sequence[PolicyState]) -> list[PolicyState]:
         chain = self._chain

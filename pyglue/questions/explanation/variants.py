@@ -57,6 +57,13 @@ def with_detours(policy: Policy, places: Sequence[PolicyState]) -> tuple[Policy,
     return Policy(wider, policy.memory, policy.table, {**policy.draws, **draws}), detours
 
 
+def always_taking(policy: Policy, place: PolicyState, choice: int) -> Policy:
+    """The policy that differs only by taking this action whenever it is in this place."""
+    draws = {place: {(choice, mode): share for mode, share in _next_modes(policy, place, choice).items()}}
+    choices = {**policy.choices, place: {choice: Fraction(1)}}
+    return Policy(policy.mdp, policy.memory, choices, {**policy.draws, **draws} if policy.memory else {})
+
+
 def _next_modes(policy: Policy, place: PolicyState, choice: int) -> Mapping[int, Number]:
     """After an action that the policy never takes, the next mode is drawn as it is on average."""
     outcomes = policy.outcomes(*place)

@@ -24,11 +24,12 @@ from pyglue.logic.formulas import (
     is_classical,
     is_co_safe,
 )
+from pyglue.logic.reward_kinds import kind_of
 from pyglue.questions.explanation.decided import decided_nodes, path_judged
 from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Use, Why
 from pyglue.questions.explanation.polarity import all_bounds, occurrences
 from pyglue.questions.explanation.runs import Runs
-from pyglue.questions.explanation.variants import unfolded, with_detours, with_visit
+from pyglue.questions.explanation.variants import always_taking, unfolded, with_detours, with_visit
 from pyglue.runtime.work import Budget
 from pyglue.search.request import Goal
 
@@ -108,6 +109,7 @@ class _Inquiry:
                 shares.get(number, Fraction(0)),
                 {name: self._value(query, detour) for name, query in self._queries.items()},
                 {name: self._value(query, detour) for name, query in changed.items()},
+                lasting_values=self._lasting_values(place, number),
             )
             for number, (choice, detour) in enumerate(zip(policy.mdp.choices[state], detours, strict=True))
         ]
@@ -128,6 +130,17 @@ class _Inquiry:
             runs=[run for run in runs if run],
             focus=focus,
         )
+
+    def _lasting_values(self, place: PolicyState, choice: int) -> dict[str, Value | Enclosure]:
+        averages = {
+            name: query
+            for name, query in self._queries.items()
+            if isinstance(query, RewardQuery) and kind_of(query.goal).is_average
+        }
+        if not averages:
+            return {}
+        checker = Checker(always_taking(self._policy, place, choice))
+        return {name: checker.values_or_enclosures(query, [place])[place] for name, query in averages.items()}
 
     def _steps_to_goal(self, rests: Mapping[str, Formula], actions: Sequence[ActionValues]) -> RewardQuery | None:
         """If several actions reach a goal almost surely, the expected number of steps to it tells them apart."""
