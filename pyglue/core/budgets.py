@@ -25,6 +25,10 @@ class Budgets:
         self._mdp = mdp
         self._scaled, self._spendings = cache(self._scale), cache(self._classify)
 
+    def __reduce__(self) -> tuple[type["Budgets"], tuple[MdpData]]:
+        # The caches cannot be sent to another process.
+        return Budgets, (self._mdp,)
+
     def unit(self, name: str | None) -> Fraction:
         """The greatest number of which all amounts of a reward are multiples."""
         return self._scaled(name)[0]
