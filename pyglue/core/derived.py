@@ -37,7 +37,7 @@ def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions
     def rewards(name: str) -> Rewards:
         own = mdp.reward(name)
         of_states = None if own.of_states is None else own.of_states.take(states)
-        return Rewards(transitions.first_choice, own.amounts.take(choices), of_states)
+        return Rewards(transitions.first_choice, own.amounts.take(choices), of_states, is_mean=own.is_mean)
 
     variables = {name: Column.of(values).take(states) for name, values in mdp.variables.items()}
     has_valuations = isinstance(mdp.names, ValuationNames) and added_state(mdp) not in states

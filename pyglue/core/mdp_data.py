@@ -98,10 +98,17 @@ class Rewards(ArrayView[tuple[Fraction, ...]]):
     """What each choice of each state earns."""
 
     def __init__(
-        self, first_choice: Indices, amounts: Column[Fraction], of_states: Column[Fraction] | None = None
+        self,
+        first_choice: Indices,
+        amounts: Column[Fraction],
+        of_states: Column[Fraction] | None = None,
+        *,
+        is_mean: bool = False,
     ) -> None:
         self.first_choice, self.amounts, self.of_states = first_choice, amounts, of_states
         """`of_states` has each state's own reward, which `amounts` includes. None means that only choices earn."""
+        self.is_mean = is_mean
+        """Whether some choice's amount is the mean of amounts that differ with its outcome."""
 
     @classmethod
     def of(cls, states: Sequence[Sequence[Fraction]]) -> "Rewards":

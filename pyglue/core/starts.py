@@ -45,7 +45,7 @@ def with_added_state(mdp: Mdp, initial: Initial) -> Mdp:
     def rewards(name: str) -> Rewards:
         own, nothing = mdp.reward(name), Column.of([Fraction(0)])
         of_states = None if own.of_states is None else joined(own.of_states, nothing)
-        return Rewards(transitions.first_choice, joined(own.amounts, nothing), of_states)
+        return Rewards(transitions.first_choice, joined(own.amounts, nothing), of_states, is_mean=own.is_mean)
 
     copied = np.append(np.arange(size), states[0])
     return replace(

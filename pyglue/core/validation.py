@@ -152,7 +152,7 @@ def validate(mdp: Mdp, syntax: Formula | Query, *, is_outline: bool = False) -> 
             for bound in syntax.bounds if isinstance(syntax, RewardBoundedUntil) else ():
                 _require_reward(mdp, bound.name, syntax)
                 if not is_outline:
-                    _require_countable(mdp, bound)
+                    _check_counted(mdp, bound)
             for child in children(syntax):
                 validate(mdp, child, is_outline=is_outline)
 
@@ -164,9 +164,13 @@ def _require_reward(mdp: Mdp, name: str | None, syntax: Formula | Query) -> None
         raise InputError(f"the model has no reward {quote(name)}{nearest(quote(name), map(quote, mdp.rewards))}")
 
 
-def _require_countable(mdp: Mdp, bound: RewardBound) -> None:
-    """The sum along a run must be known, and must never fall, so that finitely many sums matter."""
+def _check_counted(mdp: Mdp, bound: RewardBound) -> None:
+    """The sum along a run must never fall, so that finitely many sums matter."""
     rewards, model = mdp.reward(bound.name), mdp.transitions
+    if rewards.is_mean:
+        cause = "the reward depends on the outcome of an action, and each step counts as its mean"
+        advice = "to count the outcome itself, let a state of its own earn it"
+        warnings.warn(f"{bound}: {cause}; {advice}", InputWarning, stacklevel=1)
     if (is_negative := signs(rewards.amounts) < 0).any():
         choice = int(is_negative.argmax())
         raise InputError(

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Column, Indices, indices
+from pyglue.core.arrays import NONE, Column, Indices, indices, partition
+from pyglue.core.costs import signs
 from pyglue.core.mdp import Mdp, Rewards, ValuationNames
 from pyglue.core.spelling import Scalar, read_number
 from pyglue.core.starts import joined, starting_in
@@ -20,7 +21,8 @@ from pyglue.limits import Limits
 from pyglue.readers.builder import Builder, Edges
 from pyglue.readers.explicit_table import Table, index, refuse_constants, reward_names
 
-_Earned = tuple[Indices, Indices, Column[Fraction]]
+_Earned = tuple[Indices, Indices, Column[Fraction], bool]
+"""States, the places of their choices, amounts, and whether the outcomes of some choice earn different amounts."""
 """States, places of choices, and amounts."""
 _ANY = 10**18
 _STATE_REWARDS = (".srew", ".state.rew")
@@ -194,8 +196,9 @@ def _rewards(path: Path, model: _Transitions, builder: Builder) -> dict[str, Rew
     for name, (_, own) in zip(reward_names([name for name, _ in structures]), structures, strict=True):
         if name in rewards:
             raise InputError(f'{path}: two sets of files beside it hold the reward "{name}"; remove the older one')
-        states, places, amounts = zip(*own, strict=True)
+        states, places, amounts, differ = zip(*own, strict=True)
         rewards[name] = builder.rewards(np.concatenate(states), np.concatenate(places), reduce(joined, amounts))
+        rewards[name].is_mean = any(differ)
     return rewards
 
 
@@ -216,7 +219,7 @@ def _reward_file(path: Path, model: _Transitions, builder: Builder) -> tuple[str
             if (number := index(state, model.count)) in amounts:
                 raise InputError(f"state {state} is listed twice")
             amounts[number] = read_number(amount)
-        return name, (indices(amounts), np.full(len(amounts), NONE), Column.of(amounts.values()))
+        return name, (indices(amounts), np.full(len(amounts), NONE), Column.of(amounts.values()), False)
 
 
 def _transition_rewards(table: Table, rewards: Edges, model: _Transitions, builder: Builder) -> _Earned:
@@ -243,7 +246,16 @@ def _transition_rewards(table: Table, rewards: Edges, model: _Transitions, build
         values.append(read_number(str(amount)))
     factors = Column.of(zip(amounts.codes[chosen].tolist(), builder.shares.codes[weighted].tolist(), strict=True))
     products = [values[amount] * builder.shares.table[share] for amount, share in factors.table]
-    return states[chosen], places[chosen], Column(products, factors.codes)
+    earned = Column.of(values).take(amounts.codes[chosen])
+    return states[chosen], places[chosen], Column(products, factors.codes), _differ(model.edges, weighted, earned)
+
+
+def _differ(edges: Edges, listed: Indices, amounts: Column[Fraction]) -> bool:
+    """Whether two transitions of one choice earn different amounts. One that is not listed earns 0."""
+    states, places = edges.columns()[:2]
+    codes = np.zeros_like(states)
+    codes[listed] = np.where(signs(amounts), amounts.codes + 1, 0)
+    return len(partition([states, places, codes], len(states))[0]) > len(partition([states, places], len(states))[0])
 
 
 def _lines_by_transition(edges: Edges) -> tuple[dict[tuple[int, int, int], list[int]], Column[str | None]]:

@@ -138,7 +138,9 @@ class _Model:
         amounts, shares = self._sorted(amounts), self._shares
         examples, codes = partition([amounts.codes, shares.codes], len(shares))
         products = [a * p for a, p in zip(amounts.take(examples), shares.take(examples), strict=True)]
-        return Rewards(self.transitions.first_choice, sums(self._choices, Column(products, codes), len(self._heads)))
+        means = sums(self._choices, Column(products, codes), len(self._heads))
+        differ = bool((amounts.codes != amounts.codes[self._heads][self._choices]).any())
+        return Rewards(self.transitions.first_choice, means, is_mean=differ)
 
     def _sorted(self, amounts: Column[Fraction]) -> Column[Fraction]:
         return joined(amounts, Column.of([Fraction(0)])).take(np.minimum(self._order, len(amounts)))

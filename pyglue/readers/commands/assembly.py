@@ -107,7 +107,13 @@ class _Choices:
                 rows = rows[evaluator.holds(item.guard, owner[rows])]
                 amounts = evaluator.values(item.amount, owner[rows])
                 totals.add(rows, Column([amount * weight for amount in amounts.table], amounts.codes))
-        return Rewards(self.transitions.first_choice, totals.column(), own)
+        return Rewards(self.transitions.first_choice, totals.column(), own, is_mean=self._branches_differ(items))
+
+    def _branches_differ(self, items: list[RewardItem]) -> bool:
+        """Whether some command's branches do not all earn the same expression."""
+        counts = Counter((item.trigger, item.of_branch.code) for item in items if item.of_branch)
+        commands = self._system.commands
+        return any(isinstance(one, int) and count < len(commands[one].branches) for (one, _), count in counts.items())
 
     def _weight(self, item: RewardItem, moves: Menu) -> Fraction | int:
         earning = sum(item.trigger == self._label(move) or item.trigger in move[1::2] for move in moves)

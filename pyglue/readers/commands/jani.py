@@ -293,8 +293,7 @@ class Network(_Names):
             changing |= read & assigned.keys()
             value = self._scalar(json, _Scope(assigned=resting | assigned)).as_number()
             if value.code != usual.code:
-                amount = self._apply("*", json, probability, self._apply("-", json, value, usual))
-                items.append(RewardItem(self._apply(">", json, probability, 0), amount, command))
+                items.append(self._of_branch(json, command, probability, self._apply("-", json, value, usual)))
         # Edges that synchronise earn separately, which is right only if the expression adds up their parts.
         is_shared = any(
             sum(not commands.isdisjoint(party) for party in each.parties) > 1 for each in self.system.synchronisations
@@ -306,6 +305,10 @@ class Network(_Names):
                 "edges that synchronise assign its variables, so the reward must be a weighted sum of them"
             )
         return items
+
+    def _of_branch(self, place: Json, command: int, probability: Expression, amount: Expression) -> RewardItem:
+        weighted = self._apply("*", place, probability, amount)
+        return RewardItem(self._apply(">", place, probability, 0), weighted, command, amount)
 
     def _edges(self, automaton: _Automaton) -> dict[str, list[_Edge]]:
         """By action. They are numbered in the order of their locations and actions."""
@@ -431,9 +434,8 @@ class Network(_Names):
             self._steps.append((len(commands), probability, assigned))
             for name, value in assigned.items():
                 if name in self.system.rewards:
-                    amount = self._apply("*", place, probability, _single(value, place).as_number())
-                    item = RewardItem(self._apply(">", place, probability, 0), amount, len(commands))
-                    self.system.rewards[name].append(item)
+                    amount = _single(value, place).as_number()
+                    self.system.rewards[name].append(self._of_branch(place, len(commands), probability, amount))
                 elif name not in self._transients:
                     updates |= _updates(self._named(name, place, _Scope()), value, place)
             branches.append(Branch(probability, updates))

@@ -56,6 +56,8 @@ class RewardItem(NamedTuple):
     amount: Expression
     trigger: str | int | None = None
     """The label or the command of the choices that earn it; by default, all do."""
+    of_branch: Expression | None = None
+    """If one branch of the command earns it: the amount before it was weighted by that branch's probability."""
 
 
 @dataclass
