@@ -1,5 +1,6 @@
 """Filters, several initial states and `multi` against Storm, on chains and on MDPs."""
 
+import re
 from fractions import Fraction
 from math import inf
 from random import Random
@@ -36,7 +37,7 @@ class Both:
         lines += ["s=1 & !(" + " | ".join(f"s={s}" for s in model.labels["end"]) + ") : 2;", "endrewards"]
         lines += (f'label "{name}" = {" | ".join(f"s={s}" for s in own)};' for name, own in model.labels.items())
         (file := folder.getbasetemp() / "both.nm").write_text("\n".join(lines))
-        self.mdp, self.program = pyglue.load_model(file), stormpy.parse_prism_program(str(file))
+        self.file, self.mdp, self.program = file, pyglue.load_model(file), stormpy.parse_prism_program(str(file))
 
     def ours(self, text):
         evaluation = Evaluation(self.mdp, None, DEFAULT_LIMITS, Progress(lambda _: None), as_prism=True)
@@ -56,10 +57,18 @@ class Both:
             for value in values
         ]
 
-    def storms_multi(self, text):
-        asked = stormpy.parse_properties(text, self.program)
-        built = stormpy.build_model[stormpy.Rational](self.program, asked)
-        result = stormpy.model_checking(built, asked[0], environment=stormpy.environments.exact())
+    def storms_from(self, state, text):
+        (file := self.file.with_name("restarted.nm")).write_text(
+            re.sub("init .* endinit", f"init s={state} endinit", self.file.read_text())
+        )
+        return self.storms_at_the_start(text, stormpy.parse_prism_program(str(file)))
+
+    def storms_at_the_start(self, text, program=None):
+        asked = stormpy.parse_properties(text, program := program or self.program)
+        built = stormpy.build_model[stormpy.Rational](program, asked)
+        result = stormpy.model_checking(
+            built, asked[0], only_initial_states=True, environment=stormpy.environments.exact()
+        )
         return Fraction(str(result.get_value(built.initial_states[0])))
 
 
@@ -95,6 +104,32 @@ def test_a_filter_folds_the_values_of_all_states(tmp_path_factory, is_chain, see
             assert both.ours(f"filter({name}, {bound}, {where})") == folds[name]
         if where == '"init"':
             assert both.ours(bound) == all(truths)
+
+
+@KINDS
+@pytest.mark.parametrize("form", ["share", "mean", "budget"])
+@seeded
+def test_averages_and_reward_bounds_in_all_states(tmp_path_factory, is_chain, form, seed):
+    random = Random(f"{form} {is_chain} {seed}")
+    both = Both(random, is_chain, tmp_path_factory, random.choice(["s=0", "s<3"]))
+    (a, b), end = random.sample(LITERALS, 2), random.choice(["min", "max"])
+    bound = f'{{"cost"}}{random.choice(["<=", "<", ">=", ">"])}{random.randint(1, 6)}{random.choice(["", ",steps<=4"])}'
+    head, brackets = {
+        "share": ("LRA", random.choice([a, f"{a} | P>=1/2 [ X {b} ]"])),
+        "mean": ('R{"cost"}', "LRA"),
+        "budget": ("P", f"{random.choice(['F', f'{b} U'])}{bound} {a}"),
+    }[form]
+    asked = f"{head}{end}=? [ {brackets} ]"
+    if form == "budget":  # Storm answers only for one initial state.
+        states = [state for state in range(3) if both.ours(f"filter(exists, s={state})")]
+        values = [both.storms_from(state, asked) for state in states]
+        where = "s<3"
+    else:
+        values, where = both.storms(asked), "true"
+    assert both.ours(f"filter(sum, {asked}, {where})") == sum(values)
+    threshold = random.choice(values)
+    met = sum(value >= threshold if end == "min" else value <= threshold for value in values)
+    assert both.ours(f"filter(count, {head}{'>=' if end == 'min' else '<='}{threshold} [ {brackets} ], {where})") == met
 
 
 @pytest.mark.parametrize("asked", ['Pmax=? [ F<=25 "a" ]', "Rmin=? [ C<=25 ]"])
@@ -141,6 +176,6 @@ def test_multi(tmp_path_factory, is_chain, seed):
     if low == high:  # Every policy meets the constraint.
         assert [value] == both.storms(f"{head}{end}=? {brackets}", '"init"')
     else:
-        assert abs(value - both.storms_multi(asked)) <= TOLERANCE
+        assert abs(value - both.storms_at_the_start(asked)) <= TOLERANCE
     assert both.ours(f"multi({head}{'>=' if end == 'max' else '<='}{value} {brackets}, {constraint})") is True
     assert both.ours(f"multi({head}{'>' if end == 'max' else '<'}{value} {brackets}, {constraint})") is False
