@@ -117,7 +117,7 @@ def test_averages_and_reward_bounds_in_all_states(tmp_path_factory, is_chain, fo
     head, brackets = {
         "share": ("LRA", random.choice([a, f"{a} | P>=1/2 [ X {b} ]"])),
         "mean": ('R{"cost"}', "LRA"),
-        "budget": ("P", f"{random.choice(['F', f'{b} U'])}{bound} {a}"),
+        "budget": ("P", f"{'F' if '>' in bound else f'{b} U'}{bound} {a}"),  # Storm has no lower bound on a U.
     }[form]
     asked = f"{head}{end}=? [ {brackets} ]"
     if form == "budget":  # Storm answers only for one initial state.
