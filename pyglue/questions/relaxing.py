@@ -13,6 +13,8 @@ from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.search import Search
 
 _MOST_STATES_FOR_EXACTNESS = 2000  # With more states, a policy within the gap is sought before the exact optimum.
+_MOST_STATES_FOR_EXACT_MIXTURES = 50
+"""An exact average has digits in proportion to the states, and the optimum under other bounds multiplies several."""
 _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
 """The key says whether the product is acyclic. Beyond these sizes the exact optimum is seldom short enough."""
 
@@ -22,6 +24,8 @@ def relax(state: Narrowing) -> Stage:
     if not (relaxed := _new_relaxation(state)):
         return
     state.relaxed, interval = relaxed, state.interval
+    if relaxed.mixes_averages and len(state.space) > _MOST_STATES_FOR_EXACT_MIXTURES and interval.asked_gap != 0:
+        interval.does_without_exactness = True
     # Floats go first, since the exact optimum may have thousands of digits.
     is_tiny = state.is_tiny and relaxed.size <= _MOST_STATES_FOR_EXACTNESS
     with state.progress.phase("bounds"):

@@ -14,11 +14,11 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, offsets
+from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, nearest_float, offsets
 from pyglue.core.digraph import reached
 from pyglue.core.graphs import Graph, LinearSystem, components
 from pyglue.programs.linear import solve_exactly, to_fmpq
-from pyglue.runtime.work import Budget
+from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.iteration import rounding_error
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
@@ -126,19 +126,29 @@ class Components:
         columns = {at: np.array(list(map(to_fmpq, one.table)))[one.codes] for at, one in self._amounts.items()}
         for place, column in columns.items():
             rewards += column * to_fmpq(weights[place])
-        rows, component = self._exact_rows(np.arange(len(graph.owner))), self.component[graph.owner].tolist()
+        component, size = self.component[graph.owner], float(sum(weights))
         while True:
             budget.check()
             gains, bias = self._gain_and_bias(rewards, policy, gates)
-            best, better, is_tight = list(bias), policy.copy(), np.zeros(len(rows), dtype=bool)
-            for choice, (owner, row) in enumerate(zip(graph.owner.tolist(), rows, strict=True)):
-                worth = rewards[choice] - gains[component[choice]] * int(self._time[choice])
+            best, better, is_tight = list(bias), policy.copy(), marks(policy, len(graph.owner))
+            # Only the choices that floats cannot show to be worse are compared exactly.
+            gain, rounded = (np.array(list(map(nearest_float, values))) for values in (gains, bias))
+            near_worth = self._rates @ np.array(weights, dtype=float) - gain[component] * self._time
+            with np.errstate(invalid="ignore"):
+                near_worth += graph.expected(rounded) + self._margin(rounded, size)[graph.owner]
+                rivals = np.flatnonzero(~is_tight & ~(near_worth < rounded[graph.owner]))
+            for choice, row in zip(rivals.tolist(), self._exact_rows(rivals), strict=True):
+                owner, worth = graph.owner[choice], rewards[choice] - gains[component[choice]] * int(self._time[choice])
                 worth += sum(probability * bias[target] for target, probability in row.items())
+                charge_exact(len(row), worth.height_bits())
                 is_tight[choice] = worth == bias[owner]
                 if worth > best[owner]:
                     best[owner], better[owner] = worth, choice
             if np.array_equal(better, policy):
-                means = {place: self._gain_and_bias(column, policy, gates)[0] for place, column in columns.items()}
+                if len(columns) == 1 and weights[place]:
+                    means = {place: [gain / to_fmpq(weights[place]) for gain in gains]}
+                else:
+                    means = {place: self._gain_and_bias(column, policy, gates)[0] for place, column in columns.items()}
                 return ExactStay(self._stay(policy, near.upper), gains, means, self.choices[is_tight])
             # A recurrent class that has an improved choice has a greater gain than the old one.
             policy = self._unichain(better, (better != policy).astype(float))
@@ -164,15 +174,18 @@ class Components:
                 row[target] = row.get(target, 0) + probability
         return rows
 
+    def _margin(self, bias: Floats, size: float) -> Floats:
+        """For each state, a bound on the rounding error in r - g + P h - h. `size` is the sum of the weights."""
+        graph, sizes = self.graph, np.abs(bias)
+        scale = 1 + size * np.abs(self._rates).max() + sizes + graph.greatest(graph.expected(sizes))
+        return np.asarray(rounding_error(graph, self._rates.shape[1], 2) * scale)
+
     def _upper(self, rewards: Floats, bias: Floats, size: float) -> Floats:
-        """`size` bounds the sum of the absolute parts of a reward."""
-        graph, asks = self.graph, ~self._moves
-        scale = 1 + size * np.abs(self._rates).max() + np.abs(bias) + graph.greatest(graph.expected(np.abs(bias)))
-        margin = rounding_error(graph, self._rates.shape[1], 2) * scale
+        graph, asks, margin = self.graph, ~self._moves, self._margin(bias, size)
         # A question takes no time, so its inequalities must hold without the gain. No cycle has only questions.
         for _ in range(len(self._product.problem.tests) + 1 if asks.any() else 0):
             bias = np.where(asks, graph.greatest(graph.expected(bias)) + _SLACK_OF_ANSWERS * margin, bias)
-        excess = graph.greatest(rewards + graph.expected(bias)) - bias + margin
+        excess = graph.greatest(rewards + graph.expected(bias)) - bias + self._margin(bias, size)
         return self._greatest(np.where(asks, np.where(excess <= 0, -np.inf, np.inf), excess))
 
     def _unichain(self, policy: Indices, merit: Floats) -> Indices:

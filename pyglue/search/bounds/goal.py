@@ -121,6 +121,11 @@ class GoalBounds:
         )
 
     @property
+    def mixes_averages(self) -> bool:
+        """Whether a long-run average is weighed against another objective."""
+        return any(relaxation.has_averages and len(relaxation.weighable) > 1 for relaxation, _ in self.relaxed)
+
+    @property
     def is_approached(self) -> bool:
         """Whether policies with ever more memory, or ever rarer detours, come as close to `upper` as one likes."""
         return (
