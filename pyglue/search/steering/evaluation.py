@@ -84,9 +84,10 @@ class Evaluation:
 
         earning, at_stop = _payoffs(product, objective, is_allowed)
         stopping = stop * is_cyclic[graph.owner[choices]]
+        self._share = stop / tuning.STOP_OF_CARRIERS if objective.is_average else 1.0
+        """An average is `stop` times the total. That factor is split so that its visits count like a carrier's."""
         if objective.is_average:
-            # Until it stops, a run earns about 1 / stop times the average. Only its moves take time.
-            earning, stopping = stop * earning, stopping * (self.parameter < product.parameters.moves)
+            earning, stopping = earning * stop / self._share, stopping * (self.parameter < product.parameters.moves)
         edges, first_edge = entries(graph.first_edge, choices)
         choice, targets = owners(first_edge), graph.target[edges]
         probabilities = graph.probability[edges] * (1 - stopping[choice])
@@ -136,7 +137,7 @@ class Evaluation:
                 own += layer.inside @ values[layer.states]
         self._charge()
         at_final = self._at_final_starts if earning is None else 0
-        return np.where(self._starts == NONE, at_final, values[self._starts]), worth - values[self.owner]
+        return np.where(self._starts == NONE, at_final, self._share * values[self._starts]), worth - values[self.owner]
 
     def visits(self, mass: Floats, leak: float = 0) -> Floats:
         """For each choice the visits to its state, if each start has this mass. Only an unreached state has 0.
@@ -153,7 +154,7 @@ class Evaluation:
             flow = visits[layer.states][layer.owner] * (self.weights[layer.choices] + leak)
             visits[layer.targets] += layer.backward @ flow
         self._charge()
-        return np.asarray(visits[self.owner])
+        return np.asarray(self._share * visits[self.owner])
 
     def slopes(self, starts: Indices, advantage: Floats, parameters: int) -> Any:
         """The derivatives of the values at some starts by the weight of each parameter, as a sparse matrix."""
@@ -175,7 +176,7 @@ class Evaluation:
             entering = csr_array((onward.data, (onward.row, onward.col + layer.targets.start)), shape=shape) + _before(
                 entering, layer.states.start
             )
-            gains = advantage[layer.choices], (choices, self.parameter[layer.choices])
+            gains = self._share * advantage[layer.choices], (choices, self.parameter[layer.choices])
             parts.append(by_choice @ csr_array(gains, shape=(len(choices), parameters)))
             charge(Work.FACTORISATION, 3 * by_choice.nnz)
         return sum(parts, csr_array((len(starts), parameters)))
