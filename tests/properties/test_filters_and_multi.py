@@ -114,10 +114,11 @@ def test_averages_and_reward_bounds_in_all_states(tmp_path_factory, is_chain, fo
     both = Both(random, is_chain, tmp_path_factory, random.choice(["s=0", "s<3"]))
     (a, b), end = random.sample(LITERALS, 2), random.choice(["min", "max"])
     bound = f'{{"cost"}}{random.choice(["<=", "<", ">=", ">"])}{random.randint(1, 6)}{random.choice(["", ",steps<=4"])}'
+    # Storm has no lower bound on a U, and can give 1 for a U whose start meets neither side.
     head, brackets = {
         "share": ("LRA", random.choice([a, f"{a} | P>=1/2 [ X {b} ]"])),
         "mean": ('R{"cost"}', "LRA"),
-        "budget": ("P", f"{'F' if '>' in bound else f'{b} U'}{bound} {a}"),  # Storm has no lower bound on a U.
+        "budget": ("P", f"{'F' if '>' in bound else f'({b} | s<3) U'}{bound} {a}"),
     }[form]
     asked = f"{head}{end}=? [ {brackets} ]"
     if form == "budget":  # Storm answers only for one initial state.
