@@ -6,17 +6,23 @@ F is the greatest formula that the poised set S puts off.
 *%
 focus(L,S,@focus(S)) :- poised(L,S,_).
 
+%*! looping(U)
+The until U can be put off for ever: it has no bound, or only reward bounds, which a step that costs nothing keeps.
+*%
+looping(U) :- until(U,_,_,U).
+looping(U) :- unpaid(U).
+
 %*! no_loop(L,S)
 The focus is an until: looping for ever fails it. The X rule's equation stands.
 *%
-no_loop(L,S) :- focus(L,S,U), until(U,_,_,U).                                                % No-Loop
+no_loop(L,S) :- focus(L,S,U), looping(U).                                                    % No-Loop
 
 %*! yes_loop(L,S,Rest,Twin)
 The focus is a negated until: looping for ever satisfies it. In place of the X rule's equation,
 x(S) = x(Rest) - x(Twin), where Rest drops the focus and Twin has the until in its place.
 *%
 yes_loop(L,S,@replace(S,Never),@replace(S,Never,Sometime)) :-                                % Yes-Loop
-    focus(L,S,-U), until(U,_,_,U), next(Never,-U), next(Sometime,U).
+    focus(L,S,-U), looping(U), next(Never,-U), next(Sometime,U).
 
 source(L,Rest) :- yes_loop(L,_,Rest,_).
 source(L,Twin) :- yes_loop(L,_,_,Twin), Twin != crossed.

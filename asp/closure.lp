@@ -6,6 +6,8 @@
 %   @pivot(S)           the member of S whose rule is preferred; 0 if S is empty
 %   @successor(S)       {F1..Fn} for S = {X F1..X Fn}
 %   @focus(S)           the greatest Fi of such a set
+%   @owes(S)            1 if a member of S is unpaid, and otherwise 0
+%   @payment(S,K)       S after a step with the spending K
 
 %*! and(F,A,B)
 F is A & B.
@@ -19,8 +21,19 @@ F is X A.
 
 %*! until(F,A,B,Later)
 F is A U B, and Later is what remains when it is put off: F itself, or F with one step fewer.
+Under reward bounds Later is F unpaid, and B is false as long as a lower bound has yet to be met.
 *%
 #defined until/4.
+
+%*! unpaid(F)
+F is an until whose reward bounds have yet to be lowered by what the step spends. It has no step bound.
+*%
+#defined unpaid/1.
+
+%*! spending(K)
+K stands for the moves that earn the same of the rewards that bound an until.
+*%
+#defined spending/1.
 
 %*! bound(P,F)
 P is a lower bound on the probability of F, or on a reward that F makes infinite.

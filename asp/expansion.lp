@@ -51,3 +51,9 @@ tests(L,S,P,@replace(S,P)) :- open(L,S,P), bound(|P|,_).
 S has X-formulas only, and T is what it asks of the next state.
 *%
 poised(L,S,@successor(S)) :- open(L,S,F), next(F,_).
+
+%*! owes(T), paid(T,K,U)
+T has an unpaid formula. After a step with the spending K, it is U.
+*%
+owes(T)                 :- poised(_,_,T), T != crossed, @owes(T) = 1.
+paid(T,K,@payment(T,K)) :- owes(T), spending(K).

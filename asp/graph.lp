@@ -19,7 +19,9 @@ R:T is a child of Q:S. A node whose P-formula is guessed false has none, which i
 *%
 edge(Q,S,Q,T) :- at(Q,S,L), leaf(L,S,T).                                                    % expansion.lp
 edge(Q,S,Q,T) :- at(Q,S,L), tests(L,S,P,T), guess(Q,P).                                     % P⊤
-edge(Q,S,R,T) :- at(Q,S,L), poised(L,S,T), prescribed(Q,A), succ(Q,A,R).                    % X
+edge(Q,S,R,T) :- at(Q,S,L), poised(L,S,T), not owes(T), prescribed(Q,A), succ(Q,A,R).       % X
+edge(Q,S,R,U) :- at(Q,S,L), poised(L,S,T), owes(T), prescribed(Q,A), succ(Q,A,R),           % X, under a reward bound
+                 spends(Q,A,K), paid(T,K,U).
 
 %*! test(Q,P)
 The tableau needs to know whether P holds in Q.

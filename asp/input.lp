@@ -3,7 +3,7 @@
 % The result of stage 1, described in the files that formula.lp includes.
 #defined root/1.   #defined opens/2.  #defined scope/2.   #defined checked/1.
 #defined leaf/3.   #defined tests/4.  #defined poised/3.  #defined yes_loop/4.
-#defined condition/2.
+#defined owes/1.   #defined paid/3.   #defined condition/2.
 
 %*! initial(Q)
 Q is the initial state in its start mode.
@@ -19,6 +19,11 @@ Q has letter L in scope C.
 A can lead from Q to R.
 *%
 #defined succ/3.
+
+%*! spends(Q,A,K)
+K stands for what A earns in Q of the rewards that bound an until.
+*%
+#defined spends/3.
 
 %*! option(Q,A)
 Rule A is to guess whether Q uses A.

@@ -21,7 +21,8 @@ S can be met in any state of scope C.
 entry(0,S)   :- root(S), S != crossed.
 entry(|F|,S) :- bound(P,F), opens(P,S).
 entry(|F|,S) :- bound(P,F), condition(P,S).
-entry(C,T)   :- poised(L,_,T), letter(C,L), T != crossed.
+entry(C,T)   :- poised(L,_,T), letter(C,L), T != crossed, @owes(T) = 0.
+entry(C,U)   :- poised(L,_,T), letter(C,L), paid(T,_,U), U != crossed.
 
 %*! source(L,S)
 An expansion under L starts with S.

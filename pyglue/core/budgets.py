@@ -45,7 +45,7 @@ class Budgets:
         return [Remainder.of(bound, self.unit(bound.name)) for bound in until.bounds]
 
     def require_countable(self, syntax: Formula | Query, limits: Limits) -> None:
-        """Raises LimitError if a reward bound anywhere in the formula is too large, or its reward too fine, to count."""
+        """Raises LimitError if a reward bound in the formula is too large, or its reward too fine, to count."""
         for child in children(syntax):
             self.require_countable(child, limits)
         if not isinstance(syntax, RewardBoundedUntil):

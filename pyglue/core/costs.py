@@ -1,5 +1,6 @@
 """What the model alone says about the rewards that an R-formula collects."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyglue.core.graphs import Graph
 from pyglue.core.mdp_data import MdpData
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Eventually, Formula, LongRun, Next, RewardQuery, is_classical, path_of
+from pyglue.logic.remainders import Spending
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import unmetered
 
@@ -27,6 +29,12 @@ class Costs:
         """The same for classical formulas that hold in the same states of the model as it was given."""
         where = self._atoms.where(formula)
         return (where if self._mdp.start == "state" else np.delete(where, self._mdp.initial)).tobytes()
+
+    def unit(self, name: str | None) -> Fraction:
+        return self.budgets.unit(name)
+
+    def possible_spendings(self, names: Iterable[str | None]) -> Iterable[Spending]:
+        return self.budgets.spendings(names).table
 
     def amounts(self, name: str | None, goal: Formula) -> Column[Fraction]:
         """What each choice earns in a step that counts. The caller has to apply a condition that has a P or R."""

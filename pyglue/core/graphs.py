@@ -207,6 +207,20 @@ class Graph:
         edges = choices[self.edge_choice]
         return distances(self.target[edges], self.source[edges], goal)
 
+    def least_costs(self, costs: Indices, goal: Mask) -> Floats:
+        """The least sum of the choices' costs on a path from each state to the goal."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
+        charge(Work.GRAPH_SEARCH, len(self.target))
+        if not goal.any():
+            return np.full(self.size, np.inf)
+        # The matrix is built from its rows as they are, which keeps parallel edges apart and the zeros as edges.
+        order, first = self.target.argsort(kind="stable"), offsets(np.bincount(self.target, minlength=self.size))
+        rows = costs[self.edge_choice[order]].astype(float), self.source[order].astype(np.int32), first.astype(np.int32)
+        backwards = csr_array(rows, shape=(self.size, self.size))
+        return np.asarray(dijkstra(backwards, indices=np.flatnonzero(goal), min_only=True))
+
     def attractor(self, choices: Mask, goal: Mask) -> Indices:
         """For each other state that can reach the goal a choice that may come closer, and does so most on average.
 

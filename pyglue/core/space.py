@@ -1,7 +1,7 @@
 """Policy states: the pairs of a mode and a state, numbered, with the moves between them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -18,6 +18,7 @@ from pyglue.core.policy import Policy, PolicyState, PolicyTable, marginal
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
 from pyglue.logic.formulas import Formula
+from pyglue.logic.remainders import Spending
 
 Move = tuple[int, int]
 """A policy state and the place of one of its moves. In arrays, the moves of all policy states are numbered through."""
@@ -96,6 +97,29 @@ class PolicySpace:
         return cls(mdp, memory, modes, states, 0, model.select(first[offsets(copies)], choices, targets[1:]), choices)
 
     @classmethod
+    def with_modes_after(
+        cls, mdp: Mdp, after: Callable[[Indices, Indices], Indices], names: Callable[[], Iterable[str]], limits: Limits
+    ) -> "PolicySpace":
+        """`after` gives the mode that follows each mode and choice, so the memory can count what the actions spend.
+
+        Mode 0 is the start. The `names` are asked for last. Each policy lists the changes of mode that it makes.
+        """
+        model, size, count = mdp.transitions, len(mdp.names), 0
+
+        def successors(keys: Indices) -> Indices:
+            nonlocal count
+            _require_few(count := count + len(keys), limits)
+            choices, first = entries(model.first_choice, keys % size)
+            edges, first_edge = entries(model.first_edge, choices)
+            following = after((keys // size).repeat(np.diff(first)), choices)
+            return np.asarray(following.repeat(np.diff(first_edge)) * size + model.targets[edges])
+
+        keys, targets = explore(indices([mdp.initial]), successors)
+        modes, states = np.divmod(keys, size)
+        choices, first = entries(model.first_choice, states)
+        return cls(mdp, Memory(tuple(names()), 0), modes, states, 0, model.select(first, choices, targets[1:]), choices)
+
+    @classmethod
     def with_free_modes(cls, mdp: Mdp, count: int, limits: Limits) -> "PolicySpace":
         model, size = mdp.transitions, len(mdp.names)
         _require_few(count * size, limits)
@@ -139,6 +163,10 @@ class PolicySpace:
         """What each move earns, in a step that counts, for an R with this name and goal."""
         return self.mdp.costs.amounts(name, goal).take(self.choices)
 
+    def spendings(self, names: Iterable[str | None]) -> Column[Spending]:
+        """What each move earns of these rewards, in the units that reward bounds count."""
+        return self.mdp.costs.budgets.spendings(names).take(self.choices)
+
     def name(self, q: int) -> str:
         state = self.mdp.names[self.states[q]]
         return f"<{self.memory.modes[self.modes[q]]}, {state}>" if self.memory else state
@@ -168,7 +196,7 @@ class PolicySpace:
         moves, memory, model = np.flatnonzero(used), self.memory, self.mdp.transitions
         owner = self.moves.owner[moves]
         draws: dict[PolicyState, dict[tuple[int, int], Number]] = defaultdict(dict)
-        if memory and (picking := (self.moves.counts > model.counts[self.states])[owner]).any():
+        if memory and (picking := self._picks_mode[owner]).any():
             following, delta = self.next_modes(moves), dict(memory.delta)
             for place in np.flatnonzero(picking).tolist():
                 q, move = int(owner[place]), int(moves[place])
@@ -187,6 +215,13 @@ class PolicySpace:
         if not draws:
             return Policy(self.mdp, memory, table)
         return Policy(self.mdp, memory, {**table, **{pair: marginal(own) for pair, own in draws.items()}}, dict(draws))
+
+    @cached_property
+    def _picks_mode(self) -> Mask:
+        """The policy states in which the move tells the next mode, and not the memory."""
+        assert self.memory
+        owner, by_memory = self.moves.owner, self.memory.after_each(self.modes, self.states)
+        return marks(owner[self.next_modes(np.arange(len(owner))) != by_memory[owner]], len(self))
 
 
 def shares_of(distributions: Distributions) -> Column[Number]:

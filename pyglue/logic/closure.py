@@ -1,121 +1,41 @@
-"""The closure of a formula: its simplified subformulas over the paper's core operators, as signed numbers.
+"""The closure of a formula: its simplified subformulas over the paper's core operators, as signed numbers."""
 
-`-f` is the negation of `f`, so the paper's ¬¬ rule has nothing to do. A formula's number is greater than
-those of its subformulas, which is the order that the focus needs.
-"""
-
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from math import inf
-from typing import Protocol
 
 from pyglue.logic import formulas as syntax
-from pyglue.logic.formulas import Comparison, Formula
+from pyglue.logic.formulas import STEPS, Comparison, Formula
+from pyglue.logic.numbering import Model, Numbering
+from pyglue.logic.operators import FALSE, TICK, TRUE, And, Coin, Next, Proposition, RewardTest, Test, Unpaid, Until
+from pyglue.logic.remainders import Remainder, after
 from pyglue.logic.reward_kinds import kind_of
-from pyglue.logic.traversal import reachable
 
-TRUE, FALSE = 1, -1
-TICK = syntax.Cumulative(0)
-"""A proposition that holds in every state. It is never simplified away, so `G<=k TICK` takes k steps to be met."""
-
-
-class Model(Protocol):
-    """What the meaning of an R-formula depends on."""
-
-    def fingerprint(self, formula: Formula) -> Hashable: ...
-    def can_be_negative(self, name: str | None, goal: Formula) -> bool: ...
-
-
-@dataclass(frozen=True)
-class Proposition:
-    """A whole classical formula: the model is asked for its truth."""
-
-    formula: Formula
+__all__ = [
+    "FALSE",
+    "TICK",
+    "TRUE",
+    "And",
+    "Closure",
+    "Coin",
+    "Next",
+    "Proposition",
+    "RewardTest",
+    "Test",
+    "Unpaid",
+    "Until",
+]
 
 
-@dataclass(frozen=True)
-class Coin:
-    """It is false with this probability, anew at each step. A reward that ends when it is true is discounted."""
-
-    discount: Fraction
-
-
-@dataclass(frozen=True)
-class And:
-    left: int
-    right: int
-
-
-@dataclass(frozen=True)
-class Next:
-    operand: int
-
-
-@dataclass(frozen=True)
-class Until:
-    left: int
-    right: int
-    steps: int | None = None
-
-
-@dataclass(frozen=True)
-class Test:
-    """A lower bound on the probability of `path`. An upper bound is the negation of one."""
-
-    comparison: Comparison
-    bound: Fraction
-    path: int
-
-    @property
-    def qualitative(self) -> bool:
-        return self.bound == 0
-
-
-@dataclass(frozen=True)
-class RewardTest(Test):
-    """A lower bound on the reward that is collected until the first good prefix of `-path`.
-
-    So `path` makes the reward infinite. `goal` is as in the syntax.
-    """
-
-    name: str | None
-    goal: Formula
-
-    @property
-    def qualitative(self) -> bool:
-        return False
-
-
-Core = Proposition | Coin | And | Next | Until | Test
-
-
-class Closure:
+class Closure(Numbering):
     """Numbers formulas, applying the paper's laws (P1 to P5, A1, A2) as it does so."""
 
     def __init__(self, model: Model | None = None) -> None:
-        self._model, self._in_goal = model, False
+        super().__init__(model)
+        self._in_goal = False
         self._alike: dict[Hashable, int] = {}
         self.goals: set[int] = set()
         """The co-safe formulas that end a reward, so that it matters when they are met."""
-        self._cores: list[Core] = []
-        self._numbers: dict[Core, int] = {}
-        self._chains: dict[int, tuple[int, int]] = {}
-        """For each X, `beyond` of its operand."""
-        self._state_formulas: set[int] = set()
-        self._number(Proposition(syntax.TRUE))
-
-    def __getitem__(self, formula: int) -> Core:
-        """The operator and operands of a formula, whatever its sign."""
-        return self._cores[abs(formula) - 1]
-
-    def test(self, formula: int) -> Test:
-        core = self[formula]
-        assert isinstance(core, Test)
-        return core
-
-    def is_state_formula(self, formula: int) -> bool:
-        return abs(formula) in self._state_formulas
 
     def add(self, formula: Formula) -> int:
         match formula:
@@ -149,28 +69,13 @@ class Closure:
             case syntax.WeakUntil(left, right, steps):
                 a, b = self.add(left), self.add(right)
                 return -self.until(-b, self.both(-a, -b), steps)
+            case syntax.RewardBoundedUntil(left, right, bounds):
+                return self._within(self.add(left), self.add(right), bounds)
             case syntax.Probability(comparison, bound, path):
                 return self._probability(comparison, bound, self.add(path))
             case syntax.Reward(comparison, bound, name, goal):
                 return self._reward(comparison, bound, name, goal)
         raise TypeError(f"not a formula: {formula!r}")
-
-    def next(self, operand: int) -> int:
-        self._chains[formula := self._number(Next(operand))] = self.beyond(operand)
-        return formula
-
-    def ahead(self, operand: int, steps: int) -> int:
-        """The operand after so many X."""
-        for _ in range(steps if abs(operand) != TRUE else 0):
-            operand = self.next(operand)
-        return operand
-
-    def beyond(self, formula: int) -> tuple[int, int]:
-        """What stands after all the X that a formula starts with, and how many those are."""
-        if abs(formula) not in self._chains:
-            return formula, 0
-        end, steps = self._chains[abs(formula)]
-        return end if formula > 0 else -end, steps + 1
 
     def ending(self, test: RewardTest) -> int:
         """A formula that ends the reward, by a coin if that is discounted."""
@@ -178,81 +83,6 @@ class Closure:
             return -test.path
         ending = self.next(self.until(TRUE, self._number(Coin(kind.discount)), None))
         return self.next(ending) if kind.skips_first_step else ending
-
-    def later(self, until: int) -> int:
-        """The formula that must hold in the next state if the goal of an until does not hold now."""
-        core = self[until]
-        assert isinstance(core, Until)
-        if core.steps is None:
-            return abs(until)
-        return core.right if core.steps == 1 else self._numbers[Until(core.left, core.right, core.steps - 1)]
-
-    def below(self, formulas: Iterable[int], *, into_tests: bool = True) -> list[int]:
-        """The formulas and all that their expansion can meet, unsigned and in order."""
-
-        def expanded(formula: int) -> Iterable[int]:
-            later = [self.later(formula)] if isinstance(self[formula], Until) else []
-            return map(abs, [*self._subformulas(formula, into_tests), *later])
-
-        return sorted(reachable(map(abs, formulas), expanded))
-
-    def parts(self, formulas: Iterable[int], *, into_tests: bool = False) -> set[int]:
-        """The formulas and their subformulas in negation normal form, signed."""
-        return set(reachable(formulas, lambda formula: self._subformulas(formula, into_tests)))
-
-    def _subformulas(self, formula: int, into_tests: bool) -> tuple[int, ...]:
-        sign = 1 if formula > 0 else -1
-        match self[formula]:
-            case And(left, right) | Until(left, right):
-                return sign * left, sign * right
-            case Next(operand):
-                return (sign * operand,)
-            case Test(path=path) if into_tests:
-                return (sign * path,)
-        return ()
-
-    def formula(self, number: int) -> Formula:
-        """A formula of the closure as a syntax tree."""
-        positive = number > 0
-        match self[number]:
-            case Proposition(syntax.Constant()):
-                return syntax.Constant(positive)
-            case Proposition(formula):
-                return formula if positive else syntax.Not(formula)
-            case Coin():
-                return syntax.Atom("stop") if positive else syntax.Not(syntax.Atom("stop"))
-            case And(left, right) if Proposition(TICK) in (self[left], self[right]):
-                other = right if self[left] == Proposition(TICK) else left
-                return self.formula(other if positive else -other)
-            case And(left, right) if positive:
-                return syntax.And(tuple(syntax.conjuncts(syntax.And((self.formula(left), self.formula(right))))))
-            case And(left, right):
-                return syntax.Or((self.formula(-left), self.formula(-right)))
-            case Next():
-                operand, steps = self.beyond(abs(number))
-                then = syntax.Constant(operand > 0) if self[operand] == Proposition(TICK) else self.formula(operand)
-                return syntax.Next(then, steps) if positive else syntax.Not(syntax.Next(then, steps))
-            case Until(_, right, steps) if self[right] == Proposition(TICK):
-                return syntax.Not(syntax.Cumulative(steps)) if positive else syntax.Cumulative(steps)
-            case Until(left, right, steps) if left == TRUE:
-                operator = syntax.Eventually if positive else syntax.Always
-                return operator(self.formula(right if positive else -right), steps)
-            case Until(left, right, steps):
-                until = syntax.Until(self.formula(left), self.formula(right), steps)
-                return until if positive else syntax.Not(until)
-            case RewardTest(comparison, bound, _, name, goal):
-                return syntax.Reward(comparison if positive else comparison.complement, bound, name, goal)
-            case Test(comparison, bound, path):
-                return syntax.Probability(comparison if positive else comparison.complement, bound, self.formula(path))
-
-    def _number(self, core: Core) -> int:
-        if core not in self._numbers:
-            self._cores.append(core)
-            self._numbers[core] = len(self._cores)
-            of_states = isinstance(core, And) and self.is_state_formula(core.left) and self.is_state_formula(core.right)
-            if of_states or isinstance(core, Proposition | Coin | Test):
-                self._state_formulas.add(len(self._cores))
-        return self._numbers[core]
 
     def _operands(self, operands: Sequence[Formula], connective: type[syntax.And | syntax.Or]) -> list[int]:
         """The classical operands become one proposition, so that fewer states need telling apart."""
@@ -267,31 +97,14 @@ class Closure:
         middle = len(operands) // 2
         return self.both(self._conjunction(operands[:middle]), self._conjunction(operands[middle:]))
 
-    def both(self, left: int, right: int) -> int:
-        if FALSE in (left, right) or left == -right:
+    def _within(self, left: int, right: int, bounds: Sequence[syntax.RewardBound]) -> int:
+        assert self._model, "a reward bound has no meaning without a model"
+        given = {Remainder.of(bound, self._model.unit(bound.name)) for bound in bounds}
+        tightest = (one for one in given if not any(other.implies(one) for other in given - {one}))
+        if (remainders := after(sorted(tightest, key=repr))) is None:
             return FALSE
-        if left in (TRUE, right):
-            return right
-        if right == TRUE:
-            return left
-        if self.is_state_formula(right) and not self.is_state_formula(left):
-            # The ¬∧ rule branches on the left operand, and a state formula closes one branch at once.
-            left, right = right, left
-        return self._number(And(left, right))
-
-    def until(self, left: int, right: int, steps: int | None) -> int:
-        if abs(right) == TRUE or left in (FALSE, right) or steps == 0:
-            return right
-        eventually = self._operand_of_eventually(right)
-        if eventually and (right > 0 or (eventually < 0 and self._operand_of_eventually(eventually))):
-            return right  # A1 and A2: waiting does not change F ψ or G F ψ.
-        for fewer in range(1, steps or 0):
-            self._number(Until(left, right, fewer))
-        return self._number(Until(left, right, steps))
-
-    def _operand_of_eventually(self, formula: int) -> int | None:
-        core = self[formula]
-        return core.right if isinstance(core, Until) and core.left == TRUE and core.steps is None else None
+        steps = next((one for one in remainders if one.name == STEPS and not one.is_lower), None)
+        return self.until(left, right, steps.units if steps else None, tuple(one for one in remainders if one != steps))
 
     def _probability(self, comparison: Comparison, bound: Fraction, path: int) -> int:
         if not comparison.is_lower_bound:

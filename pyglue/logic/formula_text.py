@@ -28,6 +28,7 @@ from pyglue.logic.formulas import (
     RewardBound,
     RewardBoundedUntil,
     RewardQuery,
+    Unpaid,
     Until,
     Verbatim,
     WeakUntil,
@@ -93,6 +94,8 @@ def _shown(syntax: object) -> Shown:
             return f"C{limit}" + ("" if discount == 1 else f"discount={show_numeral(discount)}"), "primary"
         case Divergence():
             return "C, if infinite", "primary"
+        case Unpaid(operand):
+            return f"pay({operand})", "primary"
         case Verbatim(operand):
             return _shown(operand)
         case Instantaneous(steps):

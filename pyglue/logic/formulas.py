@@ -158,6 +158,13 @@ class RewardBoundedUntil(Formula):
 
 
 @dataclass(frozen=True)
+class Unpaid(Formula):
+    """A formula whose reward bounds are lowered by what the step before has earned. It has no syntax of its own."""
+
+    operand: Formula
+
+
+@dataclass(frozen=True)
 class Probability(Formula):
     comparison: Comparison
     bound: Fraction

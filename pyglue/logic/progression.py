@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from pyglue.logic import formulas as syntax
-from pyglue.logic.closure import TICK, TRUE, And, Closure, Coin, Next, Proposition, Test, Until
+from pyglue.logic.closure import FALSE, TICK, TRUE, And, Closure, Coin, Next, Proposition, Test, Unpaid, Until
+from pyglue.logic.remainders import Spending
 from pyglue.logic.subsumption import Subsumption
 
 Term = frozenset[int]
@@ -26,6 +27,7 @@ class Progression:
     def __init__(self, closure: Closure) -> None:
         self._closure, self._subsumption = closure, Subsumption(closure)
         self.advance, self._is_eager = cache(self._advance), cache(self._eager)
+        self.paid = cache(self._paid)
         self._is_valid = {MET: True, FAILED: False}
 
     def settled(self, residual: Residual) -> Residual:
@@ -50,6 +52,14 @@ class Progression:
             except UnansweredError as question:
                 valuations += literals | {question.args[0]}, literals | {-question.args[0]}
 
+    def _paid(self, residual: Residual, spending: Spending) -> Residual:
+        """The residual after a step with this spending. Under a reward bound, this has to follow each `advance`."""
+        closure = self._closure
+        if not any(isinstance(closure[formula], Unpaid) for term in residual for formula in term):
+            return residual
+        terms = ([closure.paid(formula, spending) for formula in sorted(term, key=abs)] for term in residual)
+        return self.any(self.all(map(self.residual_of, term)) for term in terms)
+
     def _advance(self, residual: Residual, literals: frozenset[int], steady: bool = False) -> Residual:
         if steady:
             return MET if any(all(self._for_ever(f, literals) for f in term) for term in residual) else FAILED
@@ -63,10 +73,10 @@ class Progression:
                 return both(self._step(sign * f, literals) for f in (left, right))
             case Next(operand):
                 return self.residual_of(sign * operand)
-            case Until(left, right):
+            case Until(left, right) as until:
 
                 def ways() -> Iterable[Residual]:
-                    yield self._step(sign * right, literals)
+                    yield self._step(sign * (FALSE if until.is_early else right), literals)
                     yield both(
                         [self._step(sign * left, literals), self.residual_of(sign * self._closure.later(formula))]
                     )
@@ -112,8 +122,10 @@ class Progression:
                 return self._is_eager(left) or self._is_eager(right)
             case And(left, right):
                 return self._is_eager(-left) and self._is_eager(-right)
-            case Until(right=right):
-                return not isinstance(self._closure[right], Coin) if formula > 0 else self._is_eager(-right)
+            case (Until(right=right) as until) | Unpaid(Until(right=right) as until):
+                if formula > 0:
+                    return not isinstance(self._closure[right], Coin)
+                return not until.is_early and self._is_eager(-right)
             case Next():
                 return self._is_eager(self._closure.beyond(formula)[0])
         return False
@@ -128,7 +140,7 @@ class Progression:
                 return formula > 0
             case Next():
                 return self._for_ever(self._closure.beyond(formula)[0], literals)
-            case Until(right=operand) | Test(path=operand):
+            case Until(right=operand) | Unpaid(Until(right=operand)) | Test(path=operand):
                 return self._for_ever(operand, literals) == (formula > 0)
 
     def all(self, parts: Iterable[Residual]) -> Residual:

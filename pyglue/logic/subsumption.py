@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Until
+from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Unpaid, Until
 
 
 class Subsumption:
@@ -48,12 +48,21 @@ class Subsumption:
                     weaker = wanted.operand if weaker > 0 else -wanted.operand
                     given, wanted = self._closure[stronger], self._closure[weaker]
                 return self.implies(stronger, weaker)
-            case Until(left, right, steps) if weaker > 0:
+            case Until(_, right) if weaker > 0:
                 if stronger > 0 and isinstance(given, Until):
-                    in_time = steps is None or (given.steps is not None and given.steps <= steps)
-                    if in_time and self.implies(given.left, left) and self.implies(given.right, right):
+                    if self._is_tighter(given, wanted):
                         return True
-                    if left == TRUE and steps is None and self.implies(given.right, weaker):
+                    if wanted == Until(TRUE, right) and self.implies(given.right, weaker):
                         return True
-                return self.implies(stronger, right)
+                return not wanted.is_early and self.implies(stronger, right)
+            case Unpaid(until) if weaker > 0:
+                return stronger > 0 and isinstance(given, Unpaid) and self._is_tighter(given.until, until)
         return False
+
+    def _is_tighter(self, given: Until, wanted: Until) -> bool:
+        return (
+            (wanted.steps is None or (given.steps is not None and given.steps <= wanted.steps))
+            and all(any(own.implies(bound) for own in given.remainders) for bound in wanted.remainders)
+            and self.implies(given.left, wanted.left)
+            and self.implies(given.right, wanted.right)
+        )

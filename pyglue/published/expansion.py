@@ -61,6 +61,8 @@ class PlainExpansion:
             raise InputError("--calculus published has no rule for long-run averages; use --calculus graph")
         if any(isinstance(test, RewardTest) for test in problem.tests.values()):
             raise InputError("--calculus published has no rule for the reward bounds R [ ... ]; use --calculus graph")
+        if problem.closure.counted([problem.root]):
+            raise InputError("--calculus published has no rule for a reward bound on F, G or U; use --calculus graph")
         problem.letters = [replace(letter, steady=False) for letter in problem.letters]
         self.sets, self._options = PlainSets(problem.closure, options.limits), options
         program = encoding("published/formula.lp", options.encoding) + "\n".join(closure_facts(problem))

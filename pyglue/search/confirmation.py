@@ -8,7 +8,6 @@ from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Column, Floats, Mask, indices, marks, partition
 from pyglue.core.numbers import Number
 from pyglue.core.space import PolicySpace
-from pyglue.logic.closure import Until
 from pyglue.runtime.work import Budget
 from pyglue.search import loop
 from pyglue.search.exhaustive import ExhaustiveSearch
@@ -50,9 +49,7 @@ def confirm(
 
 
 def _most_states_for_a_program(search: Search) -> int:
-    closure = search.problem.closure
-    cores = (closure[formula] for formula in closure.below([search.problem.root]))
-    steps = max((core.steps for core in cores if isinstance(core, Until) and core.steps), default=1)
+    steps = max((until.size for until in search.problem.closure.untils([search.problem.root])), default=1) or 1
     return min(max(_MOST_EQUATIONS // steps, _MOST_STATES_TO_ROUND_AGAIN), loop.MOST_EXACT_STATES)
 
 

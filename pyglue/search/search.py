@@ -1,7 +1,7 @@
 """What all runs on one problem share: its groundings, products and solvers."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -97,7 +97,7 @@ class Search:
         formula: Formula,
         options: Options,
         progress: Progress | None = None,
-        watched: Iterable[Formula] = (),
+        watched: Sequence[Formula] = (),
         decider: Decider | None = None,
     ) -> None:
         """A `decider` that is passed in outlives the search, which saves starting its solver process again."""

@@ -84,9 +84,9 @@ class AnswerSet:
         yield from ((q, other) for other in expansion.yes_loops.get(key, ()) if other != CROSSED)
         if key in expansion.tests and (q, expansion.tests[key][0]) in self.guesses:
             yield q, expansion.tests[key][1]
-        if expansion.poised.get(key, CROSSED) != CROSSED:
-            for move in self.support[q]:
-                yield from ((r, expansion.poised[key]) for r, _ in self.problem.space.moves[q][move].successors)
+        for move in self.support[q] if key in expansion.poised else ():
+            if (following := expansion.successor(*node, move)) != CROSSED:
+                yield from ((r, following) for r, _ in self.problem.space.moves[q][move].successors)
 
     def cone(self, guesses: Iterable[Guess]) -> Cone:
         """What decides whether these guesses are right, with the guesses themselves."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from pyglue.limits import Limits
-from pyglue.logic.closure import And, Next, Test, Until
+from pyglue.logic.closure import FALSE, And, Next, Test, Unpaid, Until
 from pyglue.tableau.encoding import encoding, grounded, numbers_of
 from pyglue.tableau.problem import Problem
 from pyglue.tableau.sets import FormulaSets
@@ -20,6 +20,8 @@ _RESULT = {
     "tests": 4,
     "poised": 3,
     "yes_loop": 4,
+    "owes": 1,
+    "paid": 3,
     "condition": 2,
 }
 
@@ -36,13 +38,17 @@ def closure_facts(problem: Problem) -> Iterator[str]:
                 yield f"and({formula},{left},{right})."
             case Next(operand):
                 put_off.add(abs(operand))
-            case Until(left, right):
+            case Until(left, right) as until:
                 put_off.add(abs(closure.later(formula)))
-                yield f"until({formula},{left},{right},{closure.later(formula)})."
+                yield f"until({formula},{left},{FALSE if until.is_early else right},{closure.later(formula)})."
+            case Unpaid(Until(steps=None)):
+                yield f"unpaid({formula})."
             case Test(path=path):
                 yield f"bound({formula},{path})."
                 if formula in problem.conditions:
                     yield f"counts_where({formula},{problem.conditions[formula]})."
+    if closure.counted([problem.root]):
+        yield f"spending(0..{len(problem.spendings.table) - 1})."
     for operand in sorted(put_off):
         yield f"next({closure.next(operand)},{operand}). next({closure.next(-operand)},{-operand})."
     for number, letter in enumerate(problem.letters):
@@ -54,7 +60,7 @@ class Expansion:
     """The result of stage 1. The tables are keyed by (letter, set) and named after their predicates."""
 
     def __init__(self, problem: Problem, limits: Limits, replacements: Mapping[str, str] | None = None) -> None:
-        self.sets = FormulaSets(problem.closure, limits)
+        self.sets = FormulaSets(problem.closure, limits, problem.spendings.table)
         self._problem = problem
         self._control = grounded(encoding("formula.lp", replacements) + "\n".join(closure_facts(problem)), self.sets)
         atoms = {name: self._atoms(name, arity) for name, arity in _RESULT.items()}
@@ -67,6 +73,7 @@ class Expansion:
         self.tests = {(letter, s): (test, t) for letter, s, test, t in rows["tests"]}
         self.poised = {(letter, s): t for letter, s, t in rows["poised"]}
         self.yes_loops = {(letter, s): (rest, twin) for letter, s, rest, twin in rows["yes_loop"]}
+        self._paid = {(s, spending): t for s, spending, t in rows["paid"]}
         self.leaves: dict[tuple[int, int], list[int]] = defaultdict(list)
         for letter, s, t in rows["leaf"]:
             self.leaves[letter, s].append(t)
@@ -74,6 +81,13 @@ class Expansion:
     def key(self, q: int, formulas: int) -> tuple[int, int]:
         """The letter and set of a node."""
         return self._problem.letter(q, self.sets.scopes[formulas]), formulas
+
+    def successor(self, q: int, formulas: int, move: int) -> int:
+        """Rule X: the set that a poised node asks of the states that one of its moves leads to."""
+        problem, put_off = self._problem, self.poised[self.key(q, formulas)]
+        if not self._paid:
+            return put_off
+        return self._paid.get((put_off, problem.spendings.codes.item(problem.space.number(q, move))), put_off)
 
     @cached_property
     def steps(self) -> dict[tuple[int, int], list[tuple[str, int]]]:

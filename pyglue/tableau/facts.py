@@ -10,7 +10,7 @@ from pyglue.core.digraph import distinct_edges, reached
 from pyglue.core.graphs import components
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
-from pyglue.logic.closure import Next, RewardTest, Until
+from pyglue.logic.closure import Next, RewardTest, Unpaid, Until
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.tableau.expansion import Expansion
 from pyglue.tableau.problem import ROOT, Problem
@@ -50,12 +50,14 @@ class Facts:
     def lump(self, presumed: Truths) -> None:
         """Write one state for each class of the given support's stutter bisimulation, if the formula allows.
 
-        Without X and step bounds, which nodes are positive is the same throughout a class.
+        Without X, step bounds and reward bounds, which nodes are positive is the same throughout a class.
         See docs/internals/calculus.md#additions.
         """
         problem, space = self._problem, self._problem.space
         cores = [problem.closure[formula] for formula in problem.closure.below([problem.root])]
-        if any(isinstance(core, Next) or (isinstance(core, Until) and core.steps is not None) for core in cores):
+        if any(
+            isinstance(core, Next | Unpaid) or (isinstance(core, Until) and core.steps is not None) for core in cores
+        ):
             return
         sources, targets = space.edges(self._used & self.acting[space.moves.owner])
         views = [view[space.states] for view in problem.views.values()]
@@ -101,6 +103,8 @@ class Facts:
         yield from _facts("given", states[~is_option], places[~is_option])
         edges, first = entries(space.moves.first_edge, moves)
         yield from _facts("succ", states[owners(first)], places[owners(first)], space.moves.targets[edges])
+        if problem.closure.counted([problem.root]):
+            yield from _facts("spends", states, places, problem.spendings.codes[moves])
         if space.guesses_modes:
             yield from _facts("target", states, places, space.next_modes(moves))
         for number, test in problem.tests.items():

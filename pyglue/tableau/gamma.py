@@ -133,9 +133,10 @@ class Gamma:
             rest, twin = expansion.yes_loops[key]
             terms = [(ONE, None, (q, rest)), (-ONE, None, (q, twin))]
         elif key in expansion.poised:  # X
+            ahead = {move: expansion.successor(q, formulas, move) for move in self.answer.support[q]}
             terms = [
-                (probability, self.variables.get((q, move)), (successor, expansion.poised[key]))
-                for move in self.answer.support[q]
+                (probability, self.variables.get((q, move)), (successor, following))
+                for move, following in ahead.items()
                 for successor, probability in self._space.moves[q][move].successors
             ]
         else:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pyglue.core.arrays import Indices, Mask, marks, partition
+from pyglue.core.arrays import Column, Indices, Mask, marks, partition
 from pyglue.core.digraph import reached
 from pyglue.core.space import PolicySpace
 from pyglue.logic.closure import TICK, TRUE, Closure, Proposition, RewardTest, Test
 from pyglue.logic.formulas import Constant, Formula, LongRun, is_classical
 from pyglue.logic.progression import Progression
+from pyglue.logic.remainders import Spending
 from pyglue.logic.starts import started
 
 ROOT = 0
@@ -70,6 +72,11 @@ class Problem:
     def has_averages(self) -> bool:
         return bool(self.averages)
 
+    @cached_property
+    def spendings(self) -> Column[Spending]:
+        """What each move spends of the rewards that bound an until."""
+        return self.space.spendings(self.closure.counted(self.asked))
+
     def letter(self, q: int, scope: int) -> int:
         return self.root_letter if scope == ROOT else int(self.views[scope].item(self.space.states.item(q)))
 
@@ -89,6 +96,8 @@ class Problem:
         starts, others = marks(model.sources[changing], len(model)), ~changing
         others &= ~starts[model.sources]
         steady = ~reached(model.targets[others], model.sources[others], starts)
+        if any(until.is_early for until in self.closure.untils([scope])):
+            steady[:] = False  # The letter does not tell whether a lower bound on a reward will be met.
         inner = self.tests_in(self.closure.below([scope]))
         for number, test in self.tests.items():
             if isinstance(test, RewardTest) and number in inner:

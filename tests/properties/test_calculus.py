@@ -9,7 +9,7 @@ from strategies import mdps, path_formulas, policies
 from pyglue.checker.checker import Checker
 from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
-from pyglue.logic.formulas import TRUE, And, Comparison, Not, Probability, ProbabilityQuery
+from pyglue.logic.formulas import Comparison, Not, Probability, ProbabilityQuery
 from pyglue.programs.points import node_values, violated
 from pyglue.search.confirmation import truths_under
 from pyglue.search.search import Search
@@ -19,15 +19,15 @@ from pyglue.tableau.options import Options
 
 @given(st.data(), mdps(5, 2, memory=True), path_formulas(3))
 def test_every_node_has_the_probability_of_its_formulas(data, mdp, path):
-    policy = data.draw(policies(mdp))
-    checker, space = Checker(policy), PolicySpace.of(mdp, DEFAULT_LIMITS)
+    require_the_checkers_values(data.draw(policies(mdp)), path)
+
+
+def require_the_checkers_values(policy, path):
+    checker, space = Checker(policy), PolicySpace.of(policy.mdp, DEFAULT_LIMITS)
     formula = Probability(Comparison.GE, Fraction(2, 5), path)
     formula = formula if checker.holds(formula) else Not(formula)
     with Search(space, formula, Options()) as search:
-        closure, facts = (
-            search.problem.closure,
-            search.facts(space.used(dict(enumerate(map(policy.choices.get, space.pairs))))),
-        )
+        facts = search.facts(space.used(dict(enumerate(map(policy.choices.get, space.pairs)))))
         tableau = search.ground(facts, truths_under(search, checker, facts))
         with tableau.solving([]) as handle:
             (answer,) = map(tableau.read, handle)
@@ -36,7 +36,6 @@ def test_every_node_has_the_probability_of_its_formulas(data, mdp, path):
     values = node_values(gamma.program, point)
     assert violated(gamma.program, point) == []
     for (q, formulas), number in list(gamma.nodes.items())[:12]:
-        members = [closure.formula(member) for member in search.expansion.sets.members[formulas]]
-        query = ProbabilityQuery(And((TRUE, *members)))
+        query = ProbabilityQuery(search.expansion.sets.formula(formulas))
         assert values[number] == checker.values(query, [space.pairs[q]])[space.pairs[q]]
         assert (values[number] > 0) == ((q, formulas) in answer.positive)

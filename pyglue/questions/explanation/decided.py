@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pyglue.core.arrays import Indices, Mask, indices, marks
+from pyglue.core.arrays import Indices, Mask, entries, indices, marks
 from pyglue.core.chain import Chain
 from pyglue.errors import LimitError
 from pyglue.logic.closure import TRUE, Closure
@@ -49,6 +49,8 @@ class _Walk:
         is_open = marks(first, chain.size) & (chain.policy.mdp.start != "state")
         if abs(literal := self._closure.add(path)) == TRUE:
             return is_open
+        names = self._closure.counted([literal], into_tests=False)
+        spendings = chain.policy.mdp.costs.budgets.spendings(names).take(chain.choices[chain.action])
         seen: dict[Residual, Mask] = defaultdict(lambda: np.zeros(chain.size, dtype=bool))
         level = {self._progression.residual_of(literal): [chain.successors(first) if is_open[0] else first]}
         while level:
@@ -59,7 +61,10 @@ class _Walk:
                 for after, own in self._split(residual, nodes, frozenset([TRUE])):
                     if after not in (MET, FAILED):
                         is_open[own] = True
-                        ahead[after].append(chain.successors(own))
+                        edges = entries(chain.first, own)[0]
+                        for code in np.unique(codes := spendings.codes[edges]).tolist():
+                            paid = self._progression.paid(after, spendings.table[code])
+                            ahead[paid].append(chain.targets[edges[codes == code]])
                 if len(seen) * chain.size > _MOST_PAIRS:
                     raise LimitError("too many residual formulas")
             level = ahead

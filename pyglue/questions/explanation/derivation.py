@@ -13,7 +13,7 @@ from pyglue.core.starts import START
 from pyglue.errors import LimitError
 from pyglue.limits import Limits
 from pyglue.logic.closure import RewardTest
-from pyglue.logic.formulas import TRUE, And, Formula, ProbabilityQuery
+from pyglue.logic.formulas import Formula, ProbabilityQuery
 from pyglue.logic.starts import failing
 from pyglue.programs.points import node_values
 from pyglue.questions.explanation.findings import Derivation, Line
@@ -161,8 +161,8 @@ class _Reader:
         rules = ["A", "X"]
         taken = ", ".join(c.action + ("" if p == 1 else f" {show_value(p)}") for c, p in moves)
         children = [
-            (f"{choice.action} {show_value(p)}", (successor, expansion.poised[key]))
-            for choice, _ in moves
+            (f"{choice.action} {show_value(p)}", (successor, expansion.successor(*node, move)))
+            for move, (choice, _) in zip(self._answer.support[q], moves, strict=True)
             for successor, p in choice.successors
         ]
         if key in expansion.yes_loops:
@@ -213,6 +213,5 @@ def _by_checker(answer: AnswerSet, checker: Checker, node: Node) -> Value:
     """This serves a policy with irrational probabilities, since we solve Gamma only over the rationals."""
     if node[1] == CROSSED:
         return Fraction(0)
-    members = map(answer.problem.closure.formula, sorted(answer.expansion.sets.members[node[1]]))
     pair = answer.problem.space.pairs[node[0]]
-    return checker.values(ProbabilityQuery(And((TRUE, *members))), [pair])[pair]
+    return checker.values(ProbabilityQuery(answer.expansion.sets.formula(node[1])), [pair])[pair]

@@ -3,17 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from pyglue.checker.checker import Checker
-from pyglue.core.arrays import Mask
+from pyglue.core.arrays import Column, Mask
 from pyglue.core.chain import Chain, unzipped
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.logic.closure import TRUE, Closure
 from pyglue.logic.formulas import FALSE, Comparison, Formula, Probability
 from pyglue.logic.formulas import TRUE as ALWAYS_TRUE
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
+from pyglue.logic.remainders import Spending
 from pyglue.questions.explanation.paths import Path, likeliest_paths
 from pyglue.runtime.work import Budget
 
@@ -41,19 +43,19 @@ class Runs:
     def action(self, edge: int) -> str:
         return self.chain.policy.mdp.transitions.actions[int(self.chain.choices[self.chain.action[edge]])]
 
-    def way(self, start: PolicyState, end: PolicyState) -> list[int] | None:
-        """Returns the nodes of the likeliest path between the two, without the last."""
+    def way(self, start: PolicyState, end: PolicyState) -> list[tuple[int, int]] | None:
+        """Returns the steps of the likeliest path between the two: each node, and the edge that leaves it."""
         goal = self.node(end)
         for path in likeliest_paths([self.node(start)], self._edges):
             if path.end == goal:
-                return [prefix.end for prefix in path.prefixes()[:-1]]
+                return [(prefix.end, longer.last_edge) for prefix, longer in pairwise(path.prefixes())]
         return None
 
-    def residual(self, path: Formula, nodes: Iterable[int]) -> Formula:
-        """What the path formula asks of the rest of a run that began with these nodes."""
-        residual = self._initial(path)
-        for node in nodes:
-            residual = self._after(residual, node)
+    def residual(self, path: Formula, steps: Iterable[tuple[int, int]]) -> Formula:
+        """What the path formula asks of the rest of a run that began with these steps."""
+        residual, spendings = self._initial(path), self._spendings(path)
+        for node, edge in steps:
+            residual = self._progression.paid(self._after(residual, node), spendings[edge])
         return ALWAYS_TRUE if residual == MET else FALSE if residual == FAILED else self._progression.formula(residual)
 
     def failing(
@@ -64,10 +66,13 @@ class Runs:
         With `steps_first`, the path has at least one edge.
         """
 
+        spendings, paid = self._spendings(path), self._progression.paid
+
         def edges(state: ProductState) -> Iterator[tuple[int, ProductState, float]]:
             node, residual = state
             if (after := self._after(residual, node)) != MET:
-                yield from ((edge, (target, after), weight) for edge, target, weight in self._edges(node))
+                for edge, target, weight in self._edges(node):
+                    yield edge, (target, paid(after, spendings[edge])), weight
 
         for found in likeliest_paths([(self.node(start), self._initial(path)) for start in starts], edges):
             node, residual = found.end
@@ -79,6 +84,11 @@ class Runs:
 
     def _edges(self, node: int) -> list[tuple[int, int, float]]:
         return [(edge, self._targets[edge], self._weights[edge]) for edge in range(*self._first[node : node + 2])]
+
+    def _spendings(self, path: Formula) -> Column[Spending]:
+        """What each edge spends of the rewards that bound the path formula."""
+        chain, names = self.chain, self._closure.counted([self._closure.add(path)], into_tests=False)
+        return chain.policy.mdp.costs.budgets.spendings(names).take(chain.choices[chain.action])
 
     def _initial(self, path: Formula) -> Residual:
         literal = self._closure.add(path)

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from pyglue.core.arrays import Mask
-from pyglue.logic.closure import FALSE, And, Closure, Next, Until
+from pyglue.logic.closure import FALSE, And, Closure, Next, Unpaid, Until
 from pyglue.logic.progression import MET, Term
 from pyglue.search.bounds.states import AutomatonState
 
@@ -86,16 +86,16 @@ class _Acceptance:
                 return self.possible(-left, literals) or self.possible(-right, literals)
             case Until(left, right) if formula > 0:
                 return self.possible(left, literals) or self.possible(right, literals)
-            case Until(_, right):
-                return self.possible(-right, literals)
+            case Until(_, right) as until:
+                return until.is_early or self.possible(-right, literals)
         return -formula not in literals
 
     def _open_ended(self, formula: int) -> bool:
         sign = 1 if formula > 0 else -1
         match self._closure[formula]:
-            case Until(steps=None) if formula < 0:
+            case Until(steps=None) | Unpaid(Until(steps=None)) if formula < 0:
                 return True
-            case And(left, right) | Until(left, right):
+            case And(left, right) | Until(left, right) | Unpaid(Until(left, right)):
                 return self._is_open_ended(sign * left) or self._is_open_ended(sign * right)
             case Next():
                 return self._is_open_ended(self._closure.beyond(formula)[0])
@@ -111,13 +111,15 @@ class _Acceptance:
                 return _both(now, self._recurs(left), self._recurs(right))
             case And(left, right):
                 return self._recurs(-left) + self._recurs(-right)
-            case Until(left, right, None) if formula < 0:
+            case Until(left, right, None, ()) if formula < 0:
                 return self._persists(-right) + _both(self._recurs(-left), self._recurs(-right))
             case Next():
                 return self._recurs(self._closure.beyond(formula)[0])
-            case Until(right=operand):
-                return self._recurs(operand if formula > 0 else -operand)
-        return now
+            case Until(_, right) | Unpaid(Until(_, right)) if formula > 0:
+                return self._recurs(right)
+            case Until(_, right) as until if not until.is_early:
+                return self._recurs(-right)
+        return _ANYHOW
 
     def _persisting(self, formula: int) -> list[_Way]:
         """The ways in which a formula can hold from some point on."""
@@ -134,6 +136,6 @@ class _Acceptance:
                 return _both(always, self._recurs(right))
             case Next():
                 return self._persists(self._closure.beyond(formula)[0])
-            case Until(right=operand):
-                return self._persists(operand if formula > 0 else -operand)
+            case Until(_, right) as until if not until.is_early:
+                return self._persists(-right)
         return always

@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask
-from pyglue.logic.closure import Closure, Until
+from pyglue.logic.closure import Closure, Unpaid, Until
+from pyglue.logic.formulas import STEPS
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
+from pyglue.logic.remainders import Spending
 from pyglue.runtime.work import Work, charge
 from pyglue.search.bounds.acceptance import Condition, conditions
 from pyglue.search.bounds.monitors import Monitors
@@ -22,13 +24,22 @@ class Automaton:
     """Its states are numbered as they are met. State 0 has read nothing yet.
 
     A symbol is the index of a letter. A state that asks for the truth of a nested bound reads `yes` or `no`.
+    Under reward bounds, each move is paid for before the next letter is read. That gives a state which, like state 0,
+    has read nothing.
     """
 
     def __init__(
-        self, closure: Closure, paths: Sequence[int], letters: Sequence[tuple[Letter, ...]], *, exact: bool
+        self,
+        closure: Closure,
+        paths: Sequence[int],
+        letters: Sequence[tuple[Letter, ...]],
+        spendings: Sequence[Spending],
+        *,
+        exact: bool,
     ) -> None:
         """`exact` adds monitors, which formulas with a nested P cannot have."""
         self._closure, self.progression, self._letters = closure, Progression(closure), letters
+        self._spendings = spendings
         self._timed = [path in closure.goals for path in paths]
         self.yes, self.no = len(letters), len(letters) + 1
         self._monitors = [Monitors(closure, self.progression, path) for path in paths] if exact else []
@@ -37,19 +48,25 @@ class Automaton:
         self.states = [AutomatonState(frozenset(), residuals, 0, monitors, (frozenset(),) * len(monitors))]
         self.asks: Indices = np.zeros(1, dtype=np.int64)
         self.final: Mask = np.zeros(1, dtype=bool)
-        self.deadline: Floats = np.full(1, np.inf)
-        """The steps that are left, in a state whose only obligation is a step-bounded until or its negation."""
-        self._table = np.full((1, len(letters) + 2), NONE, dtype=np.int32)
+        self.measures = [STEPS, *(name for name, _ in spendings[0] if name != STEPS)]
+        self.deadlines: Floats = np.full((1, len(self.measures)), np.inf)
+        """What may still be spent of each measure, in a state whose only obligation is an until or its negation."""
+        self._table = np.full((1, len(letters) + 2 + len(spendings)), NONE, dtype=np.int32)
         self._readings: list[tuple[int, frozenset[int]]] = [(NONE, frozenset())]
         self._numbers: dict[object, int] = {}
 
     def step(self, states: Indices, symbols: Indices) -> Indices:
         if (missing := (following := self._table[states, symbols]) == NONE).any():
-            for cell in np.unique(states[missing] * (self.no + 1) + symbols[missing]).tolist():
-                successor = self._successor(*divmod(cell, self.no + 1))
+            width = self._table.shape[1]
+            for cell in np.unique(states[missing] * width + symbols[missing]).tolist():
+                successor = self._successor(*divmod(cell, width))
                 self._table.flat[cell] = successor
             following = self._table[states, symbols]
         return following.astype(np.int64)
+
+    def pay(self, states: Indices, spendings: Indices) -> Indices:
+        """The states after moves with the spendings at these places."""
+        return self.step(states, self.no + 1 + spendings) if self._spendings[0] else states
 
     def decided(self, residual: Residual) -> int:
         """The final state of a lone path formula that is MET or FAILED."""
@@ -84,6 +101,8 @@ class Automaton:
         if self.final[number]:
             return number
         state, (letter, answers) = self.states[number], self._readings[number]
+        if symbol > self.no:
+            return number if state.asks else self._paid(state, self._spendings[symbol - self.no - 1])
         if state.asks:
             answers |= {state.asks if symbol == self.yes else -state.asks}
         else:
@@ -101,6 +120,16 @@ class Automaton:
             if self._numbers[key] == len(self.states):
                 self._add(new, letter, answers)
         return self._numbers[key]
+
+    def _paid(self, state: AutomatonState, spending: Spending) -> int:
+        def paid(residuals: tuple[Residual, ...]) -> tuple[Residual, ...]:
+            return tuple(self.progression.paid(residual, spending) for residual in residuals)
+
+        new = replace(self.states[0], after=paid(state.after), monitors=tuple(map(paid, state.monitors)))
+        if (number := self._numbers.setdefault(new.after if new.final else new, len(self.states))) == len(self.states):
+            charge(Work.AUTOMATON)
+            self._add(new, NONE, frozenset())
+        return number
 
     def _read(
         self, residuals: tuple[Residual, ...], letters: tuple[Letter, ...], answers: frozenset[int]
@@ -120,10 +149,14 @@ class Automaton:
         if number == len(self._table):
             self._table = np.vstack([self._table, np.full_like(self._table, NONE)])
             self.asks, self.final = np.resize(self.asks, 2 * number), np.resize(self.final, 2 * number)
-            self.deadline = np.resize(self.deadline, 2 * number)
+            self.deadlines = np.vstack([self.deadlines, self.deadlines])
         self.asks[number], self.final[number] = state.asks, state.final
         obligations = [self._closure[formula] for residual in state.after for term in residual for formula in term]
         lone = obligations[0] if len(obligations) == 1 and not state.asks else None
-        self.deadline[number] = lone.steps if isinstance(lone, Until) and lone.steps else np.inf
+        left: dict[str | None, int | None] = {STEPS: lone.steps} if isinstance(lone, Until) else {}
+        if isinstance(lone, Unpaid):
+            left = {name: units for name, is_lower, units in lone.until.remainders if not is_lower}
+            left[STEPS] = lone.until.steps and lone.until.steps - 1
+        self.deadlines[number] = [np.inf if left.get(name) is None else left[name] for name in self.measures]
         self.states.append(state)
         self._readings.append((letter, answers))

@@ -8,17 +8,22 @@ A run satisfies a formula exactly if, for some guess of the untils that recur an
 
 These are safety and co-safety formulas, which progression decides. A monitor follows one of them, and when it is
 decided raises an alarm and starts again. So the automaton stays deterministic, and a guess is a `Condition`.
+
+An until with reward bounds is guessed through its `unlimited` form. If that recurs, no run puts the until off for ever,
+so the until is as good as weak already. Otherwise it is false from some point on.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 
 from pyglue.core.arrays import Mask
-from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Until
+from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Unpaid, Until
 from pyglue.logic.progression import FAILED, MET, Progression, Residual
+from pyglue.logic.remainders import Remainder
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.states import AutomatonState, TooLargeError
 
@@ -90,7 +95,7 @@ class Monitors:
     def _goal(self, formula: int) -> int:
         """A simpler formula that recurs just when this one does."""
         match self._closure[formula]:
-            case Until(right=operand) if formula > 0:
+            case Until(right=operand) as until if formula > 0 and not until.is_early:
                 return self._goal(operand)
             case Next():
                 return self._goal(self._closure.beyond(formula)[0])
@@ -98,8 +103,14 @@ class Monitors:
 
     def _open_ended(self, formulas: Iterable[int], sign: int) -> Guessed:
         """The untils without a step bound among the subformulas or, with the sign -1, the releases."""
-        cores = {formula: self._closure[formula] for formula in self._closure.parts(formulas) if formula * sign > 0}
-        return frozenset(f for f, core in cores.items() if isinstance(core, Until) and core.steps is None)
+        closure = self._closure
+        cores = [closure[formula] for formula in sorted(closure.parts(formulas)) if formula * sign > 0]
+        return frozenset(
+            sign * closure.unlimited(replace(core, remainders=unmet))
+            for core in cores
+            if isinstance(core, Until) and core.steps is None
+            for unmet in _stages(core)
+        )
 
     def _weaken(self, obligation: Residual, recurring: Guessed) -> Residual:
         progression = self._progression
@@ -122,13 +133,25 @@ class Monitors:
             case Next():
                 operand, count = closure.beyond(abs(formula))
                 return sign * closure.ahead(part(operand), count)
-            case Until(left, right, None) if formula > 0:
+            case Until(left, right, None, ()) if formula > 0:
                 weak = -closure.until(-part(right), closure.both(-part(left), -part(right)), None)
                 return weak if formula in recurring else FALSE
-            case Until(left, right, steps):
-                return sign * closure.until(part(left), part(right), steps)
+            case (Until(steps=None) as until) | Unpaid(Until(steps=None) as until) if (
+                formula > 0 and closure.unlimited(until) not in recurring
+            ):
+                return FALSE
+            case Until(left, right, steps, remainders):
+                return sign * closure.until(part(left), part(right), steps, remainders)
+            case Unpaid(Until(left, right, steps, remainders)):
+                return sign * closure.unpaid(Until(part(left), part(right), steps, remainders))
         return formula
 
 
 def _subsets(formulas: Guessed) -> Iterator[Guessed]:
     return (frozenset(some) for size in range(len(formulas) + 1) for some in combinations(sorted(formulas), size))
+
+
+def _stages(until: Until) -> Iterator[tuple[Remainder, ...]]:
+    """The sets of lower bounds that an until can have yet to meet."""
+    lower = [remainder for remainder in until.remainders if remainder.is_lower]
+    return (some for size in range(len(lower) + 1) for some in combinations(lower, size))

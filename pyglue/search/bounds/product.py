@@ -39,7 +39,7 @@ from pyglue.tableau.problem import Problem
 
 _MOST_STATES = 3_000_000
 _SMALLEST_FLOAT = 1e-300
-_LONG_COUNTDOWN = 15  # A step bound of at least this many steps makes the product a countdown.
+_LONG_COUNTDOWN = 15  # An until that counts at least this many steps or units makes the product a countdown.
 
 
 class Product:
@@ -56,7 +56,10 @@ class Product:
         letters = [tuple(problem.letters[view[q]] for view in views) for q in examples.tolist()]
         self.letter: Indices = letter
         """For each policy state, the symbol that the automaton reads there."""
-        self.automaton = automaton = Automaton(problem.closure, paths, letters, exact=exact)
+        spendings = space.spendings(problem.closure.counted(paths, into_tests=False))
+        self.spending: Indices = spendings.codes
+        """For each move, the place of the spending that the automaton pays for it."""
+        self.automaton = automaton = Automaton(problem.closure, paths, letters, spendings.table, exact=exact)
         # A product state copies its choices from a template row. Each policy state has a row. Further rows answer a
         # question about a nested bound, loop in a final state, and end the run at random for each discount.
         coins = {f: core for f in problem.closure.below(paths) if isinstance(core := problem.closure[f], Coin)}
@@ -65,6 +68,7 @@ class Product:
         first_edge = np.append(moves.first_edge, moves.first_edge[-1] + np.cumsum([1, 1, 1] + [2] * len(coins)))
         answers = [automaton.yes, automaton.no, automaton.yes] + [automaton.no, automaton.yes] * len(coins)
         symbols = np.append(letter[moves.targets], answers)
+        spent = np.append(self.spending.repeat(np.diff(moves.first_edge)), [0] * len(answers))
         targets, of_row, count = np.append(moves.targets, [NONE] * len(answers)), first_edge[first_choice], 0
 
         def rows(states: Indices, q: Indices) -> Indices:
@@ -74,10 +78,10 @@ class Product:
                 found[asked == coin] = row
             return found
 
-        wait, missed = _waits(problem, objectives)
+        wait, missed = _waits(problem, objectives, automaton.measures)
 
         def keys(states: Indices, q: Indices) -> Indices:
-            if wait is not None and (is_late := wait[q] > automaton.deadline[states]).any():
+            if wait is not None and (is_late := (wait[q] > automaton.deadlines[states]).any(axis=1)).any():
                 states = np.where(is_late, automaton.decided(missed), states)
             return states * size + np.where(automaton.final[states], 0, q)
 
@@ -89,7 +93,7 @@ class Product:
             edges, first = entries(of_row, rows(states, q))
             sizes, following = np.diff(first), targets[edges]
             following = np.where(following == NONE, q.repeat(sizes), following)
-            return keys(automaton.step(states.repeat(sizes), symbols[edges]), following)
+            return keys(automaton.step(automaton.pay(states.repeat(sizes), spent[edges]), symbols[edges]), following)
 
         found, places = explore(keys(automaton.step(np.zeros_like(starts), letter[starts]), starts), successors)
         self.starts = places[: len(starts)]
@@ -112,9 +116,15 @@ class Product:
 
     @cached_property
     def is_countdown(self) -> bool:
-        """Whether a formula has a long step bound."""
-        cores = map(self.problem.closure.__getitem__, self.problem.closure.below(self.paths, into_tests=False))
-        return any(isinstance(core, Until) and (core.steps or 0) >= _LONG_COUNTDOWN for core in cores)
+        """Whether a formula has a long step bound, or a large budget."""
+        return any(until.size >= _LONG_COUNTDOWN for until in self.problem.closure.untils(self.paths, into_tests=False))
+
+    def paid(self, states: Indices, choices: Indices) -> Indices:
+        """The automaton's state after each state has made its choice, which may be NONE, and before it reads on."""
+        paid, moves = self.automaton_state[states], self.parameter[choices]
+        is_move = (choices != NONE) & (moves < self.parameters.moves)
+        paid[is_move] = self.automaton.pay(paid[is_move], self.spending[moves[is_move]])
+        return paid
 
     @property
     def final(self) -> Mask:
@@ -178,23 +188,27 @@ class Product:
         return np.array(table, dtype=bool)[self.automaton_state]
 
 
-def _waits(problem: Problem, objectives: Sequence[Objective]) -> tuple[Floats | None, Residual]:
-    """For a lone step-bounded until: each state's distance to the goal less 1, and the residual if time runs out.
+def _waits(
+    problem: Problem, objectives: Sequence[Objective], measures: Sequence[str | None]
+) -> tuple[Floats | None, Residual]:
+    """For a lone bounded until: what each state has to spend to get to the goal, and the residual if that is too much.
 
-    A run with too few steps left is then decided at once, which can spare most of the product.
+    There is a column for each measure, and the steps lack the one ahead. A run with too little left is then decided at
+    once, which can spare most of the product.
     """
     closure, space, model = problem.closure, problem.space, problem.space.mdp.transitions
     if len(objectives) != 1 or objectives[0].reward:
         return None, FAILED
     until = closure[path := closure.beyond(objectives[0].path)[0]]
-    if not (isinstance(until, Until) and until.steps and closure.is_state_formula(until.left)):
+    if not (isinstance(until, Until) and (until.steps or until.remainders) and closure.is_state_formula(until.left)):
         return None, FAILED
     if not isinstance(goal := closure[until.right], Proposition):
         return None, FAILED
     graph = Graph(model.first_choice, model.first_edge, model.targets, np.empty(0))
     arrived = space.mdp.atoms.where(goal.formula) == (until.right > 0)
-    steps = graph.distances(np.ones(len(graph.owner), dtype=bool), arrived)
-    return steps[space.states] - 1, FAILED if path > 0 else MET
+    steps = graph.distances(np.ones(len(graph.owner), dtype=bool), arrived) - 1
+    costs = [graph.least_costs(space.mdp.costs.budgets.units(name), arrived) for name in measures[1:]]
+    return np.column_stack([steps, *costs])[space.states], FAILED if path > 0 else MET
 
 
 def floats(numbers: Column[Fraction]) -> Floats:

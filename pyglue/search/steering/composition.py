@@ -66,14 +66,16 @@ def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadli
 
 
 def _without_deadlines(closure: Closure, formula: int) -> int:
-    """The formula without the step bounds of the untils that have to hold."""
+    """The formula without the upper bounds of the untils that have to hold."""
     sign = 1 if formula > 0 else -1
     match closure[formula]:
         case And(left, right):
             return sign * closure.both(*(sign * _without_deadlines(closure, sign * part) for part in (left, right)))
-        case Until(left, right, steps):
+        case Until(left, right, steps, remainders):
             left, right = (sign * _without_deadlines(closure, sign * part) for part in (left, right))
-            return sign * closure.until(left, right, None if formula > 0 else steps)
+            if formula > 0:
+                return closure.until(left, right, None, tuple(one for one in remainders if one.is_lower))
+            return -closure.until(left, right, steps, remainders)
         case Next():
             operand, count = closure.beyond(formula)
             return sign * closure.ahead(sign * _without_deadlines(closure, operand), count)
@@ -97,6 +99,7 @@ class _Composition:
         self._table, self._first = disjoint_union([scheduler.machine for scheduler in schedulers])
         self._urgent, self._space, names = urgent, self._table.space, self._table.names
         self._moves, self._following = np.append(self._table.moves, NONE), np.append(self._table.following, NONE)
+        self._outer = schedulers[0]
         self._busy = np.concatenate([*(scheduler.busy for scheduler in schedulers), [False]])
         self._relies_on = np.concatenate([*(_bits(scheduler, literals) for scheduler in schedulers), [0]])
         self._bit = np.append(np.repeat([0, *(1 << n for n in range(len(literals)))], np.diff(self._first)), 0)
@@ -139,8 +142,13 @@ class _Composition:
             entry = self._table.entry(np.full(len(q), start), q)
             waiting = np.where(due, waiting & ~self._bit[start] | self._relies_on[entry], waiting)
             own = np.where(due & (self._moves[entry] != NONE), entry, own)
-        after = self._following[outer] + 1, waiting, self._following[own] + 1, np.zeros_like(q)
-        return self._moves[np.where(own != NONE, own, outer)], np.ravel_multi_index(after, self._shape)
+        chosen, following = self._moves[np.where(own != NONE, own, outer)], self._following[outer]
+        # The outer scheduler has to pay for a subgoal's move, and not for the one that it would have taken.
+        is_overruled = (own != NONE) & (self._moves[outer] != NONE)
+        places = (chosen - self._space.moves.first_choice[q])[is_overruled]
+        following[is_overruled] = self._outer.mode_after[self._outer.first_move[outer[is_overruled]] + places]
+        after = following + 1, waiting, self._following[own] + 1, np.zeros_like(q)
+        return chosen, np.ravel_multi_index(after, self._shape)
 
 
 def _bits(scheduler: Extraction, literals: Sequence[int]) -> Indices:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Indices, Mask, entries, explore, marks, offsets, partition
+from pyglue.core.arrays import NONE, Indices, Mask, entries, explore, marks, offsets, owners, partition
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.quotient import Ending
 from pyglue.search.steering.mealy import MealyMachine, mixed
@@ -26,6 +26,9 @@ class Extraction:
     """There is an array for each question. It holds the nested P-formula or negation that each entry assumes, or 0."""
     busy: Mask
     """The entries at which the scheduler is on its way to fulfil an obligation."""
+    first_move: Indices
+    mode_after: Indices
+    """With `everywhere`: for each entry, the next mode after each move of its state."""
 
 
 class _Phase(NamedTuple):
@@ -45,6 +48,9 @@ class _Nodes(NamedTuple):
     phase: Indices
     state: Indices
     choice: Indices
+    taken: Indices
+    """The choices that are followed from each node: its own, or all of them."""
+    first_taken: Indices
     targets: Indices
     """The node of each start of the product, followed by the target of each edge."""
     first_edge: Indices
@@ -70,14 +76,20 @@ def extract(vertex: Vertex, *, everywhere: bool = False, detour: float = 0) -> E
     automaton_state, policy_state = product.automaton_state[nodes.state], product.policy_state[nodes.state]
     asked = automaton.asks[automaton_state]
 
-    # Mode 0 is the start. Each other mode is the phase and the automaton's memory after some node.
-    examples, kind = partition([nodes.phase, automaton.memories()[automaton_state]], len(asked))
-    mode_after, names = 1 + kind, [automaton.describe(0)]
-    names += [phases[nodes.phase[node]].name or automaton.describe(int(automaton_state[node])) for node in examples]
+    # Mode 0 is the start. Each other mode is the phase and the automaton's memory after some node has made a choice.
+    # The scheduler's own choice comes first for each node, and then those that are taken as well.
+    choices = np.append(nodes.choice, nodes.taken)
+    node = np.append(np.arange(len(asked)), owners(nodes.first_taken))
+    paid = product.paid(nodes.state[node], choices)
+    examples, kind = partition([nodes.phase[node], automaton.memories()[paid]], len(node))
+    (mode_after, mode_after_taken), names = np.split(1 + kind, [len(asked)]), [automaton.describe(0)]
+    names += [phases[nodes.phase[node[one]]].name or automaton.describe(int(paid[one])) for one in examples]
 
     # Each start, and each edge that makes a step in the model, gives an entry unless all formulas are then decided.
     starts, degrees = len(product.starts), np.diff(nodes.first_edge)
-    modes = np.append(np.zeros(starts, dtype=np.int64), mode_after.repeat(degrees))
+    modes = np.append(
+        np.zeros(starts, dtype=np.int64), mode_after_taken.repeat(np.diff(product.graph.first_edge)[nodes.taken])
+    )
     is_step = np.append(np.ones(starts, dtype=bool), (asked == 0).repeat(degrees))
     is_entry = is_step & ~automaton.final[automaton_state[nodes.targets]]
     modes, entered = modes[is_entry], nodes.targets[is_entry]
@@ -92,11 +104,13 @@ def extract(vertex: Vertex, *, everywhere: bool = False, detour: float = 0) -> E
     acting = np.where(is_turn, nodes.turned[acting[rows]], acting[rows])
     moves = np.where(nodes.choice[acting] == NONE, NONE, product.parameter[nodes.choice[acting]])
     moves[moves >= product.parameters.moves] = NONE
-    following = np.where(marks(modes, len(names))[mode_after[acting]], mode_after[acting], NONE)
+    mode_if_used = np.where(marks(modes, len(names)), np.arange(len(names)), NONE)
+    following = mode_if_used[mode_after[acting]]
+    taken, first_taken = entries(nodes.first_taken, acting)
     has_goal = np.array([phase.has_goal for phase in phases])[nodes.phase[acting]]
     busy = vertex.relaxation.busy[nodes.state[acting]] & has_goal & (moves != NONE)
     machine = MealyMachine(product.problem.space, names, modes, policy_state[entered], moves, following, shares)
-    return Extraction(machine, answers, busy)
+    return Extraction(machine, answers, busy, first_taken, mode_if_used[mode_after_taken[taken]])
 
 
 def _after_questions(product: Product, nodes: _Nodes, current: Indices) -> tuple[Indices, list[Indices]]:
@@ -114,13 +128,15 @@ def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _
     choice, on_arrival = np.array([one.choice for one in phases]), np.array([one.on_arrival for one in phases])
     takes_all = everywhere & (product.automaton.asks[product.automaton_state] == 0)
 
-    def successors(keys: Indices) -> Indices:
-        phase, state = np.divmod(keys, graph.size)
+    def taken(phase: Indices, state: Indices) -> Indices:
+        """A row for each node, with its first choice and the one after its last."""
         first = np.where(takes_all[state], graph.first_choice[state], choice[phase, state])
         end = np.where(takes_all[state], graph.first_choice[state + 1], first + 1)
-        spans = np.column_stack([graph.first_edge[first], graph.first_edge[end]])
-        spans[first == NONE] = 0
-        edges, first_edge = entries(spans.ravel(), np.arange(0, spans.size, 2))
+        return np.column_stack([first, end]) * (first != NONE)[:, None]
+
+    def successors(keys: Indices) -> Indices:
+        phase, state = np.divmod(keys, graph.size)
+        edges, first_edge = _spanned(graph.first_edge[taken(phase, state)])
         degrees.append(np.diff(first_edge))
         return on_arrival[phase.repeat(degrees[-1]), graph.target[edges]] * graph.size + graph.target[edges]
 
@@ -131,7 +147,13 @@ def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _
     before, after, targets = np.split(found[len(starts) :], [len(turning), 2 * len(turning)])
     (phase, state), turned = np.divmod(keys, graph.size), np.full(len(keys), NONE)
     turned[before], first_edge = after, len(starts) + offsets(np.concatenate(degrees))
-    return _Nodes(phase, state, choice[phase, state], np.append(found[: len(starts)], targets), first_edge, turned)
+    targets = np.append(found[: len(starts)], targets)
+    return _Nodes(phase, state, choice[phase, state], *_spanned(taken(phase, state)), targets, first_edge, turned)
+
+
+def _spanned(spans: Indices) -> tuple[Indices, Indices]:
+    """The numbers from the start of each row up to its end, and `first` for them."""
+    return entries(spans.ravel(), np.arange(0, spans.size, 2))
 
 
 def _phases(vertex: Vertex) -> list[_Phase]:
