@@ -101,7 +101,7 @@ class Closure(Numbering):
         assert self._model, "a reward bound has no meaning without a model"
         given = {Remainder.of(bound, self._model.unit(bound.name)) for bound in bounds}
         tightest = (one for one in given if not any(other.implies(one) for other in given - {one}))
-        if (remainders := after(sorted(tightest, key=repr))) is None:
+        if (remainders := after(tuple(sorted(tightest, key=repr)))) is None:
             return FALSE
         steps = next((one for one in remainders if one.name == STEPS and not one.is_lower), None)
         return self.until(left, right, steps.units if steps else None, tuple(one for one in remainders if one != steps))

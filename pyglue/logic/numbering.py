@@ -6,6 +6,7 @@ its subformulas, and of what is left of it after some steps. That is the order t
 
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
+from functools import cache
 from typing import Protocol
 
 from pyglue.logic import formulas as syntax
@@ -24,8 +25,11 @@ from pyglue.logic.operators import (
     Unpaid,
     Until,
 )
-from pyglue.logic.remainders import Remainder, Spending
+from pyglue.logic.remainders import Remainders, Spending, after
 from pyglue.logic.traversal import reachable
+
+_Count = tuple[int | None, Remainders]
+"""What an until has left: its steps and its remainders."""
 
 
 class Model(Protocol):
@@ -90,7 +94,7 @@ class Numbering:
             left, right = right, left
         return self._number(And(left, right))
 
-    def until(self, left: int, right: int, steps: int | None, remainders: tuple[Remainder, ...] = ()) -> int:
+    def until(self, left: int, right: int, steps: int | None, remainders: Remainders = ()) -> int:
         until, eventually = Until(left, right, steps, remainders), self._operand_of_eventually(right)
         if until.is_early:
             if FALSE in (left, right) or steps == 0:
@@ -99,9 +103,11 @@ class Numbering:
             return right
         elif eventually and (right > 0 or (eventually < 0 and self._operand_of_eventually(eventually))):
             return right  # A1 and A2: waiting does not change F ψ or G F ψ.
+        if number := self._numbers.get(until):
+            return number
         if remainders:
-            self.unpaid(until)
-        elif until not in self._numbers:
+            self._count_down(until)
+        else:
             for fewer in range(1, steps or 0):
                 self._number(Until(left, right, fewer))
         return self._number(until)
@@ -109,31 +115,42 @@ class Numbering:
     def unpaid(self, until: Until) -> int:
         """Numbers an until with reward bounds, after all that the model's steps can leave of it."""
         if until not in self._numbers:
-            assert self._model
-            spendings = list(self._model.possible_spendings(one.name for one in until.remainders))
-            ahead: dict[Until, set[Until | None]] = {}
-
-            def unnumbered(one: Until) -> list[Until]:
-                ahead[one] = {one.after(spending) for spending in spendings}
-                return [on for on in ahead[one] if on and on.remainders and on.steps != 0 and on not in self._numbers]
-
-            if all(one.is_lower for one in until.remainders):
-                self.until(until.left, until.right, until.steps)
-            # A step raises no remainder, so in this order each until comes after those that it can become.
-            for one in sorted(reachable([until], unnumbered), key=_size):
-                number = self._number(Unpaid(one))
-                self._number(one)
-                self._outcomes[number] = set(map(self._simplified, ahead[one]))
+            self._count_down(until)
         return self._numbers[Unpaid(until)]
+
+    def _count_down(self, until: Until) -> None:
+        assert self._model
+        spendings = list(self._model.possible_spendings(one.name for one in until.remainders))
+
+        @cache
+        def lowered(remainders: Remainders) -> list[Remainders]:
+            return [left for left in dict.fromkeys(after(remainders, one) for one in spendings) if left is not None]
+
+        def ahead(count: _Count) -> list[_Count]:
+            steps, remainders = count
+            return [(steps and steps - 1, left) for left in lowered(remainders)] if remainders and steps != 0 else []
+
+        @cache
+        def number(count: _Count) -> int:
+            return self.until(until.left, until.right, *count)
+
+        # A step raises no remainder, so in this order each until comes after those that it can become.
+        for count in sorted(reachable([(until.steps, until.remainders)], ahead), key=_size):
+            if count[0] == 0 or not count[1]:
+                number(count)
+            elif (one := Until(until.left, until.right, *count)) not in self._numbers:
+                unpaid = self._number(Unpaid(one))
+                self._number(one)
+                self._outcomes[unpaid] = {abs(number(onward)) for onward in ahead(count)}
 
     def paid(self, formula: int, spending: Spending) -> int:
         """What a formula that is put off asks of the next state, if the step there spends so much."""
         if not isinstance(core := self[formula], Unpaid):
             return formula
-        return self._simplified(core.until.after(spending)) * (1 if formula > 0 else -1)
-
-    def _simplified(self, until: Until | None) -> int:
-        return self.until(until.left, until.right, until.steps, until.remainders) if until else FALSE
+        until, sign = core.until, 1 if formula > 0 else -1
+        if (left := after(until.remainders, spending)) is None:
+            return sign * FALSE
+        return sign * self.until(until.left, until.right, until.steps and until.steps - 1, left)
 
     def unlimited(self, until: Until) -> int:
         """The until without upper bounds, and with one unit for each lower bound."""
@@ -248,5 +265,6 @@ class Numbering:
         return self._numbers[core]
 
 
-def _size(until: Until) -> tuple[int, str]:
-    return until.size, repr(until)
+def _size(count: _Count) -> int:
+    steps, remainders = count
+    return (steps or 0) + len(remainders) + sum(one.units for one in remainders)

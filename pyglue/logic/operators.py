@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from pyglue.logic import formulas as syntax
 from pyglue.logic.formulas import Comparison, Formula
-from pyglue.logic.remainders import Remainder, Spending, after
+from pyglue.logic.remainders import Remainders
 
 TRUE, FALSE = 1, -1
 TICK = syntax.Cumulative(0)
@@ -42,7 +42,7 @@ class Until:
     left: int
     right: int
     steps: int | None = None
-    remainders: tuple[Remainder, ...] = ()
+    remainders: Remainders = ()
     """What is left of its reward bounds."""
 
     @property
@@ -54,11 +54,6 @@ class Until:
     def size(self) -> int:
         """All that it has left to count."""
         return (self.steps or 0) + sum(remainder.units for remainder in self.remainders)
-
-    def after(self, spending: Spending) -> "Until | None":
-        """What is left of it after a step, or None if that breaks an upper bound."""
-        left = after(self.remainders, spending)
-        return None if left is None else Until(self.left, self.right, self.steps and self.steps - 1, left)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What is left of a reward bound, counted in whole units of its reward."""
 
-from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -33,7 +33,11 @@ class Remainder(NamedTuple):
         return self.units >= other.units if self.is_lower else self.units <= other.units
 
 
-def after(remainders: Iterable[Remainder], spending: Spending = ()) -> tuple[Remainder, ...] | None:
+Remainders = tuple[Remainder, ...]
+
+
+@lru_cache(maxsize=1 << 14)
+def after(remainders: Remainders, spending: Spending = ()) -> Remainders | None:
     """The remainders after a step, without the lower bounds that are met; or None if an upper bound is broken."""
     spent, left = dict(spending), []
     for name, is_lower, units in remainders:

@@ -23,7 +23,7 @@ import numpy as np
 from pyglue.core.arrays import Mask
 from pyglue.logic.closure import FALSE, TRUE, And, Closure, Next, Unpaid, Until
 from pyglue.logic.progression import FAILED, MET, Progression, Residual
-from pyglue.logic.remainders import Remainder
+from pyglue.logic.remainders import Remainders
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.states import AutomatonState, TooLargeError
 
@@ -151,7 +151,7 @@ def _subsets(formulas: Guessed) -> Iterator[Guessed]:
     return (frozenset(some) for size in range(len(formulas) + 1) for some in combinations(sorted(formulas), size))
 
 
-def _stages(until: Until) -> Iterator[tuple[Remainder, ...]]:
+def _stages(until: Until) -> Iterator[Remainders]:
     """The sets of lower bounds that an until can have yet to meet."""
     lower = [remainder for remainder in until.remainders if remainder.is_lower]
     return (some for size in range(len(lower) + 1) for some in combinations(lower, size))
