@@ -136,7 +136,7 @@ def test_a_chain(command, text, expected, chain, ask):
         ('filter(sum, Smax=? [ "a" ])', "5/2"),
         ('Smin=? [ Pmax<=0 [ F "a" ] ]', "1/4"),
         ('multi(Smax=? [ "a" ], P>=1/4 [ F "b" ])', "9/16"),
-        ('Pmax=? [ F{"time"}>=2 "a" ]', "3/8"),
+        ('multi(Pmax=? [ F{"time"}>=2 "a" ])', "3/8"),
         ('filter(sum, Pmax=? [ F{"time"}<2 "a" ])', "7/4"),
         ('multi(Pmax=? [ F{"time"}<=1 "a" ], P>=1/4 [ F "b" ])', "3/8"),
     ],
