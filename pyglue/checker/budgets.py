@@ -94,11 +94,12 @@ def _split_by_spending(
     """
     size, sources, exits = graph.size, graph.sources, ahead >= 0
     is_open = is_open & graph.reaching(goal | marks(sources[exits], size), is_open)
+    settled = np.where(goal, 0, tally.over)
     incoming = Digraph.of_edges(graph.targets, np.arange(len(sources)), size)
 
     def before(edges: Indices, outcomes: Indices) -> Indices:
         nodes, spent = sources[edges], tally.after(np.where(exits[edges], ahead[edges], outcomes), graph.edges[edges])
-        return np.where(is_open[nodes], spent, tally.over * ~goal[nodes]) * size + nodes
+        return np.asarray(np.where(is_open[nodes], spent, settled[nodes]) * size + nodes)
 
     def predecessors(keys: Indices) -> Indices:
         nonlocal built
@@ -107,8 +108,7 @@ def _split_by_spending(
         return before(incoming.targets[places], (keys // size).repeat(np.diff(first)))
 
     # An edge and the outcome after it fix the outcome before it, so a search backwards finds the possible ones.
-    settled = (~is_open).nonzero()[0]
-    seeds = np.append(tally.over * ~goal[settled] * size + settled, before(exits.nonzero()[0], ahead[exits]))
+    seeds = np.append((settled * size + np.arange(size))[~is_open], before(exits.nonzero()[0], ahead[exits]))
     keys, places = explore(seeds, predecessors)
     outcomes, parents = np.divmod(keys, size)
     entering, first = entries(incoming.first, parents)

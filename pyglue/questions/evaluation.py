@@ -186,6 +186,7 @@ class Evaluation:
     def _under_policy(self, asked: Formula | Query, at: Starts, *, least: bool | None = None) -> Iterable[Answer]:
         policy = self._policy
         assert policy
+        self._mdp.costs.budgets.require_countable(asked, self._limits)
 
         def at_the_start(policy: Policy) -> Answer:
             if isinstance(asked, Formula):

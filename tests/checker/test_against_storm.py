@@ -1,12 +1,13 @@
 """The checker against Storm in exact mode, on random policies and formulas."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
-from strategies import BOUNDS, layered_mdps, mdps, path_formulas, policies, state_formulas
+from strategies import BOUNDS, budgeted_untils, layered_mdps, mdps, path_formulas, policies, state_formulas
 
 from pyglue.checker.checker import Checker
 from pyglue.core.mdp import Mdp
@@ -40,12 +41,17 @@ def as_prism(policy):
 
 
 def storm_value(policy, query, folder, numbers=stormpy.Rational):
+    return storm_value_in(as_prism(policy), query, folder, numbers)
+
+
+def storm_value_in(text, query, folder, numbers=stormpy.Rational):
     path = folder / "chain.pm"
-    path.write_text(as_prism(policy))
+    path.write_text(text)
     program = stormpy.parse_prism_program(str(path))
     properties = stormpy.parse_properties(query, program)
     model = stormpy.build_model[numbers](program, properties)
-    return str(stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0]))
+    result = stormpy.model_checking(model, properties[0], only_initial_states=True)
+    return str(result.get_value(model.initial_states[0]))
 
 
 def in_storm_syntax(formula, mdp):
@@ -157,3 +163,47 @@ def test_nested_shares(tmp_path_factory, policy, condition, bound, comparison):
     text = in_storm_syntax(inner, policy.mdp)
     assert_value(policy, f.ProbabilityQuery(f.Next(inner)), Fraction(storm_value(policy, f"P=? [ X {text} ]", folder)))
     assert_value(policy, share(inner), Fraction(storm_value(policy, f"S=? [ {text} ]", folder)))
+
+
+def with_actions_as_states(policy, first_action):
+    """Storm has to see each action's own rewards, and not their mean. So x is a state and u the action drawn there.
+
+    It is written as an MDP, since Storm crashes on a DTMC with several reward bounds.
+    """
+    mdp, commands, rewards = policy.mdp, [], {"cost": [], "time": []}
+
+    def entering(successors):
+        return " + ".join(
+            f"{probability * share}:(x'={target})&(u'={action})"
+            for target, probability in successors
+            for action, share in policy.choices[0, target].items()
+        )
+
+    for (_, state), chosen in policy.choices.items():
+        for action in chosen:
+            commands.append(f"[] x={state} & u={action} -> {entering(mdp.choices[state][action].successors)};")
+            for name, items in rewards.items():
+                items.append(f"[] x={state} & u={action} : {mdp.rewards[name][state][action]};")
+    structures = [f'rewards "{name}" {" ".join(items)} endrewards' for name, items in rewards.items()]
+    structures.append('rewards "step" [] true : 1; endrewards')
+    variables = f"x:[0..99] init 0; u:[0..1] init {first_action};"
+    return "\n".join(["mdp module chain", variables, *commands, "endmodule", *structures])
+
+
+@given(layered_policies, budgeted_untils(5))
+def test_reward_bounds(tmp_path_factory, policy, until):
+    def text(bound):
+        return f'{{"{"step" if bound.name == f.STEPS else bound.name}"}}{bound.comparison}({bound.bound})'
+
+    left, right = (in_storm_syntax(side, policy.mdp) for side in (until.left, until.right))
+    if any(bound.comparison.is_lower_bound for bound in until.bounds):  # Storm has those for F only.
+        until, left = replace(until, left=f.TRUE), "true"
+    assume(0 in policy.mdp.states_where(until.left))  # Storm overlooks a left operand that fails at the start.
+    query, expected = f"Pmax=? [ {left} U{','.join(map(text, until.bounds))} {right} ]", Fraction(0)
+    query += (
+        "; Pmax=? [ X true ]"  # Given one formula alone, Storm's builder stops at the goal, even if it is too early.
+    )
+    for action, weight in policy.choices[0, 0].items():
+        program = with_actions_as_states(policy, action)
+        expected += weight * Fraction(storm_value_in(program, query, tmp_path_factory.getbasetemp()))
+    assert_value(policy, f.ProbabilityQuery(until), expected)

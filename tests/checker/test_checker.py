@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import mdps, path_formulas, policies
+from strategies import budgeted_untils, layered_mdps, mdps, path_formulas, policies, state_formulas
 
 from pyglue.checker.checker import Checker
 from pyglue.checker.measures import PathProbability
@@ -107,7 +107,22 @@ def test_a_goal_within_a_goal_ends_what_matters():
 
 @given(mdps(max_states=6, memory=True).flatmap(lambda mdp: st.tuples(policies(mdp), policies(mdp))), path_formulas(3))
 def test_a_value_depends_on_no_state_that_is_not_reported(both, path):
-    (policy, other), query = both, f.ProbabilityQuery(path)
+    assert_left_out_suffices(*both, f.ProbabilityQuery(path))
+
+
+@given(
+    layered_mdps().flatmap(lambda mdp: st.tuples(policies(mdp), policies(mdp))),
+    budgeted_untils(3),
+    path_formulas(0) | state_formulas(1),
+)
+def test_nor_does_a_budget_or_an_average(both, until, condition):
+    for path in (until, f.Always(until), replace(until, left=condition), replace(until, right=condition)):
+        assert_left_out_suffices(*both, f.ProbabilityQuery(path))
+    for name in (f.STEPS, "cost"):
+        assert_left_out_suffices(*both, f.RewardQuery(name, f.LongRun(condition)))
+
+
+def assert_left_out_suffices(policy, other, query):
     listed = dict(list(policy.choices.items())[1::2])
     checker = Checker(partial := replace(policy, choices=listed))
     value = checker.value(query)
