@@ -3,7 +3,7 @@
 % The result of stage 1, described in the files that formula.lp includes.
 #defined root/1.   #defined opens/2.  #defined scope/2.   #defined checked/1.
 #defined leaf/3.   #defined tests/4.  #defined poised/3.  #defined yes_loop/4.
-#defined owes/1.   #defined paid/3.   #defined condition/2.
+#defined owes/1.   #defined paid/3.   #defined opens_condition/2.
 
 %*! initial(Q)
 Q is the initial state in its start mode.
@@ -51,11 +51,15 @@ Or P holds whenever the total is finite.
 *%
 #defined total/1.  #defined pays/3.  #defined finite/1.
 
-%*! average(P), strict(P), favours(Q,A,P), zero_favours(P)
-P, perhaps negated, bounds a long-run average. It fails if the average equals its threshold. What A earns in Q is
-beyond the threshold, on the side where P holds. Or 0 is.
+%*! average_bound(P), strict_average(P)
+P, perhaps negated, bounds a long-run average. A strict one fails if the average equals its threshold.
 *%
-#defined average/1.  #defined strict/1.  #defined favours/3.  #defined zero_favours/1.
+#defined average_bound/1.  #defined strict_average/1.
+
+%*! move_favours(Q,A,P), zero_favours(P)
+What A earns in Q, or the amount 0, lies beyond the threshold of that P, on the side where P holds.
+*%
+#defined move_favours/3.  #defined zero_favours/1.
 
 %*! whole
 The policy must choose in every state that it reaches, even where the formula no longer cares.

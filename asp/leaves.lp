@@ -10,17 +10,17 @@ The sub-tableau of P starts with S.
 *%
 opens(P,@singleton(|F|,F)) :- bound(P,F).
 
-%*! condition(P,S)
+%*! opens_condition(P,S)
 S holds the condition of the long-run average P.
 *%
-condition(P,@singleton(|F|,A)) :- bound(P,F), counts_where(P,A).
+opens_condition(P,@singleton(|F|,A)) :- bound(P,F), counts_where(P,A).
 
 %*! entry(C,S)
 S can be met in any state of scope C.
 *%
 entry(0,S)   :- root(S), S != crossed.
 entry(|F|,S) :- bound(P,F), opens(P,S).
-entry(|F|,S) :- bound(P,F), condition(P,S).
+entry(|F|,S) :- bound(P,F), opens_condition(P,S).
 entry(C,T)   :- poised(L,_,T), letter(C,L), T != crossed, @owes(T) = 0.
 entry(C,U)   :- poised(L,_,T), letter(C,L), paid(T,_,U), U != crossed.
 

@@ -12,4 +12,4 @@
 #show prescribed/2.
 #show guess/2.
 #show positive/2.
-#show settled/2.
+#show settled_average/2.

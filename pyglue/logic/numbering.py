@@ -217,8 +217,9 @@ class Numbering:
             case Coin():
                 return syntax.Atom("stop") if positive else syntax.Not(syntax.Atom("stop"))
             case And(left, right) if Proposition(TICK) in (self[left], self[right]):
-                other = right if self[left] == Proposition(TICK) else left
-                return self.formula(other if positive else -other)
+                tick, other = (left, right) if self[left] == Proposition(TICK) else (right, left)
+                deciding = other if tick > 0 else tick
+                return self.formula(deciding if positive else -deciding)
             case And(left, right) if positive:
                 return syntax.And(tuple(syntax.conjuncts(syntax.And((self.formula(left), self.formula(right))))))
             case And(left, right):

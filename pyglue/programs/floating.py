@@ -1,11 +1,9 @@
 """A program in floating point. It only guides the search: nothing here is a proof."""
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import LinearOperator, SuperLU, onenormest, splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from pyglue.core.program import Hint, Program, uniform
 from pyglue.runtime.work import Budget, Work, charge
@@ -14,6 +12,7 @@ Vector = NDArray[np.float64]
 _WANTED_SLACK = 0.003
 _STEPS = 200
 _SMALLEST_PROBABILITY = 1e-7
+_UNEVEN_ERRORS = 4
 _RANGE = 10**5
 """Solvers work to about 1e-6, so numbers more than this far from 1 drown in their tolerances."""
 
@@ -46,13 +45,10 @@ class FloatProgram:
         return np.bincount(self._actions + 1, effects, self._action_count + 1)[1:].astype(float)
 
     def amplification(self, point: Hint) -> float:
-        """About how much an error in the equations can grow in their solution, which is the norm of the inverse.
-
-        Errors that are all alike need not show that, since they can cancel in a stationary equation.
-        """
-        solve = self._solve(point)[0].solve
-        transposed = LinearOperator((self._size, self._size), partial(solve, trans="T"), solve, dtype=float)
-        return float(onenormest(transposed, t=1))  # With one column the estimate draws no random numbers.
+        """About how much an error in the equations grows in their solution."""
+        # Errors that are all alike can cancel in stationary equations, so uneven ones are tried too.
+        uneven = np.random.default_rng(0).uniform(-1, 1, (self._size, _UNEVEN_ERRORS))
+        return float(np.abs(self._solve(point)[0].solve(np.column_stack([np.ones(self._size), uneven]))).max())
 
     def _slacks(self, values: Vector) -> Vector:
         return np.asarray((values[self._constrained] - self._thresholds) * self._scales)

@@ -53,7 +53,7 @@ class AnswerSet:
             elif atom.startswith("guess("):
                 q, test = numbers_of(atom)
                 self.guesses.add((q, test))
-            elif atom.startswith("settled("):
+            elif atom.startswith("settled_average("):
                 q, test = numbers_of(atom)
                 self.settled.add((q, test))
         self.support = {q: tuple(sorted(moves)) for q, moves in support.items()}

@@ -22,7 +22,7 @@ _RESULT = {
     "yes_loop": 4,
     "owes": 1,
     "paid": 3,
-    "condition": 2,
+    "opens_condition": 2,
 }
 
 
@@ -68,7 +68,7 @@ class Expansion:
         rows = {name: [_read(atom) for atom in group] for name, group in atoms.items()}
         self.root = rows["root"][0][0]
         self.opens = {row[0]: row[1] for row in rows["opens"]}
-        self.conditions = {row[0]: row[1] for row in rows["condition"]}
+        self.conditions = {row[0]: row[1] for row in rows["opens_condition"]}
         self.checked = {row[0] for row in rows["checked"]}
         self.tests = {(letter, s): (test, t) for letter, s, test, t in rows["tests"]}
         self.poised = {(letter, s): t for letter, s, t in rows["poised"]}

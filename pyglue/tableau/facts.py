@@ -117,13 +117,15 @@ class Facts:
                     yield f"finite({-number if not test.comparison.holds(0, test.bound) else number})."
         for number, test in problem.averages.items():
             amounts = space.rewards(test.name, test.goal).take(moves)
-            yield f"strict({number if test.comparison.strict else -number})."
+            yield f"strict_average({number if test.comparison.strict else -number})."
             for sign in (1, -1):
-                yield f"average({sign * number})."
+                yield f"average_bound({sign * number})."
                 if sign * test.bound < 0:
                     yield f"zero_favours({sign * number})."
                 favours = np.array([sign * (amount - test.bound) > 0 for amount in amounts.table], bool)[amounts.codes]
-                yield from _facts("favours", states[favours], places[favours], np.full(favours.sum(), sign * number))
+                yield from _facts(
+                    "move_favours", states[favours], places[favours], np.full(favours.sum(), sign * number)
+                )
 
     def _written(self, states: Mask) -> Indices:
         return np.flatnonzero(marks(self.representative[states], len(states)))

@@ -92,7 +92,7 @@ class Sums:
         return self._space.rewards(test.name, test.goal)
 
     def _total(self, number: int) -> tuple[Mask, Mask]:
-        """The policy states where earning is `possible`, and where it `recurs`, as in asp/recurrence.lp."""
+        """The policy states where earning is possible, and where it recurs, as in asp/recurrence.lp."""
         space, used = self._space, self._space.used(self._answer.support)
         backwards = space.edges(used)[::-1]
         earning = reached(*backwards, marks(space.moves.owner[used & (signs(self._rewards(number)) != 0)], len(space)))

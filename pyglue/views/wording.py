@@ -28,7 +28,7 @@ DERIVATION_INTRO = (
     "Each node is a state with formulas. Its value is the probability that a run from there meets them all."
 )
 _LEGEND = {
-    "P": "work out a bound's probability in the child marked [P]",
+    "P": "work out a bound; a probability is the value of the child marked [P]",
     "P⊤": "the bound holds",
     "P✗": "the bound fails",
     "⊤": "a formula is true in this state, and is dropped",

@@ -14,11 +14,12 @@ from support import EXAMPLES
 import pyglue
 from pyglue.cli.arguments import build_parser
 from pyglue.cli.messages import Fields, File, Text
-from pyglue.core.program import Constraint, Program
+from pyglue.core.program import Constraint, Program, Term
 from pyglue.core.proof import Open, Proof, both
 from pyglue.logic.formulas import Comparison
 from pyglue.programs.deciding import Decider
 from pyglue.programs.decision import Infeasible
+from pyglue.programs.floating import is_well_conditioned
 from pyglue.programs.points import node_values
 from pyglue.programs.solvers.answer import Answer
 from pyglue.programs.solvers.highs import Highs
@@ -184,3 +185,15 @@ def test_each_claim_of_an_explanation_names_its_proof(report):
     assert all("No memory of 2 modes is enough (numerical)" in form for form in (text, page))
     fields, text, page = report("explain", "--effort=600", "-f", ONLY_LEFT)
     assert fields["claims_proof"] == "numerical" and "floating-point" in text and "floating-point" in page
+
+
+def test_stationary_equations_of_two_barely_linked_halves_are_ill_conditioned():
+    """The halves are alike, so an error that is the same in each equation does not tip the balance between them."""
+    rare, one = Fraction(1, 10**4), Fraction(1)
+    # The states 1, 2 and 3, 4 are the halves, and a run gets to state 0 between them only by two rare steps in a row.
+    equations = [(Term(one, None, None), *(Term(-one, None, node) for node in range(1, 5)))]
+    for near, far in (1, 2), (3, 4):
+        equations.append((Term(one / 2, None, 0), Term(rare, None, far)))
+        equations.append((Term(1 - rare, None, near), Term(1 - rare, None, far)))
+    program = Program([], equations, [Constraint(2, Comparison.GE, one / 2)])
+    assert sum(node_values(program)[1:3]) == sum(node_values(program)[3:]) and not is_well_conditioned(program)

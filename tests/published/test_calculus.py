@@ -171,5 +171,7 @@ def test_rewards_and_other_solvers_are_refused(model):
     mdp = model(PAPER + "reward(cost,s1,beta,1).")
     with pytest.raises(InputError, match="no rule for the reward"):
         solve(mdp, 'R{"cost"}<=2 [ F a ]', calculus="published")
+    with pytest.raises(InputError, match="no rule for long-run averages"):
+        solve(mdp, "P>0 [ F S>=0.5 [ a ] ]", calculus="published")
     with pytest.raises(InputError, match="z3 only"):
         solve(mdp, "P>0 [ F a ]", calculus="published", solver="scip")
