@@ -72,6 +72,14 @@ class AnswerSet:
             members[component.item(q)].append(q)
         return {q: states for states in members.values() for q in states}
 
+    def reached_from(self, starts: Iterable[int]) -> list[int]:
+        """The policy states with a support that a run from the starts can come to."""
+
+        def successors(q: int) -> Iterator[int]:
+            return (r for move in self.support.get(q, ()) for r, _ in self.problem.space.moves[q][move].successors)
+
+        return [q for q in reachable(starts, successors) if q in self.support]
+
     def opened_by(self, guess: Guess) -> Node:
         """The root of the sub-tableau that a guess is about."""
         return guess[0], self.expansion.opens[abs(guess[1])]
@@ -91,14 +99,13 @@ class AnswerSet:
     def cone(self, guesses: Iterable[Guess]) -> Cone:
         """What decides whether these guesses are right, with the guesses themselves."""
         cone = Cone(set(), set(guesses))
-        conditions = {self.expansion.opens[test]: condition for test, condition in self.expansion.conditions.items()}
-
-        def needed(node: Node) -> Iterator[Node]:
-            yield from self.children(node)
-            if node[1] in conditions:
-                yield node[0], conditions[node[1]]
-
-        for q, formulas in reachable(map(self.opened_by, cone.guesses), needed):
+        roots = [self.opened_by(guess) for guess in cone.guesses if abs(guess[1]) not in self.expansion.conditions]
+        for test, condition in self.expansion.conditions.items():
+            # The support tells which states recur, and what is guessed of the condition elsewhere does not count.
+            states = self.reached_from(q for q, literal in cone.guesses if abs(literal) == test)
+            cone.states.update(states)
+            roots += ((q, condition) for q in states if q in self.bottoms)
+        for q, formulas in reachable(roots, self.children):
             key = self.expansion.key(q, formulas)
             if key in self.expansion.poised:
                 cone.states.add(q)

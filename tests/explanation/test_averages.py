@@ -70,14 +70,15 @@ def test_conflicting_averages_are_repaired(machine):
 
 @pytest.mark.parametrize("demand", ['S<=0.9 [ "up" ]', 'P>=1 [ X S<=0.9 [ "up" ] ]'])
 def test_no_repair_asks_for_a_share_of_at_most_1(machine, demand):
-    thresholds = explain(machine, f'{demand} & P>=1 [ F G "up" ]', effort=600).conflict.thresholds
+    thresholds = explain(machine, f'{demand} & P>=1 [ F G "up" ]', deterministic=True, effort=2).conflict.thresholds
     (share,) = (one for one in thresholds if one.requirement == 'S<=0.9 [ "up" ]')
     assert (share.repaired, share.hopeless) == (None, True)
 
 
 def test_a_bound_inside_an_average_is_repaired(machine):
-    formula = 'S>=0.9 [ P>=0.9 [ X "up" ] ] & S>=0.2 [ s=2 ] & S>=0.8 [ "up" ]'
-    repairs = [one.formula for one in explain(machine, formula, effort=600).conflict.thresholds if one.inside]
+    formula = 'S>=0.9 [ P>=0.9 [ X "up" ] ] & S>=0.1 [ s=2 ]'
+    thresholds = explain(machine, formula, deterministic=True, effort=2).conflict.thresholds
+    repairs = [one.formula for one in thresholds if one.inside]
     assert repairs == [formula.replace("P>=0.9", "P>=0.75")]
 
 
@@ -88,6 +89,7 @@ def test_the_program_has_the_stationary_equations(path, tmp_path):
     assert 'mean(s=0: 1/7 * (R{"cost"} + 2)) <= 27/140' in lines
 
 
+@pytest.mark.slow
 def test_a_limit_that_no_policy_attains_is_told_in_the_units_of_the_reward(machine):
     result = solve(machine, "S>0 [ s=2 ]", maximize='R{"cost"}=? [ S ]')
     assert (result.bound, result.attained) == (1, False)

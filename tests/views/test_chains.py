@@ -78,6 +78,15 @@ def test_the_prism_chain_takes_the_original_properties(storm_value, walk):
     assert storm_value("prism", text, 'P=? [ F "deadlock" ]') == 0
 
 
+@pytest.mark.parametrize("kind", ["drn", "prism"])
+def test_a_periodic_chain_keeps_its_averages(storm_value, kind):
+    transitions = {"in": {"work": {"out": 1}, "rest": {"out": 1}}, "out": {"back": {"in": 1}}}
+    mdp = mdp_from_dict(transitions, "in", {"home": ["in"]}, {"cost": {"in": {"work": 3}, "out": {"back": 1}}})
+    text = POLICY_FORMATS[kind](Policy(mdp, None, {(0, 0): {0: Fraction(1, 3), 1: Fraction(2, 3)}}))
+    assert storm_value(kind, text, 'S=? [ "home" ]') == Fraction(1, 2)
+    assert storm_value(kind, text, 'R{"cost"}=? [ S ]') == 1
+
+
 def test_conditions_become_labels_in_drn(storm_value, walk):
     text = to_drn(walk, ProbabilityQuery(Eventually(Atom("node=N", quoted=False))))
     assert '// "node_eq_N" stands for node=N' in text

@@ -6,7 +6,6 @@ from fractions import Fraction
 from textwrap import shorten
 
 from pyglue.checker.checker import Checker
-from pyglue.core.arrays import indices, marks
 from pyglue.core.numbers import Value, show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import START
@@ -146,13 +145,12 @@ class _Reader:
 
     def _average(self, q: int, guessed: int) -> tuple[str, list[tuple[str, Node]]]:
         """What a guess about a long-run average rests on, and the nodes of its condition in the bottom components."""
-        answer, space = self._answer, self._problem.space
+        answer = self._answer
         is_settled = (q, guessed) in answer.settled
         reason = ", since no step that recurs is on the other side" if is_settled else ", by the stationary equations"
         if (condition := self._expansion.conditions.get(abs(guessed))) is None:
             return reason, []
-        reached = space.reached(space.used(answer.support), marks(indices([q]), len(space))).tolist()
-        return reason, [("in the long run", (r, condition)) for r in reached if r in answer.bottoms]
+        return reason, [("in the long run", (r, condition)) for r in answer.reached_from([q]) if r in answer.bottoms]
 
     def _poised(self, node: Node) -> tuple[str, str, list[tuple[str, Node]]]:
         q, expansion, space = node[0], self._expansion, self._problem.space
