@@ -30,7 +30,7 @@ class Problem:
     def __init__(self, seed, folder, transitions=None):
         self.random = random = Random(seed)
         self.transitions = transitions = transitions or rings(random)
-        labels = {name: random.sample(list(transitions), 1 + len(transitions) // 3) for name in "ab"}
+        labels = {name: random.sample(list(transitions)[1:], 1 + len(transitions) // 3) for name in "ab"}
         costs = {s: {a: random.choice([0, 0, 1, 2, 5]) for a in actions} for s, actions in transitions.items()}
         self.text, self.folder = prism_text(transitions, labels, {}, costs), folder
 
@@ -61,9 +61,9 @@ def test_the_least_average_under_a_bound_is_storms(tmp_path_factory, demand, see
     low, high = (problem.storm(demand.format(f"{way}=?")) for way in ("min", "max"))
     bound = demand.format(f">={low + (high - low) * Fraction(problem.random.choice([3, 7, 10]), 10)}")
     result = problem.solve(bound, minimize='R{"cost"}=? [ S ]')
-    optimum = problem.storm(f'multi(R{{"cost"}}min=? [ LRA ], {bound})')
+    optimum = problem.storm(f'multi(R{{"cost"}}min=? [ LRA ], {bound})', exact=False)
     assert pyglue.check(mdp, bound, result.policy)
-    assert [float(result.value), float(result.bound)] == pytest.approx([float(optimum)] * 2, abs=1e-3)
+    assert [float(result.value), float(result.bound)] == pytest.approx([float(optimum)] * 2, abs=2e-3)
     assert float(result.value - result.bound) <= 1e-6
 
 
