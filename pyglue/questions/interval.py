@@ -33,7 +33,7 @@ class Interval:
         self.value: Value | Enclosure = -inf
         """The best policy's value as the user sees it, which is not negated for a minimum."""
         self.low: Fraction | float = -inf
-        self.high = _best_conceivable(mdp, goal)
+        self.high = best_conceivable(mdp, goal)
         self.high_is_missed = False
         """Whether it is proved that no policy even reaches `high`."""
         self.proof = Proof.EXACT
@@ -128,7 +128,7 @@ class Interval:
             return checker.value_or_enclosure(query, width, least=least, if_cheap=self.does_without_exactness)
 
 
-def _best_conceivable(mdp: Mdp, goal: Goal) -> Fraction | float:
+def best_conceivable(mdp: Mdp, goal: Goal) -> Fraction | float:
     if not isinstance(query := goal.query, RewardQuery):
         return Fraction(goal.maximise)
     if kind_of(query.goal).is_average:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from math import inf
 
 from pyglue.core.arrays import Floats
-from pyglue.core.proof import Open, Proof, Scope
+from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import TRUE, And, RewardQuery
 from pyglue.logic.reward_kinds import infinite
@@ -18,7 +18,7 @@ from pyglue.questions.demands import Demands
 from pyglue.questions.interval import Interval
 from pyglue.questions.narrowing import SECONDS_FOR_A_QUESTION, Narrowing, Stage
 from pyglue.questions.pricing import price
-from pyglue.questions.relaxing import relax
+from pyglue.questions.relaxing import best_average, relax
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import OUT_OF_BUDGET, UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.request import Request
@@ -53,7 +53,11 @@ class Optimisation:
         state, interval, demands = self._state, self._state.interval, self._state.demands
         with demands.decider:
             is_plain = state.request.options.any_memory or not state.request.options.prune
-            found = Open() if is_plain else demands.ask(TRUE, state.budget.steering_only(), self._known, rounds=1)
+            known = self._known or best_average(state)
+            if is_plain and not known:
+                found: Solution | End = Open()
+            else:
+                found = demands.ask(TRUE, state.budget.steering_only(), known, rounds=1)
             if isinstance(found, Open):
                 yield Undecided()
                 found = demands.ask(TRUE, state.budget, self._known)

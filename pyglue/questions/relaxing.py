@@ -5,12 +5,17 @@ from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
+from pyglue.core.arrays import Floats
 from pyglue.core.proof import Proof, Scope
+from pyglue.logic.formulas import RewardQuery
+from pyglue.logic.reward_kinds import kind_of
+from pyglue.questions.interval import best_conceivable
 from pyglue.questions.narrowing import SECONDS_FOR_A_QUESTION, SECONDS_FOR_EXACTNESS, Narrowing, Stage
 from pyglue.runtime.work import OutOfBudgetError
 from pyglue.search.bounds.goal import GoalBounds
 from pyglue.search.bounds.states import TooLargeError
 from pyglue.search.search import Search
+from pyglue.search.steering.projection import policy_of
 
 _MOST_STATES_FOR_EXACTNESS = 2000  # With more states, a policy within the gap is sought before the exact optimum.
 _MOST_STATES_FOR_EXACT_MIXTURES = 50
@@ -21,7 +26,7 @@ _MOST_PRODUCT_STATES_FOR_EXACTNESS = {False: 6000, True: 30_000}
 
 def relax(state: Narrowing) -> Stage:
     """Takes the optimum of the relaxation as the bound, and asks whether its own scheduler attains that."""
-    if not (relaxed := _new_relaxation(state)):
+    if not (relaxed := state.relaxed or _new_relaxation(state, state.interval.low)):
         return
     state.relaxed, interval = relaxed, state.interval
     if relaxed.mixes_averages and len(state.space) > _MOST_STATES_FOR_EXACT_MIXTURES and interval.asked_gap != 0:
@@ -39,6 +44,21 @@ def relax(state: Narrowing) -> Stage:
         yield from attain_the_relaxed_optimum(state, is_exact=near is None)
 
 
+def best_average(state: Narrowing) -> list[Floats]:
+    """For a long-run average the relaxation comes before the first policy, and gives one to try.
+
+    An arbitrary policy may take astronomically long to settle, and then only fractions can evaluate it.
+    """
+    goal = state.goal
+    if isinstance(goal.query, RewardQuery) and kind_of(goal.query.goal).is_average:
+        worst = -best_conceivable(state.space.mdp, replace(goal, maximise=not goal.maximise))
+        with suppress(OutOfBudgetError):
+            state.relaxed = _new_relaxation(state, worst)
+    if not state.relaxed or state.is_nested:
+        return []
+    return [policy_of(pareto.vertices[-1]) for _, pareto in state.relaxed.relaxed]
+
+
 def attain_the_relaxed_optimum(state: Narrowing, *, is_exact: bool) -> Stage:
     interval = state.interval
     if state.relaxation_is_loose or interval.high == inf:
@@ -52,7 +72,7 @@ def attain_the_relaxed_optimum(state: Narrowing, *, is_exact: bool) -> Stage:
         yield from _try_the_relaxed_optimum(state, nearly if interval.is_rough else interval.high)
 
 
-def _new_relaxation(state: Narrowing) -> GoalBounds | None:
+def _new_relaxation(state: Narrowing, reached: Fraction | float) -> GoalBounds | None:
     demands, options = state.demands, state.demands.options
     if not options.prune:
         return None
@@ -64,7 +84,7 @@ def _new_relaxation(state: Narrowing) -> GoalBounds | None:
         if not search.impossible_moves and demands.formula is state.request.formula:
             state.scope_of_relaxation = Scope.ANY_MEMORY
     with state.progress.phase("bounds"), suppress(TooLargeError):
-        relaxed = GoalBounds(root, watched, Fraction(state.interval.low), state.budget)
+        relaxed = GoalBounds(root, watched, Fraction(reached), state.budget)
         state.search = search
         return relaxed
     return None

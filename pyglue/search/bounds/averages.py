@@ -80,9 +80,13 @@ class Components:
         self._moves: Mask = product.automaton.asks[product.automaton_state[self.states]] == 0
         self._time = self._moves[graph.owner].astype(float)
         self._latest = graph.first_choice[:-1], np.zeros(graph.size)
+        self._known: tuple[Floats, Stay] | None = None
+        self._factorised: tuple[Indices, LinearSystem] | None = None
 
     def best(self, weights: Floats) -> Stay:
         """Policy iteration for the weighted sum of the averages. It starts from the result of the call before."""
+        if self._known and np.array_equal(self._known[0], weights):
+            return self._known[1]
         graph, rewards = self.graph, self._rates @ weights
         (policy, bias), kept = self._latest, 1 - STOP * self._time
         gain = np.zeros(self.component.max() + 1)
@@ -106,7 +110,9 @@ class Components:
                 policy, bias = self._latest
                 break
         self._latest = policy, bias
-        return self._stay(self._unichain(policy, bias), self._upper(rewards, bias, float(np.abs(weights).sum())))
+        upper = self._upper(rewards, bias, float(np.abs(weights).sum()))
+        self._known = weights, self._stay(self._unichain(policy, bias), upper)
+        return self._known[1]
 
     def _stay(self, policy: Indices, upper: Floats) -> Stay:
         """Evaluates a policy that has one recurrent class in each component."""
@@ -206,8 +212,10 @@ class Components:
         return np.where(leaks[labels], NONE, labels)
 
     def _system(self, policy: Indices) -> LinearSystem:
-        weights = marks(policy, len(self.graph.owner)) * (1 - STOP * self._time)
-        return LinearSystem(*self.graph.chain(weights), self.graph.size)
+        if not (self._factorised and np.array_equal(self._factorised[0], policy)):
+            weights = marks(policy, len(self.graph.owner)) * (1 - STOP * self._time)
+            self._factorised = policy, LinearSystem(*self.graph.chain(weights), self.graph.size)
+        return self._factorised[1]
 
     def _greatest(self, values: Floats) -> Floats:
         """For each component the greatest value of its states."""

@@ -23,6 +23,8 @@ from pyglue.search.bounds.sweeps import upper_bounds
 from pyglue.search.bounds.truths import NestedBounds
 from pyglue.tableau.problem import Problem
 
+_ROOM = Fraction(1, 10**6)
+
 
 def objective_of(problem: Problem, watched: Probability | Reward) -> Objective:
     """Raises TooLargeError if the query has no relaxation."""
@@ -44,7 +46,9 @@ class GoalBounds:
         self.root, self.products = root, root.products
         self._shift = int(isinstance(watched, Probability) and not watched.comparison.is_lower_bound)
         self.objective = objective_of(root.products.problem, watched)
-        self.objective = replace(self.objective, threshold=self.gain(reached))
+        self._reached = self.gain(reached)
+        # A threshold that is all but optimal would be decided in fractions, however large the model is.
+        self.objective = replace(self.objective, threshold=self._reached - _ROOM * (1 + abs(self._reached)))
         pairs = (root.relax([self.objective, *(one.objectives if one.joint else ())], budget) for one in root.disjuncts)
         candidates = [self._in_the_worst_start(budget)] if self._is_for_each else pairs
         self.relaxed = [(relaxation, pareto) for relaxation, pareto in candidates if not pareto.refuted]
@@ -53,7 +57,7 @@ class GoalBounds:
 
     def upper(self, budget: Budget, *, exactly: bool) -> Fraction | None:
         """The relaxation's bound, which holds for any memory, or None if it has none. Each call builds on the last."""
-        bounds = [self.objective.threshold]
+        bounds = [self._reached]
         for place, (relaxation, pareto) in enumerate(self.relaxed):
             if (found := upper_bound(relaxation, pareto, budget, exactly=exactly)) is None:
                 return None
@@ -75,12 +79,12 @@ class GoalBounds:
                 running[len(bounds)] = upper_bounds(self.root, relaxation, found[1].vertices[-1].weights)
                 bounds.append(found[0])
             # Only the disjunct with the greatest bound is worth a sweep.
-            while bounds and (high := max(bounds)) > self.objective.threshold and not budget.is_spent:
+            while bounds and (high := max(bounds)) > self._reached and not budget.is_spent:
                 if (bound := next(running[place := bounds.index(high)], None)) is None:
                     return
                 bounds[place] = min(bound, high)
                 if max(bounds) < high:
-                    yield self.value(Fraction(max(self.objective.threshold, *bounds)))
+                    yield self.value(Fraction(max(self._reached, *bounds)))
 
     def _with_promises(self, budget: Budget) -> list[tuple[Relaxation, ParetoApproximation]]:
         if not self.root.inner:
