@@ -6,6 +6,7 @@ from itertools import count
 
 import pytest
 from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from strategies import budgeted_untils, layered_mdps, path_formulas, policies
 
 from pyglue import check
