@@ -5,6 +5,7 @@ from fractions import Fraction
 from itertools import product
 from random import Random
 
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from oracle import ENGINES, count_policies, deterministic_winners, policy_states, small_mdps, solved, uniform_policies
@@ -173,3 +174,11 @@ def test_pruning_loses_no_support(data, mdp, how):
         is_covered or not Checker(total).holds(formula)
         for total, is_covered in zip(totals, covered(plain), strict=True)
     )
+
+
+@pytest.mark.slow
+@FEWER
+@given(st.data(), models(8), st.sampled_from(["scip", "highs"]))
+def test_the_back_ends_agree(data, mdp, solver):
+    formula = data.draw(bounds_at(data.draw(policies(mdp))))
+    assert solved(mdp, formula, "plain", solver=solver).verdict == solved(mdp, formula, "plain", solver="z3").verdict

@@ -135,7 +135,7 @@ class _Reader:
         shown = self._problem.closure.formula(literal)
         holds = (q, literal) in self._answer.guesses
         if abs(literal) in self._problem.averages:
-            reason, opened = self._average(q, literal if holds else -literal)
+            reason, opened = self._average(q, literal, holds)
         else:
             via = "P, for missing the goal" if isinstance(self._problem.tests[abs(literal)], RewardTest) else "P"
             reason, opened = "", [(via, self._answer.opened_by((q, literal)))]
@@ -143,12 +143,13 @@ class _Reader:
             return "P, P⊤", f"{shown} holds{reason}", [*opened, ("", (q, rest))]
         return "P, P✗", f"{shown} fails{reason}", opened
 
-    def _average(self, q: int, guessed: int) -> tuple[str, list[tuple[str, Node]]]:
+    def _average(self, q: int, literal: int, holds: bool) -> tuple[str, list[tuple[str, Node]]]:
         """What a guess about a long-run average rests on, and the nodes of its condition in the bottom components."""
         answer = self._answer
-        is_settled = (q, guessed) in answer.settled
-        reason = ", since no step that recurs is on the other side" if is_settled else ", by the stationary equations"
-        if (condition := self._expansion.conditions.get(abs(guessed))) is None:
+        side = "against it" if holds else "in its favour"
+        is_settled = (q, literal if holds else -literal) in answer.settled
+        reason = f", since no step {side} recurs" if is_settled else ", by the stationary equations"
+        if (condition := self._expansion.conditions.get(abs(literal))) is None:
             return reason, []
         return reason, [("in the long run", (r, condition)) for r in answer.reached_from([q]) if r in answer.bottoms]
 
