@@ -168,7 +168,8 @@ def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
     if result.attained:
         return f"{goal} = {value}, which is optimal {optimal_among(result.scope, request, mdp)}{trust}"
     if result.attained is False:
-        claim = f"{policies_meant('policies', result.scope, request, mdp)} come arbitrarily close to, but never attain,"
+        policies = policies_meant("policies", result.scope, request, mdp).replace("any memory", "any finite memory")
+        claim = f"{policies} come arbitrarily close to, but never attain,"
     else:
         claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats"
     return f"{goal}: this policy has {value}; {claim} {show_value(result.bound)}{trust}"

@@ -1,10 +1,11 @@
-"""The value, the bound and the time of each optimisation or threshold under a promise."""
+"""The value, the bound and the time of each optimisation or threshold, and Storm's time where a case names a `peer`."""
 
 import argparse
 import json
 from fractions import Fraction
 
 from cases import add_arguments, chosen, model_of, words_of
+from peers import storm_optimum_command
 from processes import PCTLSYNTH, measure
 
 
@@ -30,8 +31,10 @@ def main():
     for case in chosen(options):
         with model_of(case, options) as model:
             run = measure([*PCTLSYNTH, *words_of(case, model)], options.limit)
+            storm = measure(storm_optimum_command(case, model), options.limit) if "peer" in case else None
         result = {} if run.timed_out else json.loads(run.output)
-        print(f"| {case['name']} | {figures(result)} | {run.seconds:.1f} | {run.megabytes:.0f} |", flush=True)
+        beside = f" Storm: {storm.seconds:.1f} s, {storm.output.split()[-1:]}" if storm else ""
+        print(f"| {case['name']} | {figures(result)} | {run.seconds:.1f} | {run.megabytes:.0f} |{beside}", flush=True)
 
 
 if __name__ == "__main__":

@@ -23,6 +23,9 @@ print("sat" if met else "unsat")
 """
 
 
+_STORM_VALUE = _STORM[: _STORM.index("value, bound =")] + "print(result.get_value(model.initial_states[0]))"
+
+
 def constants_of(case):
     flags = case["flags"]
     return flags[flags.index("--const") + 1] if "--const" in flags else ""
@@ -45,6 +48,11 @@ def storm_command(case, model):
     query = f"P{'max' if '>' in comparison else 'min'}=? [ {case.get('peer', path)} ]"
     mode = "sound" if "peer" in case else "exact"
     return [sys.executable, "-c", _STORM, model, constants_of(case), query, comparison, bound, mode]
+
+
+def storm_optimum_command(case, model):
+    """Storm's sound value for the case's `peer` query."""
+    return [sys.executable, "-c", _STORM_VALUE, model, constants_of(case), case["peer"], "", "", "sound"]
 
 
 def paynt_command(case, model, python, folder):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask
 from pyglue.logic.closure import Closure, Unpaid, Until
-from pyglue.logic.formulas import STEPS
+from pyglue.logic.formulas import STEPS, Cumulative
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
 from pyglue.logic.remainders import Spending
 from pyglue.runtime.work import Work, charge
@@ -94,8 +94,11 @@ class Automaton:
 
     def describe(self, number: int) -> str:
         """The obligations of a state, as text."""
-        pending = [residual for residual in self.states[number].after if residual not in (MET, FAILED)]
-        return "; ".join(str(self.progression.formula(residual)) for residual in pending) or "done"
+        after = self.states[number].after
+        pending = [self.progression.formula(residual) for residual in after if residual not in (MET, FAILED)]
+        # A reward that is collected for ever asks for nothing.
+        asked = [str(formula) for formula in pending if formula != Cumulative()]
+        return "; ".join(asked) or ("carry on" if pending else "done")
 
     def _successor(self, number: int, symbol: int) -> int:
         if self.final[number]:

@@ -79,10 +79,11 @@ def machine_of_weights(product: Product, weights: Floats) -> MealyMachine:
     graph, automaton, memories = product.graph, product.automaton, product.automaton.memories()
     used = (weights > 0) & graph.reachable(weights > 0, marks(product.starts, graph.size))[graph.owner]
     used &= product.parameter < product.parameters.moves
-    examples, kind = partition([memories[product.automaton_state[graph.owner[used]]]], np.count_nonzero(used))
+    paid = product.paid(graph.owner[used], np.flatnonzero(used))
+    examples, kind = partition([memories[paid]], len(paid))
     mode_after = np.full(len(used), NONE)
     mode_after[used] = 1 + kind
-    names = [automaton.describe(one) for one in [0, *product.automaton_state[graph.owner[used][examples]].tolist()]]
+    names = [automaton.describe(one) for one in [0, *paid[examples].tolist()]]
     edges = used[graph.edge_choice]
     modes = np.append(np.zeros_like(product.starts), mode_after[graph.edge_choice[edges]])
     entered = np.append(product.starts, graph.target[edges])

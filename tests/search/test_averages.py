@@ -1,0 +1,75 @@
+"""Optimal long-run averages with known answers, and totals that a cycle earns."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import pyglue
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+MEAN, TRIPS = 'R{"cost"}=? [ S ]', 'P>=1 [ G F "away" ]'
+
+
+def walker(cost_away):
+    return pyglue.mdp_from_dict(
+        {
+            "home": {"stay": {"home": 1}, "go": {"road": 1}},
+            "road": {"back": {"home": 1}, "go": {"far": 1}},
+            "far": {"back": {"home": 1}},
+        },
+        "home",
+        {"away": ["far"]},
+        {"cost": {"home": {"stay": 1, "go": 1}, "road": {"back": 1, "go": 1}, "far": {"back": cost_away}}},
+    )
+
+
+def test_an_optimum_that_needs_ever_rarer_trips_is_approached_and_not_attained():
+    result = pyglue.solve(walker(2), TRIPS, minimize=MEAN, memory="auto")
+    assert (result.bound, result.attained) == (1, False) and 1 < result.value <= 1 + Fraction(1, 10**6)
+    assert pyglue.solve(walker(2), f'{TRIPS} & R{{"cost"}}<=1 [ S ]', memory="auto").verdict == "unsat"
+
+
+def test_a_trip_that_costs_no_more_is_taken_at_the_optimum():
+    result = pyglue.solve(walker(1), TRIPS, minimize=MEAN, memory="auto")
+    assert (result.value, result.attained) == (1, True)
+
+
+def test_an_average_is_a_mixture_of_the_end_components():
+    mdp = pyglue.mdp_from_dict(
+        {
+            "start": {"left": {"cheap": 1}, "right": {"up": 1}},
+            "cheap": {"stay": {"cheap": 1}},
+            "up": {"stay": {"up": 1}},
+        },
+        "start",
+        {"up": ["up"]},
+        {"cost": {"up": {"stay": 8}}},
+    )
+    result = pyglue.solve(mdp, 'S>=1/4 [ "up" ]', minimize=MEAN)
+    assert (result.value, result.attained, result.scope) == (2, True, "any memory")
+
+
+def test_a_cycle_earns_as_much_as_another_total_allows():
+    mdp = pyglue.mdp_from_dict(
+        {"s": {"work": {"s": 1}, "go": {"g": 1}}, "g": {"stay": {"g": 1}}},
+        "s",
+        {},
+        {"gain": {"s": {"work": 1}}, "time": {"s": {"work": 1, "go": 1}}},
+    )
+    result = pyglue.solve(mdp, 'R{"time"}<=5 [ C ]', maximize='R{"gain"}=? [ C ]', memory="auto")
+    assert (result.value, result.attained, result.scope) == (4, True, "any memory")
+    assert pyglue.solve(mdp, 'R{"time"}<=5 [ C ] & R{"gain"}>4 [ C ]', memory="auto").verdict == "unsat"
+
+
+@pytest.mark.slow
+def test_prices_lower_an_average_under_a_promise():
+    server, promise = (
+        pyglue.load_model(EXAMPLES / "server.nm", {"N": 6}),
+        'P>=1 [ G ("outage" => P>=0.9 [ F<=4 !"outage" ]) ]',
+    )
+    result, discounted = (
+        pyglue.solve(server, promise, minimize=query) for query in (MEAN, 'R{"cost"}=? [ Cdiscount=0.99 ]')
+    )
+    assert pyglue.check(server, promise, result.policy)
+    assert result.bound <= float(result.value) <= 1.005 * float(pyglue.check(server, MEAN, discounted.policy))
