@@ -23,7 +23,7 @@ from pyglue.search.steering.promptness import TimedRelaxation, unhurried_steps
 def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[MealyMachine]:
     """Yields machines that pursue each subgoal, either at once or when the outer scheduler has nothing to do.
 
-    Without `deadlines` the schedulers ignore step bounds and minimise steps, so they need no modes to count them.
+    Without `deadlines` the schedulers ignore step bounds and budgets, and minimise steps. So they need no modes to count.
     """
     problem, objectives = root.products.problem, disjunct.objectives
     parts = problem.closure.parts([objective.path for objective in objectives], into_tests=True)
@@ -66,16 +66,14 @@ def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadli
 
 
 def _without_deadlines(closure: Closure, formula: int) -> int:
-    """The formula without the upper bounds of the untils that have to hold."""
+    """The formula without the step bounds and reward bounds of the untils that have to hold."""
     sign = 1 if formula > 0 else -1
     match closure[formula]:
         case And(left, right):
             return sign * closure.both(*(sign * _without_deadlines(closure, sign * part) for part in (left, right)))
         case Until(left, right, steps, remainders):
             left, right = (sign * _without_deadlines(closure, sign * part) for part in (left, right))
-            if formula > 0:
-                return closure.until(left, right, None, tuple(one for one in remainders if one.is_lower))
-            return -closure.until(left, right, steps, remainders)
+            return closure.until(left, right, None) if formula > 0 else -closure.until(left, right, steps, remainders)
         case Next():
             operand, count = closure.beyond(formula)
             return sign * closure.ahead(sign * _without_deadlines(closure, operand), count)
