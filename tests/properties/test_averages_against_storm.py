@@ -6,6 +6,7 @@ from random import Random
 
 import pytest
 from generated import distribution, seeded
+from promises import some_policy
 from storm import prism_text, storm_value
 
 import pyglue
@@ -105,3 +106,19 @@ def test_the_most_that_cycles_earn_within_a_budget_is_that_of_the_lp(tmp_path_fa
     mdp = pyglue.mdp_from_dict(transitions | {end: {"x": {end: 1}}}, 0, {}, rewards)
     result = pyglue.solve(mdp, 'R{"time"}<=40 [ C ]', maximize='R{"gain"}=? [ C ]', memory="auto")
     assert [float(result.value), float(result.bound)] == pytest.approx([-best.fun] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("slack", [Fraction(1, 100), 0])
+@seeded
+def test_what_a_planted_policy_achieves_is_found_or_at_least_not_refuted(tmp_path_factory, slack, seed):
+    """Storm has no average beside LTL. Without slack the search may stay undecided."""
+    mdp = (problem := Problem(f"planted {seed}", tmp_path_factory)).load()
+    random, paths = problem.random, ['G F "a"', 'F G !"b"', 'F "b"', 'G ("a" => F<=2 "b")', '(G F "a") & (G F "b")']
+    planted, bounds = some_policy(random, mdp), []
+    for query in [f"P=? [ {random.choice(paths)} ]", 'S=? [ "b" ]', 'R{"cost"}=? [ S ]']:
+        value, is_lower = pyglue.check(mdp, query, planted), query[0] == "P" or random.random() < 0.5
+        above = value + slack * (1 - value if query[0] == "S" else 1)
+        bounds.append(query.replace("=?", f">={value * (1 - slack)}" if is_lower else f"<={above}"))
+    result = problem.solve(formula := " & ".join(bounds))
+    assert result.verdict == "sat" or (result.verdict == "unknown" and not slack)
+    assert not result.policy or pyglue.check(mdp, formula, result.policy)
