@@ -11,18 +11,22 @@ from hypothesis import strategies as st
 from oracle import ENGINES, count_policies, deterministic_winners, policy_states, small_mdps, solved, uniform_policies
 from strategies import layered_mdps, path_formulas, policies, state_formulas
 
+from pyglue import mdp_from_dict
 from pyglue.checker.checker import Checker
 from pyglue.core.mdp import Choice, Mdp
+from pyglue.core.policy import Policy
 from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic import formulas as f
 from pyglue.logic.formulas import STEPS, TRUE, And, Comparison, LongRun, Not, RewardQuery
+from pyglue.logic.parser import parse_formula
 from pyglue.programs.decision import Infeasible
 from pyglue.programs.points import node_values, violated
 from pyglue.programs.presolving import presolve
 from pyglue.programs.spatial import refute
 from pyglue.search.confirmation import truths_under
 from pyglue.search.search import Search
+from pyglue.tableau.answer import Cone
 from pyglue.tableau.gamma import Gamma
 from pyglue.tableau.options import Options
 
@@ -182,3 +186,13 @@ def test_pruning_loses_no_support(data, mdp, how):
 def test_the_back_ends_agree(data, mdp, solver):
     formula = data.draw(bounds_at(data.draw(policies(mdp))))
     assert solved(mdp, formula, "plain", solver=solver).verdict == solved(mdp, formula, "plain", solver="z3").verdict
+
+
+def test_a_nogood_has_the_guesses_of_the_condition_where_it_recurs():
+    transitions = {"in": {"go": {"x": 1}}, "x": {"go": {"x": "1/2", "y": "1/2"}}, "y": {"go": {"x": 1}}}
+    mdp = mdp_from_dict(transitions, "in", {"a": ["x"]})
+    policy = Policy(mdp, None, {(0, state): {0: Fraction(1)} for state in range(3)})
+    (answer,) = answers_of(policy, parse_formula('S>=0.3 [ P>=0.7 [ X "a" ] ]'))
+    (average,), (inner,) = answer.problem.averages, answer.problem.nested
+    start, x, y = map(mdp.names.index, ("in", "x", "y"))
+    assert answer.cone([(start, average)]) == Cone({start, x, y}, {(start, average), (x, -inner), (y, inner)})
