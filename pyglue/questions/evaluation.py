@@ -43,7 +43,7 @@ from pyglue.logic.formulas import (
     is_classical,
 )
 from pyglue.logic.nodes import Node
-from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified
+from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified, parts
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima
 from pyglue.questions.synthesis import synthesise
@@ -131,6 +131,8 @@ class Evaluation:
 
     def _answers(self, asked: Property, at: Starts) -> Iterator[Answer]:
         """Yields the result of the property in each of the states."""
+        for part in parts(asked):
+            self._mdp.costs.budgets.require_countable(part, self._limits)
         match asked:
             case Filter():
                 yield from [self._filtered(asked)] * (1 if at is None else len(at))
@@ -186,7 +188,6 @@ class Evaluation:
     def _under_policy(self, asked: Formula | Query, at: Starts, *, least: bool | None = None) -> Iterable[Answer]:
         policy = self._policy
         assert policy
-        self._mdp.costs.budgets.require_countable(asked, self._limits)
 
         def at_the_start(policy: Policy) -> Answer:
             if isinstance(asked, Formula):

@@ -71,6 +71,8 @@ def trace(
     if len(goals) != 2 or points < 2:
         raise InputError("a trade-off needs two objectives (--maximize or --minimize twice) and at least 2 points")
     options = request.options
+    for goal in goals:
+        mdp.costs.budgets.require_countable(goal.query, options.limits)
     space = PolicySpace.with_memory(mdp, None, options.limits) if options.any_memory else space_of(mdp, request)
 
     bits = max(share.denominator for share in mdp.transitions.probabilities.table).bit_length()

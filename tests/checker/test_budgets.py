@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import budgeted_untils, layered_mdps, path_formulas, policies
 
-from pyglue import check
+from pyglue import check, solve
 from pyglue.checker import tally
 from pyglue.checker.checker import Checker
 from pyglue.core.mdp import Choice, Mdp
@@ -155,6 +155,7 @@ def test_a_budget_that_is_too_fine_is_refused(monkeypatch):
     mdp = trips(Fraction(1, 10**6))
     with pytest.raises(LimitError, match='round the reward "cost"'):
         check(mdp, 'P=? [ F{"cost"}<=3 "away" ]', Policy(mdp, None, {}))
+    assert 'round the reward "cost"' in solve(mdp, maximize='P=? [ F{"cost"}<=3 "away" ]').reason
     monkeypatch.setattr(tally, "_MOST_NODES", 1000)
     for path in ('F{"cost"}<=3 "away"', 'F{"cost"}<=1e30 "away"', 'G F{"cost"}<=3 "away"', 'G F{"cost"}>=3 "away"'):
         with pytest.raises(LimitError, match="round the rewards"):
