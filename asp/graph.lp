@@ -10,9 +10,10 @@ node(Q,Rest) :- at(Q,S,L), yes_loop(L,S,Rest,_).                                
 node(Q,Twin) :- at(Q,S,L), yes_loop(L,S,_,Twin).
 
 %*! at(Q,S,L)
-The node Q:S is expanded under letter L.
+The node Q:S is expanded under letter L. One that is too far from a goal stays a leaf, and so is not positive.
 *%
-at(Q,S,L) :- node(Q,S), scope(S,C), view(Q,C,L).
+at(Q,S,L) :- node(Q,S), scope(S,C), view(Q,C,L), not due(S,_,_).
+at(Q,S,L) :- node(Q,S), scope(S,C), view(Q,C,L), due(S,G,N), far(Q,G,D), D <= N.
 
 %*! edge(Q,S,R,T)
 R:T is a child of Q:S. A node whose P-formula is guessed false has none, which is rule P✗.

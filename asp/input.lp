@@ -25,6 +25,11 @@ K stands for what A earns in Q of the rewards that bound an until.
 *%
 #defined spends/3.
 
+%*! due(S,G,N), far(Q,G,D)
+S asks for the goal G within N steps or units of a reward, and Q needs D of them. Given only for a large proposal.
+*%
+#defined due/3.  #defined far/3.
+
 %*! option(Q,A)
 Rule A is to guess whether Q uses A.
 *%

@@ -64,11 +64,13 @@ def attain_the_relaxed_optimum(state: Narrowing, *, is_exact: bool) -> Stage:
     if state.relaxation_is_loose or interval.high == inf:
         return
     nearly = interval.high - interval.tolerance(interval.high) / 2
-    if _is_large(state):
+    # Without cycles the exact optimum comes quickly or not at all, and knowing it saves asking twice.
+    is_policy_first = _is_large(state) and not (state.relaxed and state.relaxed.is_acyclic)
+    if is_policy_first:
         yield from _try_the_relaxed_optimum(state, nearly)
     if not is_exact:
         yield from bound_exactly_if_cheap(state)
-    if not _is_large(state):
+    if not is_policy_first:
         yield from _try_the_relaxed_optimum(state, nearly if interval.is_rough else interval.high)
 
 

@@ -97,6 +97,7 @@ def by_the_checker(search: Search, facts: Facts, policy: Floats, denominator: in
     else:
         return None
     facts.lump(truths := truths_under(search, solution.checker, facts))
+    facts.cut_short(search.expansion)
     tableau = search.ground(facts, truths)
     with search.progress.phase("search"), tableau.solving([]) as handle:
         if (model := handle.model()) is None:

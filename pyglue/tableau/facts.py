@@ -12,6 +12,7 @@ from pyglue.errors import LimitError
 from pyglue.limits import Limits
 from pyglue.logic.closure import Next, RewardTest, Unpaid, Until
 from pyglue.logic.reward_kinds import kind_of
+from pyglue.tableau.deadlines import deadline_facts
 from pyglue.tableau.expansion import Expansion
 from pyglue.tableau.problem import ROOT, Problem
 
@@ -40,6 +41,7 @@ class Facts:
             self._regions[scope] = reached(sources[onward], targets[onward], starts)
             self.acting |= self._regions[scope] & changing
         self.representative: Indices = np.arange(len(space))
+        self._deadlines: list[str] = []
         self._quotient: tuple[Indices, Indices] | None = None
 
     @property
@@ -67,6 +69,11 @@ class Facts:
         self.representative = examples[classes]
         self._quotient = distinct_edges(self.representative[sources], self.representative[targets])
 
+    def cut_short(self, expansion: Expansion) -> None:
+        """Leaves the nodes unexpanded that cannot meet a deadline. No program can then be read from the answer set."""
+        written = marks(self._written(np.any([self._initial, *self._regions.values()], axis=0)), len(self.acting))
+        self._deadlines = list(deadline_facts(self._problem, expansion.sets, written))
+
     def require_few_nodes(self, expansion: Expansion, limits: Limits) -> None:
         problem = self._problem
         letters = indices(letter for letter, _ in (*expansion.leaves, *expansion.poised, *expansion.tests))
@@ -81,6 +88,7 @@ class Facts:
         for number, test in problem.tests.items():
             kind = "reward" if isinstance(test, RewardTest) else "qualitative" if test.qualitative else "quantitative"
             yield f"{kind}({number})."
+        yield from self._deadlines
         if self._whole:
             yield "whole."
         if space.guesses_modes and self._given is None:

@@ -84,10 +84,15 @@ class Problem:
         """The policy states in which a scope is steady."""
         return np.array([letter.steady for letter in self.letters])[self.views[scope][self.space.states]]
 
+    def where(self, literal: int) -> Mask:
+        """The states of the MDP in which a proposition, perhaps negated, is true."""
+        core = self.closure[literal]
+        assert isinstance(core, Proposition)
+        true = self.space.mdp.atoms.where(Constant(True) if core.formula == TICK else core.formula)
+        return true if literal > 0 else ~true
+
     def _propositions(self, formulas: list[int]) -> dict[int, Mask]:
-        cores, atoms = {formula: self.closure[formula] for formula in formulas if formula != TRUE}, self.space.mdp.atoms
-        conditions = {f: core.formula for f, core in cores.items() if isinstance(core, Proposition)}
-        return {f: atoms.where(Constant(True) if one == TICK else one) for f, one in conditions.items()}
+        return {f: self.where(f) for f in formulas if f != TRUE and isinstance(self.closure[f], Proposition)}
 
     def _view(self, scope: int) -> Indices:
         model, propositions = self.space.mdp.transitions, self._propositions(self.closure.below([scope]))

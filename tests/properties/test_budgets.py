@@ -14,6 +14,8 @@ from strategies import _budgeted_until, _layered_mdp, _literal, _mdp, _policy
 import pyglue
 from pyglue.checker.checker import Checker
 from pyglue.core.memory import Memory
+from pyglue.core.space import PolicySpace
+from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.formulas import (
     STEPS,
     TRUE,
@@ -31,6 +33,9 @@ from pyglue.logic.formulas import (
     RewardBound,
     Until,
 )
+from pyglue.search.confirmation import by_the_checker
+from pyglue.search.search import Search
+from pyglue.tableau.options import Options
 
 TRIES = 30
 
@@ -163,6 +168,17 @@ def test_with_a_given_memory_the_verdict_is_that_of_brute_force(seed, how):
         result = solved(policy.mdp, formula, how, deterministic=True)
         expected = "sat" if any(True for _ in deterministic_winners(policy.mdp, formula)) else "unsat"
         assert (result.verdict, result.proof) == (expected, "exact"), formula
+
+
+@seeds(quick=4, slow=20)
+def test_a_large_policy_is_confirmed_without_the_nodes_that_are_late(seed):
+    random = Random(f"late {seed}")
+    value, policy, path = first_uncertain(lambda: planted(random, some_mdp(random), deterministic=True, nested=True))
+    space = PolicySpace.of(policy.mdp, DEFAULT_LIMITS)
+    weights = space.weights({state: shares for (_, state), shares in policy.choices.items()})
+    for comparison in (Comparison.GE, Comparison.LE):
+        with Search(space, Probability(comparison, value, path), Options()) as search:
+            assert by_the_checker(search, search.facts(weights > 0), weights, None)
 
 
 @seeds(quick=2, slow=15)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask
-from pyglue.logic.closure import Closure, Unpaid, Until
-from pyglue.logic.formulas import STEPS, Cumulative
+from pyglue.core.arrays import NONE, Column, Indices, Mask
+from pyglue.logic.closure import Closure
+from pyglue.logic.formulas import Cumulative
 from pyglue.logic.progression import FAILED, MET, Progression, Residual, UnansweredError
 from pyglue.logic.remainders import Spending
 from pyglue.runtime.work import Work, charge
@@ -48,9 +48,6 @@ class Automaton:
         self.states = [AutomatonState(frozenset(), residuals, 0, monitors, (frozenset(),) * len(monitors))]
         self.asks: Indices = np.zeros(1, dtype=np.int64)
         self.final: Mask = np.zeros(1, dtype=bool)
-        self.measures = [STEPS, *(name for name, _ in spendings[0] if name != STEPS)]
-        self.deadlines: Floats = np.full((1, len(self.measures)), np.inf)
-        """What may still be spent of each measure, in a state whose only obligation is an until or its negation."""
         self._table = np.full((1, len(letters) + 2 + len(spendings)), NONE, dtype=np.int32)
         self._readings: list[tuple[int, frozenset[int]]] = [(NONE, frozenset())]
         self._numbers: dict[object, int] = {}
@@ -152,14 +149,6 @@ class Automaton:
         if number == len(self._table):
             self._table = np.vstack([self._table, np.full_like(self._table, NONE)])
             self.asks, self.final = np.resize(self.asks, 2 * number), np.resize(self.final, 2 * number)
-            self.deadlines = np.vstack([self.deadlines, self.deadlines])
         self.asks[number], self.final[number] = state.asks, state.final
-        obligations = [self._closure[formula] for residual in state.after for term in residual for formula in term]
-        lone = obligations[0] if len(obligations) == 1 and not state.asks else None
-        left: dict[str | None, int | None] = {STEPS: lone.steps} if isinstance(lone, Until) else {}
-        if isinstance(lone, Unpaid):
-            left = {name: units for name, is_lower, units in lone.until.remainders if not is_lower}
-            left[STEPS] = lone.until.steps and lone.until.steps - 1
-        self.deadlines[number] = [np.inf if left.get(name) is None else left[name] for name in self.measures]
         self.states.append(state)
         self._readings.append((letter, answers))

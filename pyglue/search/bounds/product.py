@@ -26,12 +26,13 @@ from pyglue.core.arrays import (
 )
 from pyglue.core.costs import signs
 from pyglue.core.graphs import Graph, expected_visits
-from pyglue.logic.closure import Coin, Proposition, Until
+from pyglue.logic.closure import Coin
 from pyglue.logic.formulas import LongRun, is_classical
 from pyglue.logic.progression import FAILED, MET, Residual
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.automaton import Automaton
+from pyglue.search.bounds.deadlines import Deadlines
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.parameters import Parameters
 from pyglue.search.bounds.states import TooLargeError
@@ -78,11 +79,10 @@ class Product:
                 found[asked == coin] = row
             return found
 
-        wait, missed = _waits(problem, objectives, automaton.measures)
+        deadlines = Deadlines.of(problem, automaton, objectives)
 
         def keys(states: Indices, q: Indices) -> Indices:
-            if wait is not None and (is_late := (wait[q] > automaton.deadlines[states]).any(axis=1)).any():
-                states = np.where(is_late, automaton.decided(missed), states)
+            states = deadlines.applied(states, q) if deadlines else states
             return states * size + np.where(automaton.final[states], 0, q)
 
         def successors(level: Indices) -> Indices:
@@ -186,29 +186,6 @@ class Product:
     def _having(self, residual: Residual) -> Mask:
         table = [[obligation == residual for obligation in state.after] for state in self.automaton.states]
         return np.array(table, dtype=bool)[self.automaton_state]
-
-
-def _waits(
-    problem: Problem, objectives: Sequence[Objective], measures: Sequence[str | None]
-) -> tuple[Floats | None, Residual]:
-    """For a lone bounded until: what each state has to spend to get to the goal, and the residual if that is too much.
-
-    There is a column for each measure, and the steps lack the one ahead. A run with too little left is then decided at
-    once, which can spare most of the product.
-    """
-    closure, space, model = problem.closure, problem.space, problem.space.mdp.transitions
-    if len(objectives) != 1 or objectives[0].reward:
-        return None, FAILED
-    until = closure[path := closure.beyond(objectives[0].path)[0]]
-    if not (isinstance(until, Until) and (until.steps or until.remainders) and closure.is_state_formula(until.left)):
-        return None, FAILED
-    if not isinstance(goal := closure[until.right], Proposition):
-        return None, FAILED
-    graph = Graph(model.first_choice, model.first_edge, model.targets, np.empty(0))
-    arrived = space.mdp.atoms.where(goal.formula) == (until.right > 0)
-    steps = graph.distances(np.ones(len(graph.owner), dtype=bool), arrived) - 1
-    costs = [graph.least_costs(space.mdp.costs.budgets.units(name), arrived) for name in measures[1:]]
-    return np.column_stack([steps, *costs])[space.states], FAILED if path > 0 else MET
 
 
 def floats(numbers: Column[Fraction]) -> Floats:

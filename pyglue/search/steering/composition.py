@@ -23,7 +23,7 @@ from pyglue.search.steering.promptness import TimedRelaxation, unhurried_steps
 def compositions(root: RootBounds, disjunct: Disjunct, budget: Budget, *, deadlines: bool) -> Iterator[MealyMachine]:
     """Yields machines that pursue each subgoal, either at once or when the outer scheduler has nothing to do.
 
-    Without `deadlines` the schedulers ignore step bounds and budgets, and minimise steps. So they need no modes to count.
+    Without `deadlines` the schedulers ignore step bounds and budgets and minimise steps, so they need not count.
     """
     problem, objectives = root.products.problem, disjunct.objectives
     parts = problem.closure.parts([objective.path for objective in objectives], into_tests=True)

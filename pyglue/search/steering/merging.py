@@ -1,7 +1,10 @@
 """Greedy minimisation of an incompletely specified Mealy machine, by merging compatible modes."""
 
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,6 +13,9 @@ from pyglue.core.digraph import distinct_edges, reached
 from pyglue.runtime.work import Budget, Work, charge
 from pyglue.search.steering import tuning
 from pyglue.search.steering.mealy import MealyMachine
+
+_REMAINDER = re.compile(r"(?:(?<=\}[<>]=)|(?<=,steps[<>]=))([\d./]+(?:e-?\d+)?)")
+"""A number in the bounds of an operator such as `F{"cost"}<=40,steps<=9`."""
 
 
 def merged(machine: MealyMachine) -> MealyMachine:
@@ -29,7 +35,10 @@ def merged(machine: MealyMachine) -> MealyMachine:
     number = np.append(np.searchsorted(leaders, [classes.leader(mode) for mode in range(count)]), NONE)
     modes, following = number[table.modes], number[table.following]
     largest = np.lexsort([-np.bincount(table.modes, minlength=count), ~alive])
-    names = [table.names[largest[(number[largest] == place).argmax()]] for place in range(len(leaders))]
+    names = [
+        _name([table.names[mode] for mode in largest[number[largest] == place].tolist()])
+        for place in range(len(leaders))
+    ]
     if table.space.mdp.start == "state" and (classes.decisions < 0).any():
         names[0] = table.names[0]
     # Of the entries that now coincide, one that names a next mode is kept.
@@ -39,6 +48,17 @@ def merged(machine: MealyMachine) -> MealyMachine:
     ]
     table = replace(table, names=_distinct(names), modes=modes, following=following)
     return table.taking(kept)
+
+
+def _name(parts: list[str]) -> str:
+    """The first part's name, with the range of each budget among the parts that read alike: `F{"cost"}<=8..12 "up"`."""
+    pieces = _REMAINDER.split(parts[0])
+    alike = [own for own in map(_REMAINDER.split, parts) if own[::2] == pieces[::2]]
+    for place in range(1, len(pieces), 2):
+        with suppress(ValueError, ZeroDivisionError):  # A label may look like a bound.
+            numbers = sorted({own[place] for own in alike}, key=Fraction)
+            pieces[place] = numbers[0] if len(numbers) == 1 else f"{numbers[0]}..{numbers[-1]}"
+    return "".join(pieces)
 
 
 def _distinct(names: list[str]) -> list[str]:
