@@ -73,6 +73,7 @@ class Expansion:
         self.tests = {(letter, s): (test, t) for letter, s, test, t in rows["tests"]}
         self.poised = {(letter, s): t for letter, s, t in rows["poised"]}
         self.yes_loops = {(letter, s): (rest, twin) for letter, s, rest, twin in rows["yes_loop"]}
+        self.owing = {row[0] for row in rows["owes"]}
         self._paid = {(s, spending): t for s, spending, t in rows["paid"]}
         self.leaves: dict[tuple[int, int], list[int]] = defaultdict(list)
         for letter, s, t in rows["leaf"]:
@@ -85,9 +86,9 @@ class Expansion:
     def successor(self, q: int, formulas: int, move: int) -> int:
         """Rule X: the set that a poised node asks of the states that one of its moves leads to."""
         problem, put_off = self._problem, self.poised[self.key(q, formulas)]
-        if not self._paid:
+        if put_off not in self.owing:
             return put_off
-        return self._paid.get((put_off, problem.spendings.codes.item(problem.space.number(q, move))), put_off)
+        return self._paid[put_off, problem.spendings.codes.item(problem.space.number(q, move))]
 
     @cached_property
     def steps(self) -> dict[tuple[int, int], list[tuple[str, int]]]:

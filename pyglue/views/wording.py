@@ -41,6 +41,7 @@ _LEGEND = {
     "¬X": "'not next' becomes 'next not'",
     "A": "the policy picks its action",
     "X": "one step; the children are the next states, with their probabilities",
+    "pay": "what the action earns is taken from the reward bounds of each formula in pay(...)",
     "No-Loop": "a run that loops here for ever fails",
     "Yes-Loop": "a run that loops here for ever succeeds, so the value is the child 'rest' minus the child 'twin'",
     "FORCE": "no run from here succeeds, so the value is 0",

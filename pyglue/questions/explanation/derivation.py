@@ -157,7 +157,7 @@ class _Reader:
         q, expansion, space = node[0], self._expansion, self._problem.space
         key, shares = expansion.key(*node), moves_of(self._policy, space, q)
         moves = [(space.moves[q][move], shares[move]) for move in self._answer.support[q]]
-        rules = ["A", "X"]
+        rules = ["A", "X", "pay"] if expansion.poised[key] in expansion.owing else ["A", "X"]
         taken = ", ".join(c.action + ("" if p == 1 else f" {show_value(p)}") for c, p in moves)
         children = [
             (f"{choice.action} {show_value(p)}", (successor, expansion.successor(*node, move)))
