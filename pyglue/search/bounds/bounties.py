@@ -82,7 +82,7 @@ class Bounties:
                 self._update_gains(band)
         self._leave_classes()
         if len(self._circling):
-            self._leave_end_components()
+            fall = max(fall, self._leave_end_components())
         if self._is_never_negative:  # Then no winner comes to a state whose bound is negative.
             self.gains[self.gains < 0] = self._floor
         self.lately = float((before - self.gains).max())
@@ -151,15 +151,17 @@ class Bounties:
         gains = self.gains[self._obligations.state[pairs], None] + self._margin
         return np.asarray(gains + np.outer(self._obligations.best[pairs], self.sizes))
 
-    def _leave_end_components(self) -> None:
-        """Bellman's inequality alone would let a run circle for ever on the hope of a bounty."""
+    def _leave_end_components(self) -> float:
+        """Bellman's inequality alone would let a run circle for ever on the hope of a bounty. Returns the fall."""
         obligations, (gain, payout) = self._obligations, self._staying
         labels, component = np.unique(obligations.component[self._circling], return_inverse=True)
         best = np.full((len(labels), len(self.sizes)), self._floor)
         np.maximum.at(best, component, gain[:, None] + np.outer(payout, self.sizes) + self._margin)
         left = np.searchsorted(labels, obligations.component[obligations.owner[obligations.exits]])
         np.maximum.at(best, left, self._worth(self._exits))
-        self._table[self._circling] = np.minimum(self._table[self._circling], best[component])
+        before = self._table[self._circling]
+        self._table[self._circling] = np.minimum(before, best[component])
+        return float((before - best[component]).max(initial=0))
 
 
 def _upper(optimum: Optimum) -> Floats:

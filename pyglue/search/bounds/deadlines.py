@@ -31,7 +31,7 @@ class Deadlines:
             if not is_lower:
                 self._least[place] = graph.least_costs(budgets.units(name), goal)
             elif until.steps and until.steps * graph.size <= _MOST_ENTRIES:
-                self._most[place] = _most_earned(graph, budgets.units(name), until.steps)
+                self._most[place] = _most_earned(graph, budgets.units(name).astype(float), until.steps)
         self._left: Floats = np.empty((0, 1 + len(until.remainders)))
         """For each state of the automaton the steps and the remainders that it has left, or nan."""
 
@@ -72,7 +72,7 @@ class Deadlines:
         return [steps, *(units.get(bound[:2], np.nan) for bound in self._bounds)]
 
 
-def _most_earned(graph: Graph, units: Indices, steps: int) -> Floats:
+def _most_earned(graph: Graph, units: Floats, steps: int) -> Floats:
     most = np.zeros((steps + 1, graph.size))
     for count in range(steps):
         most[count + 1] = graph.greatest(units + np.maximum.reduceat(most[count, graph.target], graph.first_edge[:-1]))

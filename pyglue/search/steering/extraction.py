@@ -132,7 +132,7 @@ def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _
         """A row for each node, with its first choice and the one after its last."""
         first = np.where(takes_all[state], graph.first_choice[state], choice[phase, state])
         end = np.where(takes_all[state], graph.first_choice[state + 1], first + 1)
-        return np.column_stack([first, end]) * (first != NONE)[:, None]
+        return np.where((first != NONE)[:, None], np.column_stack([first, end]), 0)
 
     def successors(keys: Indices) -> Indices:
         phase, state = np.divmod(keys, graph.size)
