@@ -62,6 +62,31 @@ def test_a_cycle_earns_as_much_as_another_total_allows():
     assert pyglue.solve(mdp, 'R{"time"}<=5 [ C ] & R{"gain"}>4 [ C ]', memory="auto").verdict == "unsat"
 
 
+def test_a_way_out_of_a_cycle_that_is_better_by_a_hair_is_not_overlooked():
+    hair = Fraction(1, 10**9)
+    mdp = pyglue.mdp_from_dict(
+        {"s": {"work": {"s": 1}, "go": {"g": 1}, "stroll": {"g": 1}}, "g": {"stay": {"g": 1}}},
+        "s",
+        {},
+        {"gain": {"s": {"work": 1, "stroll": 1 + hair}}, "time": {"s": {"work": 1, "go": 1, "stroll": 2}}},
+    )
+    assert pyglue.solve(mdp, 'R{"time"}<=5 [ C ] & R{"gain"}>4 [ C ]', memory="auto").verdict == "sat"
+    assert pyglue.solve(mdp, 'R{"time"}<=5 [ C ]', maximize='R{"gain"}=? [ C ]', memory="auto").bound == 4 + hair
+
+
+@pytest.mark.parametrize("slower", ["go", "stroll"])
+def test_the_least_cost_beside_a_cycle_that_earns_is_not_cut_off(slower):
+    """The road is long enough for floats to give the first bound, and the two ways differ by a hair."""
+    end, hair = 100, Fraction(1, 10**9)
+    moves = {state: {"go": {state + 1: 1}, "stroll": {state + 1: 1}} for state in range(end)}
+    moves[0]["work"] = {0: 1}
+    time = {state: {action: 1 + hair if action == slower else 1 for action in moves[state]} for state in moves}
+    rewards = {"gain": {0: {"work": 1, "go": 1, "stroll": 1}}, "time": time}
+    mdp = pyglue.mdp_from_dict(moves | {end: {"stay": {end: 1}}}, 0, {}, rewards)
+    result = pyglue.solve(mdp, 'R{"gain"}>=1/2 [ C ]', minimize='R{"time"}=? [ C ]', memory="auto")
+    assert result.bound == end <= result.value
+
+
 @pytest.mark.slow
 def test_prices_lower_an_average_under_a_promise():
     server, promise = (

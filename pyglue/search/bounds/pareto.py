@@ -115,9 +115,10 @@ def upper_bound(
             continue
         achieved, needed = weighted(vertex.weights, vertex.point), weighted(vertex.weights, thresholds)
         most = achieved if exactly else vertex.upper[relaxation.product.starts[0]].item()
+        own = vertex.weights[0]  # This is 1, unless it has a surcharge.
         if most < np.inf:  # Floats may fail for these weights and succeed for the next.
-            bounds.append(Fraction(most) - needed)
-        if master.value >= (min(bounds) if exactly else achieved - needed - _tolerance(relaxation)):
+            bounds.append((Fraction(most) - needed) / own)
+        if master.value >= (min(bounds) if exactly else (achieved - needed) / own - _tolerance(relaxation)):
             break
     return (min(bounds), ParetoApproximation(vertices=master.vertices, shares=master.shares())) if bounds else None
 

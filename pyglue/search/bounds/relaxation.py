@@ -27,7 +27,8 @@ Weights = tuple[Fraction, ...]
 """There is one weight for each objective, and none is negative."""
 Vertex = TypeVar("Vertex", bound="Optimum")
 SURCHARGE = Fraction(1, 10**8)
-_MANY_STEPS = 2**20
+"""Where a cycle earns, floats weigh each cost by this fraction more. Exact optima have no surcharge."""
+_MANY_STEPS = 2**20  # A vertex that stands for a paying cycle takes at least this many steps on it.
 
 
 class Relaxation:
@@ -141,7 +142,7 @@ class Relaxation:
     def optimum(self, weights: Weights, enough: float = np.inf) -> "Optimum":
         """Maximises a weighted sum, but stops once it exceeds `enough`.
 
-        The weights are rounded to floats first, because the upper bound is verified for those.
+        Its upper bound is verified for the weights in the result, which are floats and may have a surcharge.
         """
         # A cycle that just breaks even would leave no room for rounding, so costs weigh a little more.
         factors = [1 + SURCHARGE if self.cycles and objective.sign < 0 else 1 for objective in self.objectives]
@@ -169,7 +170,7 @@ class Relaxation:
         def earning(rows: Indices) -> NDArray[Any]:
             return np.asarray(reduce(np.add, (part(rows) * to_fmpq(weights[place]) for place, part in parts.items())))
 
-        rounded = quotient.earnings @ np.array(near.weights, dtype=float)
+        rounded = quotient.earnings @ np.array(weights, dtype=float)
         policy, values, lossless = exact.improve(earning, rounded, near.policy, float(sum(weights)), budget)
         # The heaviest objective's value follows from the weighted sum, which saves one linear solve.
         heaviest = max(parts, key=weights.__getitem__)
