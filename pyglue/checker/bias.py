@@ -6,7 +6,7 @@ from pyglue.core.arrays import Floats, Indices, marks, owners
 from pyglue.core.graphs import LinearSystem
 
 _DISCOUNT = 1 - 2.0**-46
-"""About the nearest to 1 that rounding errors leave the equations solvable."""
+"""With a discount much nearer to 1, rounding errors would make the equations singular."""
 
 
 class Recurrence:

@@ -24,7 +24,6 @@ from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.errors import InputError, LimitError
 from pyglue.logic.formulas import (
-    STEPS,
     Formula,
     LongRun,
     Next,
@@ -34,6 +33,7 @@ from pyglue.logic.formulas import (
     Query,
     Reward,
     RewardQuery,
+    is_share,
 )
 from pyglue.logic.starts import started, weighed
 
@@ -228,7 +228,7 @@ class Checker:
         for value in (0, 1, math.inf, -math.inf):
             sides[certain == value] = (value > bound) - (value < bound)
         undecided = (certain == OPEN).nonzero()[0]
-        if (bound <= 0 and len(measure.parts) == 1) or (bound >= 1 and _is_share(formula)):
+        if (bound <= 0 and len(measure.parts) == 1) or (bound >= 1 and is_share(formula)):
             sides[undecided] = 1 if bound <= 0 else -1
         else:
             for arithmetic in [self._floats[0], self._cheaply, *self._floats[1:], self._exactly]:
@@ -263,14 +263,9 @@ def _compare(left: Value, right: Value) -> int:
     return int(difference > 0) - int(difference < 0)
 
 
-def _is_share(formula: Probability | Reward) -> bool:
-    """Whether it bounds a share of the runs or of the steps, which lies between 0 and 1."""
-    return isinstance(formula, Probability) or (formula.name == STEPS and isinstance(formula.goal, LongRun))
-
-
 def _is_vacuous(formula: Probability | Reward) -> bool:
     meets, bound = formula.comparison.holds, formula.bound
-    return _is_share(formula) and meets(0, bound) == meets(1, bound)
+    return is_share(formula) and meets(0, bound) == meets(1, bound)
 
 
 def _in_decimals(lower: Fraction, upper: Fraction, width: Fraction) -> Enclosure | None:

@@ -325,5 +325,10 @@ def reward_bounds(formula: Formula) -> list[RewardBound]:
     return [*own, *(bound for child in children(formula) for bound in reward_bounds(child))]
 
 
+def is_share(bound: Probability | Reward) -> bool:
+    """Whether it is a P or an S. These bound a share of the runs or of the steps, which lies from 0 to 1."""
+    return isinstance(bound, Probability) or (bound.name == STEPS and isinstance(bound.goal, LongRun))
+
+
 def has_nested_bounds(formula: Formula) -> bool:
     return any(outermost_bounds(part) for bound in outermost_bounds(formula) for part in children(bound))

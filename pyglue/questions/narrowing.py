@@ -45,7 +45,7 @@ class Narrowing:
     started: int = field(default_factory=work_done)
     relaxed: GoalBounds | None = None
     relaxed_optimum: Fraction | None = None
-    """The exact optimum of that relaxation, once it is known."""
+    """The exact optimum of `relaxed`, once it is known."""
     search: Search | None = None
     """The search whose bounds `relaxed` are. It has `watched` in place of the objective."""
     scope_of_relaxation: Scope = Scope.GIVEN_MEMORY

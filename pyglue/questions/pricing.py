@@ -14,11 +14,7 @@ from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
 from pyglue.logic.formulas import And, Comparison, Formula, Probability, Verbatim, conjuncts
 from pyglue.logic.starts import started, weighed
-from pyglue.questions.narrowing import (
-    STOPPED_SHORT,
-    Narrowing,
-    Stage,
-)
+from pyglue.questions.narrowing import STOPPED_SHORT, Narrowing, Stage
 from pyglue.questions.relaxing import attain_the_relaxed_optimum
 from pyglue.runtime.work import Budget, OutOfBudgetError
 from pyglue.search.bounds.goal import GoalBounds, objective_of

@@ -16,11 +16,11 @@ from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Reward
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Reward, is_share
 from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.explanation.decimals import decimal_between, shortest_between
 from pyglue.questions.explanation.findings import Breach, Threshold
-from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, is_conditional, is_share, occurrences
+from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, is_conditional, occurrences
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.repairs import is_vacuous
 from pyglue.questions.explanation.subformulas import places_asked

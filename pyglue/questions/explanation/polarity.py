@@ -7,13 +7,11 @@ from functools import partial
 from typing import Any
 
 from pyglue.logic.formulas import (
-    STEPS,
     And,
     Constant,
     Formula,
     Iff,
     Implies,
-    LongRun,
     Not,
     Or,
     Probability,
@@ -53,11 +51,6 @@ class Occurrence:
     def dropped(self) -> Formula:
         """The whole formula, with the bound replaced by the truth value that helps."""
         return self.within(Constant(self.sign >= 0))
-
-
-def is_share(bound: Bound) -> bool:
-    """Whether it is a P or an S, whose values lie from 0 to 1."""
-    return isinstance(bound, Probability) or (bound.name == STEPS and isinstance(bound.goal, LongRun))
 
 
 def complement(bound: Bound) -> Bound:

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
-from pyglue.logic.formulas import Comparison, Probability
+from pyglue.logic.formulas import Comparison, Probability, is_share
 from pyglue.questions.explanation.decimals import roundings
-from pyglue.questions.explanation.polarity import Bound, is_share
+from pyglue.questions.explanation.polarity import Bound
 from pyglue.search.request import Goal, no_better
 
 

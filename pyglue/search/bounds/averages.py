@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, nearest_float, offsets
 from pyglue.core.digraph import reached
-from pyglue.core.graphs import Graph, LinearSystem, components
+from pyglue.core.graphs import Graph, LinearSystem, bottom_components, components
 from pyglue.programs.linear import solve_exactly, to_fmpq
 from pyglue.runtime.work import Budget, charge_exact
 from pyglue.search.bounds.iteration import rounding_error
@@ -207,9 +207,7 @@ class Components:
     def _bottom(self, policy: Indices) -> Indices:
         """For each state the number of its recurrent class, or NONE."""
         sources, targets, _ = self.graph.chain(marks(policy, len(self.graph.owner)).astype(float))
-        labels = components(sources, targets, self.graph.size)
-        leaks = marks(labels[sources][labels[sources] != labels[targets]], self.graph.size)
-        return np.where(leaks[labels], NONE, labels)
+        return bottom_components(sources, targets, self.graph.size)
 
     def _system(self, policy: Indices) -> LinearSystem:
         if not (self._factorised and np.array_equal(self._factorised[0], policy)):

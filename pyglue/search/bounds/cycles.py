@@ -28,9 +28,9 @@ def paying_cycle(components: Components, weights: Floats) -> Cycle | None:
     """The cycle of the greatest weighted mean, if that seems to be above 0."""
     stay = components.best(weights)
     means = stay.means[best := int((stay.means @ weights).argmax())]
-    return (
-        Cycle(_choices(components, stay, best), tuple(map(Fraction, means.tolist()))) if means @ weights > 0 else None
-    )
+    if means @ weights > 0:
+        return Cycle(_choices(components, stay, best), tuple(map(Fraction, means.tolist())))
+    return None
 
 
 def paying_cycle_exactly(components: Components, weights: Sequence[Fraction], budget: Budget) -> Cycle | None:

@@ -23,7 +23,7 @@ from pyglue.search.bounds.sweeps import upper_bounds
 from pyglue.search.bounds.truths import NestedBounds
 from pyglue.tableau.problem import Problem
 
-_ROOM = Fraction(1, 10**6)
+_ROOM = Fraction(1, 10**6)  # The threshold of the objective lies this fraction below the value that is reached.
 
 
 def objective_of(problem: Problem, watched: Probability | Reward) -> Objective:

@@ -85,7 +85,7 @@ class Evaluation:
         earning, at_stop = _payoffs(product, objective, is_allowed)
         stopping = stop * is_cyclic[graph.owner[choices]]
         self._share = stop / tuning.STOP_OF_CARRIERS if objective.is_average else 1.0
-        """An average is `stop` times the total. That factor is split so that its visits count like a carrier's."""
+        """An average is `stop` times the total. This part of that factor scales the visits, the rest the earnings."""
         if objective.is_average:
             earning, stopping = earning * stop / self._share, stopping * (self.parameter < product.parameters.moves)
         edges, first_edge = entries(graph.first_edge, choices)
