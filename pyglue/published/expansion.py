@@ -8,7 +8,7 @@ from clingo import Number, Symbol
 from pyglue.core.space import PolicySpace
 from pyglue.errors import InputError
 from pyglue.logic.closure import And, Next, Proposition, RewardTest, Test, Until
-from pyglue.logic.formulas import Formula
+from pyglue.logic.formulas import Formula, reward_bounds
 from pyglue.tableau.encoding import encoding, ground_atoms, grounded
 from pyglue.tableau.expansion import closure_facts
 from pyglue.tableau.options import Options
@@ -56,13 +56,13 @@ class PlainExpansion:
     """The result of asp/published/formula.lp."""
 
     def __init__(self, space: PolicySpace, formula: Formula, options: Options) -> None:
+        if reward_bounds(formula):
+            raise InputError("--calculus published has no rule for a reward bound on F, G or U; use --calculus graph")
         self.problem = problem = Problem(space, formula)
         if problem.averages:
             raise InputError("--calculus published has no rule for long-run averages; use --calculus graph")
         if any(isinstance(test, RewardTest) for test in problem.tests.values()):
             raise InputError("--calculus published has no rule for the reward bounds R [ ... ]; use --calculus graph")
-        if problem.closure.counted([problem.root]):
-            raise InputError("--calculus published has no rule for a reward bound on F, G or U; use --calculus graph")
         problem.letters = [replace(letter, steady=False) for letter in problem.letters]
         self.sets, self._options = PlainSets(problem.closure, options.limits), options
         program = encoding("published/formula.lp", options.encoding) + "\n".join(closure_facts(problem))
