@@ -114,3 +114,12 @@ def test_summing_the_visits_does_as_well_as_factorising(monkeypatch):
     monkeypatch.setattr("pyglue.search.steering.tuning.MOST_FILL_IN", 0)
     monkeypatch.setattr("pyglue.search.steering.tuning.MOST_STATES_WITHOUT_LAG", 0)
     assert cost_of(pyglue.solve(server(), PROMISE, minimize=COST)) == pytest.approx(factorised, rel=0.01)
+
+
+@pytest.mark.slow
+def test_prices_take_a_goal_that_has_to_persist_and_has_nothing_to_visit():
+    moves = {0: {"stay": {0: 1}, "go": {1: 1}}, 1: {"stay": {1: 1}, "go": {0: 1}}}
+    mdp = pyglue.mdp_from_dict(moves, 0, {"a": [1]}, {"cost": {0: {"stay": 0, "go": 2}, 1: {"stay": 1, "go": 3}}})
+    formula, query = 'P>=1 [ F G "a" ]', 'R{"cost"}=? [ Cdiscount=0.5 ]'
+    result = pyglue.solve(mdp, formula, minimize=query, memory="auto", gap=Fraction(1, 10))
+    assert result.bound == 0 < result.value <= Fraction(1, 10) and pyglue.check(mdp, formula, result.policy)
