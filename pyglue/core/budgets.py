@@ -41,25 +41,23 @@ class Budgets:
         """What each choice earns of these rewards. The table has each spending once."""
         return self._spendings(tuple(sorted(set(names), key=repr)))
 
-    def remainders(self, until: RewardBoundedUntil) -> list[Remainder]:
-        return [Remainder.of(bound, self.unit(bound.name)) for bound in until.bounds]
-
     def require_countable(self, syntax: Formula | Query, limits: Limits) -> None:
         """Raises LimitError if a reward bound in the formula is too large, or its reward too fine, to count."""
         for child in children(syntax):
             self.require_countable(child, limits)
         if not isinstance(syntax, RewardBoundedUntil):
             return
-        remainders = self.remainders(syntax)
+        remainders = [Remainder.of(bound, self.unit(bound.name)) for bound in syntax.bounds]
         name, _, units = max(remainders, key=lambda one: one.units)
         count = prod(max(one.units, 0) + 1 for one in remainders)
-        if (excess := max(Fraction(units, limits.steps or 1), Fraction(count, _most_combinations(limits)))) <= 1:
+        most_combinations = _COMBINATIONS_PER_STEP * (limits.steps + 1)
+        if (excess := max(Fraction(units, limits.steps or 1), Fraction(count, most_combinations))) <= 1:
             return
         if units > limits.steps:
             cause = f"the bound on {_shown(name)} is more than {limits.steps:,} times {show_value(self.unit(name))}"
             cause += ", the unit in which it is counted"
         else:
-            cause = f"the bounds leave {count:,} combinations to count, more than {_most_combinations(limits):,}"
+            cause = f"the bounds leave {count:,} combinations to count, more than {most_combinations:,}"
         advice = "lower the bound"
         if rewards := [one for one in remainders if one.name != STEPS]:
             name = max(rewards, key=lambda one: one.units).name
@@ -79,10 +77,6 @@ class Budgets:
         ranks = [np.unique(self.units(name), return_inverse=True)[1] for name in names]
         examples, codes = partition(ranks, len(self._mdp.transitions.actions))
         return Column([tuple((name, self.units(name).item(one)) for name in names) for one in examples], codes)
-
-
-def _most_combinations(limits: Limits) -> int:
-    return _COMBINATIONS_PER_STEP * (limits.steps + 1)
 
 
 def _shown(name: str | None) -> str:
