@@ -95,6 +95,13 @@ def test_a_budget_that_is_too_fine_is_refused_with_what_to_round(bounds, advice)
     assert result.verdict == "unknown" and advice in result.reason
 
 
+@pytest.mark.parametrize(("command", "flags"), [("check", []), ("explain", ["--why", "at=4"])])
+def test_a_budget_that_is_too_fine_is_refused_for_a_given_policy_too(tmp_path, command, flags):
+    pyglue.solve(pyglue.load_model(VAN), 'P>=1 [ F "delivered" ]').policy.save(file := tmp_path / "van.json")
+    answer = run(command, VAN, "-f", 'P>=0.9 [ F{"minutes"}<=26000 "delivered" ]', "--policy", file, *flags)
+    assert 'round the reward "minutes" to multiples of 5' in answer.stdout
+
+
 def test_the_published_calculus_refuses_a_budget():
     with pytest.raises(pyglue.InputError, match="no rule for a reward bound"):
         pyglue.solve(pyglue.load_model(VAN), f"P>=0.8 [ {IN_TIME} ]", calculus="published")
