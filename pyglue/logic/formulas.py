@@ -325,6 +325,10 @@ def reward_bounds(formula: Formula) -> list[RewardBound]:
     return [*own, *(bound for child in children(formula) for bound in reward_bounds(child))]
 
 
+def has_averages(syntax: Formula | Query) -> bool:
+    return isinstance(syntax, LongRun) or any(map(has_averages, children(syntax)))
+
+
 def is_share(bound: Probability | Reward) -> bool:
     """Whether it is a P or an S. These bound a share of the runs or of the steps, which lies from 0 to 1."""
     return isinstance(bound, Probability) or (bound.name == STEPS and isinstance(bound.goal, LongRun))

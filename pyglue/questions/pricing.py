@@ -42,7 +42,8 @@ def price(state: Narrowing) -> Stage:
     interval, options, relaxed = state.interval, state.demands.options, state.relaxed
     if not (relaxed and state.search) or interval.is_closed:
         return
-    if not state.is_nested and (state.is_tiny or options.any_memory or interval.high == inf):
+    has_schedulers = options.any_memory and not relaxed.mixes_discounts
+    if not state.is_nested and (state.is_tiny or has_schedulers or interval.high == inf):
         return  # The exhaustive search, or the relaxation's own schedulers, do better.
     pricing, was_rough = _Pricing(state, state.search, relaxed), interval.does_without_exactness
     pricing.with_given_memory(state.budget)

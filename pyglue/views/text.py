@@ -10,6 +10,7 @@ from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import Proof, Scope
 from pyglue.core.spelling import printable
 from pyglue.core.tree import Decision, Tree, TreePolicy, tree_of
+from pyglue.logic.formulas import has_averages
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.views.comparison import Alignment
@@ -136,7 +137,9 @@ def show_steps(steps: Steps) -> str:
 def scope_words(scope: Scope | None, request: Request, mdp: Mdp) -> str:
     """Names the memory of the policies that a claim is about."""
     if scope == Scope.ANY_MEMORY:
-        return "with any memory"
+        # Only for an average can an unbounded memory do better than all finite ones.
+        asked = [request.formula, *([request.goal.query] if request.goal else [])]
+        return "with any finite memory" if any(map(has_averages, asked)) else "with any memory"
     if modes := request.most_modes:
         return f"with at most {counted(modes, 'mode')}"
     return "with the given memory" if mdp.memory else "without memory"
@@ -168,7 +171,7 @@ def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
     if result.attained:
         return f"{goal} = {value}, which is optimal {optimal_among(result.scope, request, mdp)}{trust}"
     if result.attained is False:
-        policies = policies_meant("policies", result.scope, request, mdp).replace("any memory", "any finite memory")
+        policies = policies_meant("policies", result.scope, request, mdp)
         claim = f"{policies} come arbitrarily close to, but never attain,"
     else:
         claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats"

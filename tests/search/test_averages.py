@@ -87,6 +87,12 @@ def test_the_least_cost_beside_a_cycle_that_earns_is_not_cut_off(slower):
     assert result.bound == end <= result.value
 
 
+def test_a_policy_remembers_that_it_has_stopped_earning():
+    mdp = pyglue.mdp_from_dict({0: {"work": {0: 1}, "rest": {0: 1}}}, 0, {}, {name: {0: {"work": 1}} for name in "gt"})
+    result = pyglue.solve(mdp, 'R{"t"}<=5 [ C ]', maximize='R{"g"}=? [ C ]', memory="auto")
+    assert (result.value, result.attained) == (5, True)
+
+
 @pytest.mark.slow
 def test_prices_lower_an_average_under_a_promise():
     server, promise = (

@@ -202,7 +202,9 @@ def _payoffs(product: Product, objective: Objective, choices: Mask) -> tuple[Flo
         return earning, is_missing * min(objective.sign, 0) * tuning.COST_OF_MISSING_THE_GOAL
     if objective.sure:
         # Only the support decides such a bound. The payoff draws a run to the states that it has to visit.
-        visiting = [one.keep * np.mean([kind for _, kind in one.visit] or [1], axis=0) for one in product.conditions[0]]
+        visiting = [
+            one.keep * np.mean([kind for _, kind in one.visit] or [one.keep], axis=0) for one in product.conditions[0]
+        ]
         pending = np.max([np.zeros(len(product.automaton.states)), *visiting], axis=0)[product.automaton_state]
         return np.zeros(len(choices)), np.where(product.pending[:, 0], pending, met)
     ends = endings(product, *graph.end_components(choices))

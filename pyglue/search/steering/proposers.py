@@ -21,7 +21,7 @@ from pyglue.search.steering import tuning
 from pyglue.search.steering.composition import compositions
 from pyglue.search.steering.estimate import scale
 from pyglue.search.steering.extraction import machine_of
-from pyglue.search.steering.flows import machine_of_weights, sparse_mixture
+from pyglue.search.steering.flows import circling, sparse_mixture
 from pyglue.search.steering.lagrangian import Lagrangian
 from pyglue.search.steering.mealy import MealyMachine
 from pyglue.search.steering.optimiser import Optimiser
@@ -63,8 +63,8 @@ class Task:
         relaxation, pareto = joint
         mixed = [vertex for vertex, share in zip(pareto.vertices, pareto.shares, strict=True) if share]
         if any(vertex.cycle is not None for vertex in mixed):
-            flows = (sparse_mixture(pareto, detour) for detour in [0, *_rare_detours(relaxation, pareto)])
-            yield from (machine_of_weights(relaxation.product, weights) for weights in flows if weights is not None)
+            detours = [0, *_rare_detours(relaxation, pareto)]
+            yield from filter(None, (circling(relaxation, pareto, detour) for detour in detours))
         elif mixed:
             yield from (machine_of(self._promptness.plain_mixture, one) for one in _tours(relaxation, pareto) or [0])
 
