@@ -225,7 +225,7 @@ class Interpreter:
                 if not 0 < (discount := self._number(limit[0])) <= 1:
                     raise limit[0].error("a discount must be above 0 and at most 1")
                 return Cumulative(None, discount)
-            case "S" | "LRA" | "MP", []:
+            case "S" | "LRA", []:
                 return LongRun(TRUE)
             case "C" | "I" | "Cdiscount", _:
                 raise node.error("write 'R=? [ C ]', 'R=? [ C<=10 ]', 'R=? [ I=10 ]' or 'R=? [ Cdiscount=0.99 ]'")

@@ -131,7 +131,7 @@ def test_long_run_averages():
     assert parse_query('S=? [ "a" ]') == parse_query('LRA=? [ "a" ]') == f.RewardQuery(f.STEPS, f.LongRun(A))
     assert parse_query('LRAmin=? [ "a" ]', direction="min") == parse_query('Smax=? [ "a" ]', direction="max")
     assert parse_formula('S=? [ "a" ] > 1/2') == f.Reward(f.Comparison.GT, Fraction(1, 2), f.STEPS, f.LongRun(A))
-    for word in ("S", "LRA", "MP"):
+    for word in ("S", "LRA"):
         assert parse_query(f'R{{"c"}}=? [ {word} ]') == f.RewardQuery("c", f.LongRun(f.TRUE))
 
 

@@ -37,20 +37,20 @@ def sparse_mixture(pareto: ParetoApproximation) -> Floats | None:
 def circling(relaxation: Relaxation, pareto: ParetoApproximation, detour: float) -> MealyMachine | None:
     """A scheduler that goes round rewarding cycles as often as the LP over all choices says.
 
-    That LP may use a cycle which no run reaches. So a share `detour` of the runs can be made to take all choices.
+    That LP may use a cycle which no run reaches. So a share `detour` of the runs can be sent there.
     """
     product, viable = relaxation.product, relaxation.viable
     nowhere = np.full(product.graph.size, NONE), np.zeros_like(viable)
     quotient = Quotient(product, viable, nowhere, relaxation.endings, relaxation.rewards)
     used = np.append(pareto.tight.lossless if pareto.tight else viable, True)[quotient.choice]
-    uniform = used / quotient.graph.total(used.astype(float))[quotient.graph.owner]
-    visits = expected_visits(*quotient.graph.chain(uniform), marks(np.array([quotient.start]), quotient.graph.size))
-    roaming = detour * visits[quotient.graph.owner] * uniform
-    # Under tight thresholds the LP has to allow for those runs. Otherwise they may be too few for it to see.
-    least = np.where(quotient.choice == NONE, 0, roaming) if pareto.tight else np.zeros(len(used))
-    if relaxation.has_averages or (flows := _best_flows(relaxation, quotient, used, least)) is None:
+    flows = None if relaxation.has_averages else _best_flows(relaxation, quotient, used, np.zeros(len(used)))
+    if flows is not None and detour:
+        roaming = detour * _towards_cycles(quotient, used, flows)
+        # Under tight thresholds the LP has to allow for those runs. Otherwise they may be too few for it to see.
+        least = np.where(quotient.choice == NONE, 0, roaming)
+        flows = _best_flows(relaxation, quotient, used, least) if pareto.tight else (1 - detour) * flows + roaming
+    if flows is None:
         return None
-    flows = flows if pareto.tight else (1 - detour) * flows + roaming
     graph, shares = product.graph, flows / np.maximum(quotient.graph.total(flows), 1e-300)[quotient.graph.owner]
     moving = np.flatnonzero(shares * (quotient.choice != NONE))
     steps = [_Steps(0, quotient.choice[moving], 0, shares[moving])]
@@ -62,6 +62,18 @@ def circling(relaxation: Relaxation, pareto: ParetoApproximation, detour: float)
         deciding = even * staying[quotient.class_of[graph.owner[choices]]]
         steps += [_Steps(0, choices, phase, deciding), _Steps(phase, choices, phase, even)]
     return _machine(product, steps)
+
+
+def _towards_cycles(quotient: Quotient, used: Mask, flows: Floats) -> Floats:
+    """The flows of a run that heads for the cycles which these flows do not reach, and then for an ending."""
+    graph, start = quotient.graph, marks(np.array([quotient.start]), quotient.graph.size)
+    cut_off = graph.owners(flows > 0) & ~graph.reachable(flows > 0, start)
+    rows = used & (quotient.ending != NONE)
+    for goal in (cut_off, graph.owners(rows)):
+        towards = graph.attractor(used, goal)
+        rows = rows | marks(towards[towards != NONE], len(rows))
+    weights = rows / np.maximum(graph.total(rows.astype(float)), 1)[graph.owner]
+    return np.asarray(expected_visits(*graph.chain(weights), start)[graph.owner] * weights)
 
 
 def _best_flows(relaxation: Relaxation, quotient: Quotient, used: Mask, least: Floats) -> Floats | None:
