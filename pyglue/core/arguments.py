@@ -67,6 +67,8 @@ _KINDS = {
     "seed": _instance("an integer", int, float, str, bytes).or_none(),
     "labels": _instance("a dict from labels to states", Mapping).or_none(),
     "rewards": _instance("a dict from names to rewards", Mapping).or_none(),
+    "costs": Kind("an attribute's name, or a list of those", lambda one: TEXT.fits(one) or _is_list(one, str)),
+    "within": _instance("a number", Real, Decimal, str).or_none(),
     "encoding": PATH.or_none(),
     "find_memory": _INTEGER.or_none(),
     "time_limit": _SECONDS.or_none(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Atoms:
         """The values of an expression in these states. They may be numbers or truth values."""
         scope = _Scope(self._mdp)
         with bounded_recursion("formula"):
-            expression = scope.compiler.compile(read(Source(text, "formula")), scope.resolve)
+            expression = scope.compile(read(Source(text, "formula")))
         expression = expression.rational or expression
         evaluator = Evaluator(scope.compiler, scope.columns)
         try:
@@ -93,14 +94,15 @@ def _satisfying(mdp: MdpData, text: str) -> Mask:
     scope = _Scope(mdp)
     if text in mdp.labels and not scope.defines(text):
         return mdp.label(text)
-    condition = scope.compiler.compile(read(Source(text, "atom")), scope.resolve)
+    condition = scope.compile(read(Source(text, "atom")))
     if condition.type is not bool:
         if text in mdp.labels:
             return mdp.label(text)
         raise InputError(f"{text} is a number, where a condition is needed; compare it, as in {text}>0")
     evaluator = Evaluator(scope.compiler, scope.columns)
     try:
-        return evaluator.holds(condition, np.arange(len(mdp.names)))
+        states = np.flatnonzero(scope.has_parts)
+        return marks(states[evaluator.holds(condition, states)], len(mdp.names))
     except NoValueError as error:
         raise _no_value(text, mdp.names[evaluator.state], error) from None
 
@@ -156,11 +158,30 @@ class _Scope:
         self.compiler, self.columns = Compiler(), list[Column[Scalar]]()
         self._mdp = mdp
         self._resolved: dict[tuple[str, str], Expression | None] = {}
+        self._texts: dict[Node, Expression] = {}
+        self.has_parts = np.ones(len(mdp.names), dtype=bool)
+        """The states that have all the parts which were read."""
+
+    def compile(self, root: Node) -> Expression:
+        """Expressions have no text, so in a comparison such as `place="lab"` both sides become numbers."""
+        waiting = [root]
+        while waiting:
+            waiting += (node := waiting.pop()).operands
+            for name, text in permutations(node.operands, 2) if node.operator in ("=", "!=") else ():
+                if text.operator == "label" and (part := self._part(name)) and str in map(type, part.table):
+                    if text.text not in part.table:
+                        advice = nearest(quote(text.text), (quote(one) for one in part.table if one))
+                        raise InputError(f"no state has {name.text}={quote(text.text)}{advice}")
+                    self._texts[name] = self._column(Column(range(len(part.table)), part.codes), name)
+                    self._texts[text] = self.compiler.literal(list(part.table).index(text.text), text)
+        return self.compiler.compile(root, self.resolve)
 
     def defines(self, name: str) -> bool:
         return name in self._mdp.variables or name in self._mdp.constants or name in self._mdp.formulas
 
     def resolve(self, node: Node) -> Expression:
+        if node in self._texts:
+            return self._texts[node]
         key = node.operator, node.text
         if key not in self._resolved:
             self._resolved[key] = None
@@ -171,9 +192,14 @@ class _Scope:
 
     def _meaning(self, node: Node) -> Expression:
         mdp, name, quoted = self._mdp, node.text, node.operator == "label"
+        if part := self._part(node):
+            if texts := [one for one in part.table if isinstance(one, str)]:
+                raise InputError(f"{name} holds text; compare it with = or !=, as in {name}={quote(texts[0])}")
+            filler = next(one for one in part.table if one is not None)
+            return self._column(Column([filler if one is None else one for one in part.table], part.codes), node)
         if quoted or not self.defines(name):
             if not quoted and name not in mdp.labels and name != "init":
-                advice = nearest(name, [*mdp.variables, *mdp.labels, *mdp.constants, *mdp.formulas])
+                advice = nearest(name, [*mdp.variables, *mdp.known_parts, *mdp.labels, *mdp.constants, *mdp.formulas])
                 raise InputError(f"the model has no label, variable, constant or formula {name}{advice}")
             return self._column(Column([False, True], _labelled(mdp, name).astype(np.int8)), node)
         if name in mdp.variables:
@@ -181,6 +207,14 @@ class _Scope:
         if name in mdp.constants:
             return self.compiler.literal(mdp.constants[name], node)
         return self.compiler.compile(read_expression(Source(mdp.formulas[name], f"formula {name}")), self.resolve)
+
+    def _part(self, node: Node) -> Column[Any] | None:
+        """The part of the states that a name stands for, unless the model gives that name another meaning."""
+        if node.operator != "name" or self.defines(node.text) or node.text in self._mdp.labels:
+            return None
+        if part := self._mdp.known_parts.get(node.text):
+            self.has_parts &= np.array([one is not None for one in part.table])[part.codes]
+        return part
 
     def _column(self, values: Column[Scalar], node: Node) -> Expression:
         self.columns.append(values)

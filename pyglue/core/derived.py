@@ -56,6 +56,7 @@ def copied(mdp: Mdp, states: Indices, choices: Indices, transitions: Transitions
         labels=Labels({name: mdp.label(name)[states] for name in mdp.labels}, len(states)),
         rewards=LazyRewards(list(mdp.rewards), rewards),
         variables=variables,
+        parts={name: values.take(states) for name, values in mdp.parts.items()},
         memory=memory,
         observations={copy: seen[s] for copy, s in enumerate(states.tolist()) if s in seen} if seen else {},
     )

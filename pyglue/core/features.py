@@ -1,6 +1,5 @@
 """What a decision tree may ask about a mode and a state."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -14,8 +13,6 @@ from pyglue.core.memory import Memory
 from pyglue.core.spelling import natural_order
 from pyglue.core.starts import state_count
 
-_TUPLE = re.compile(r"\w*\(([^()\"]*)\)")
-_INTEGER = re.compile(r"-?[0-9]{1,18}")
 _MOST_ACTIONS_ASKED = 32
 
 
@@ -46,8 +43,8 @@ def variable_features(mdp: Mdp) -> list[Feature]:
 
 
 def coordinates_of(mdp: Mdp) -> list[Feature]:
-    """The variables, or else the parts of the states' names."""
-    return variable_features(mdp) or list(_parts(mdp))
+    """The variables, or else the parts of the states."""
+    return variable_features(mdp) or [_part(name, values) for name, values in mdp.known_parts.items()]
 
 
 def state_ranks(mdp: Mdp, states: Indices) -> Indices:
@@ -88,15 +85,11 @@ def _boolean(name: str, source: Literal["label", "enabled"], holds: Mask) -> Fea
     return Feature(name, source, (False, True), holds.astype(np.int8))
 
 
-def _parts(mdp: Mdp) -> Iterator[Feature]:
-    """The parts of names such as (1,2) or at(1,2). A number that a name lacks counts as greater than all."""
-    tuples = [match[1].split(",") if (match := _TUPLE.fullmatch(name)) else [] for name in mdp.names]
-    for place in range(max(map(len, tuples))):
-        texts = Column.of(parts[place] if place < len(parts) else "" for parts in tuples)
-        column: Column[Any] = texts
-        if all(_INTEGER.fullmatch(text) for text in texts.table if text):
-            column = Column([int(text) if text else inf for text in texts.table], texts.codes)
-        yield _sorted(f"state[{place}]", "part", column)
+def _part(name: str, column: Column[Any]) -> Feature:
+    """A number that a state lacks counts as greater than all."""
+    kinds = set(map(type, column.table))
+    lacking = "" if str in kinds else False if bool in kinds else inf
+    return _sorted(name, "part", Column([lacking if one is None else one for one in column.table], column.codes))
 
 
 def _enabled(mdp: Mdp) -> Iterator[Feature]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyglue.core.arrays import ArrayView, Column, Indices, Mask, entries, indices, marks, offsets, owners
 from pyglue.core.memory import Memory
+from pyglue.core.parts import Parts, parts_of_names
 from pyglue.core.spelling import Scalar, show_scalar
 from pyglue.logic.formulas import STEPS
 from pyglue.logic.starts import Start
@@ -210,6 +211,8 @@ class MdpData:
     """
     observations: Mapping[int, tuple[str, ...]] = field(default_factory=dict, kw_only=True)
     """What rules let a policy observe in each state. A state that is left out is seen as it is."""
+    parts: Parts = field(default_factory=dict, kw_only=True)
+    """The parts of states that were given as Python objects. Unlike `variables`, they do not name the states."""
 
     def __post_init__(self) -> None:
         self.choices = Transitions.of(self.choices)
@@ -218,6 +221,11 @@ class MdpData:
     @property
     def transitions(self) -> Transitions:
         return Transitions.of(self.choices)
+
+    @cached_property
+    def known_parts(self) -> Parts:
+        """The `parts` or, in a model without those and without variables, the parts of the states' names."""
+        return self.parts or ({} if self.variables else parts_of_names(self.names))
 
     def label(self, name: str) -> Mask:
         return Labels.of(self.labels, len(self.names)).masks[name]

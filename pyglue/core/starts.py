@@ -56,6 +56,7 @@ def with_added_state(mdp: Mdp, initial: Initial) -> Mdp:
         labels=Labels({name: np.append(mdp.label(name), False) for name in mdp.labels}, size + 1),
         rewards=LazyRewards(list(mdp.rewards), rewards),
         variables={name: Column.of(values).take(copied) for name, values in mdp.variables.items()},
+        parts={name: joined(values, Column.of([None])) for name, values in mdp.parts.items()},
         start="distribution" if isinstance(initial, Mapping) else "each",
     )
 

@@ -6,16 +6,18 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from itertools import count
+from operator import mul
 from typing import Any
 
 import numpy as np
 
 from pyglue.core.arguments import TEXT, checked, checked_with, described
 from pyglue.core.mdp import Mdp
-from pyglue.core.spelling import name_of, nearest, show_fraction
+from pyglue.core.parts import parts_of_states
+from pyglue.core.spelling import name_of, nearest, read_number, show_fraction
 from pyglue.core.starts import Initial, starting_in
 from pyglue.core.validation import collector_paused, require_within_limit
-from pyglue.errors import InputError
+from pyglue.errors import InputError, at_place
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.readers.builder import Builder, Edges, Written
 from pyglue.readers.floats import distributions
@@ -76,7 +78,9 @@ def mdp_from_dict(
             for action, amount in (own.items() if isinstance(own, Mapping) else [(None, own)])
         ]
         amounts[name_of(name)] = builder.rewards_by_name(name, items)
-    return starting_in(Mdp(names, 0, builder.transitions, members, amounts), start)
+    return starting_in(
+        Mdp(names, 0, builder.transitions, members, amounts, parts=parts_of_states(list(numbers))), start
+    )
 
 
 @checked_with(labels=TEXT)
@@ -88,29 +92,55 @@ def mdp_from_networkx(
     probability: str = "probability",
     labels: str = "labels",
     rewards: Mapping[str, Mapping[Any, Amount | Mapping[Any, Amount]]] | None = None,
+    costs: str | Sequence[str] = (),
     limits: Limits = DEFAULT_LIMITS,
 ) -> Mdp:
     """Build from a DiGraph or MultiDiGraph. `action`, `probability` and `labels` name the attributes to read.
 
     An edge without a probability is certain. Without an action it is named after its target if it is certain,
-    and else belongs to the action `step`.
+    and else belongs to the action `step`. Each edge attribute in `costs` becomes a reward of that name.
     """
     if not hasattr(graph, "is_directed"):
         raise InputError(f"graph must be a networkx DiGraph or MultiDiGraph, not {described(graph)}")
     if not graph.is_directed():
         raise InputError(f"{_SOURCE}: the graph must be directed; graph.to_directed() gives each edge both ways")
     transitions: dict[Any, dict[Any, dict[Any, Amount]]] = {node: {} for node in graph}
+    edges: dict[tuple[Any, Any], dict[Any, Any]] = defaultdict(dict)
+    names = [costs] if isinstance(costs, str) else list(costs)
     for source, target, attributes in graph.edges(data=True):
         name = attributes.get(action, "step" if probability in attributes else target)
         row = transitions[source].setdefault(name, {})
         if target in row:
             raise InputError(f"{_SOURCE}: state {name_of(source)}, action {name}: two edges lead to {name_of(target)}")
-        row[target] = attributes.get(probability, 1)
+        row[target], edges[source, name][target] = attributes.get(probability, 1), attributes
     members = defaultdict(list)
     for node, own in graph.nodes(data=labels, default=()):
         for label in _members(own) if own is not None else ():
             members[label].append(node)
-    return mdp_from_dict(transitions, initial, members, rewards, limits=limits)
+    if both := [name for name in names if name in (rewards or {})]:
+        raise InputError(f"{_SOURCE}: {both[0]} is given both in costs and in rewards")
+    of_edges = {name: _mean_costs(name, edges, transitions) for name in names}
+    mdp = mdp_from_dict(transitions, initial, members, {**(rewards or {}), **of_edges}, limits=limits)
+    for name in names:
+        is_mean = any(len({one.get(name, 0) for one in own.values()}) > 1 for own in edges.values())
+        mdp.reward(name).is_mean = is_mean
+    return mdp
+
+
+def _mean_costs(
+    name: str, edges: Mapping[tuple[Any, Any], Mapping[Any, Any]], transitions: Mapping[Any, Any]
+) -> dict[Any, dict[Any, Fraction]]:
+    """What each action costs, on average over its edges. An edge without the attribute costs nothing."""
+    known = {key for own in edges.values() for attributes in own.values() for key in attributes}
+    if name not in known:
+        raise InputError(f"{_SOURCE}: costs: no edge has the attribute {name}{nearest(name, sorted(map(str, known)))}")
+    costs: dict[Any, dict[Any, Fraction]] = defaultdict(dict)
+    for (state, action), own in edges.items():
+        with at_place(f"{_SOURCE}: state {name_of(state)}, action {name_of(action)}: {name}"):
+            amounts = [read_number(_as_text(attributes.get(name, 0))) for attributes in own.values()]
+            shares = [read_number(_as_text(transitions[state][action][target])) for target in own]
+        costs[state][action] = sum(map(mul, amounts, shares), Fraction(0)) / (sum(shares) or 1)
+    return costs
 
 
 @checked
