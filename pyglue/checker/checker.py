@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cmp_to_key, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyglue.checker.arithmetic import WIDE_FLOATS, Arithmetic, Exactly, Floats
 from pyglue.checker.averages import LongRunAverage
@@ -159,6 +160,24 @@ class Checker:
                         break
         found |= self.values(query, [pair for pair in pairs if pair not in found])
         return {pair: found[pair] for pair in pairs}
+
+    def estimates(self, query: Query, modes: Indices, states: Indices) -> NDArray[np.float64]:
+        """Floats near the values, for showing many of them."""
+        nodes = self._nodes(query, modes, states)
+        with _guarded():
+            measure = self._measure(query, nodes)
+            found = measure.certain[nodes].astype(float)
+            missing = np.flatnonzero(found == OPEN)
+            with suppress(Unable):
+                if len(missing):
+                    lower, upper = measure.values(nodes[missing], self._floats[0])
+                    found[missing] = (lower + upper) / 2
+                    missing = missing[~np.isclose(lower, upper, rtol=1e-6, atol=1e-12)]
+        if len(missing):
+            pairs = self._chain.pairs(nodes[missing])
+            values = self.values_or_enclosures(query, pairs)
+            found[missing] = [nearest_float(values[pair]) for pair in pairs]
+        return found
 
     def reachable(self) -> list[PolicyState]:
         """The policy states that the initial one reaches, nearest first."""

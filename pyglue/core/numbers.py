@@ -11,6 +11,8 @@ from pyglue.errors import InputError
 
 _LONGEST_FRACTION_BITS = 140
 _PLAIN_DENOMINATOR = 10
+_FEW_DIGITS, _DIGITS, _MOST_DIGITS = 4, 6, 12
+_LEAST_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,52 @@ def show_value(value: Value | Enclosure) -> str:
     if value.denominator <= _PLAIN_DENOMINATOR:
         return str(value)
     return f"{value} ({'' if Fraction(_decimal(value, 6)) == value else '~'}{_decimal(value, 6)})"
+
+
+def brief(value: Value | Enclosure, rounding: str = ROUND_HALF_EVEN, digits: int = _DIGITS) -> str:
+    """A decimal, marked if it is rounded to the nearest. It never shows a value that is not 1 as 1."""
+    if isinstance(value, float):
+        return "infinite" if value > 0 else "-infinite"
+    ends = (value.lower, value.upper) if isinstance(value, Algebraic | Enclosure) else (value, value)
+    near = {ROUND_FLOOR: ends[0], ROUND_CEILING: ends[1]}.get(rounding, (ends[0] + ends[1]) / 2)
+    for precision in range(digits, _MOST_DIGITS + 1):
+        if (shown := Context(precision, rounding).divide(*near.as_integer_ratio()).normalize()) != 1 or near == 1:
+            break
+    text = f"{shown:f}" if -5 <= shown.adjusted() < _MOST_DIGITS else f"{shown:g}"
+    return text if rounding != ROUND_HALF_EVEN or ends == (Fraction(shown),) * 2 else f"~{text}"
+
+
+def few_digits(value: Value | Enclosure, apart_from: Value | None = None, rounding: str = ROUND_HALF_EVEN) -> str:
+    """For a headline: four digits, or more if that shows a whole part in full or tells it from another number."""
+    whole = 0 if isinstance(value, float) else len(brief(value, digits=_MOST_DIGITS).lstrip("~-").split(".")[0])
+    for digits in range(whole if _FEW_DIGITS < whole < _MOST_DIGITS else _FEW_DIGITS, _MOST_DIGITS + 1):
+        text = brief(value, rounding, digits)
+        if apart_from is None or apart_from == value:
+            return text
+        if text.lstrip("~") != brief(apart_from, digits=digits).lstrip("~"):
+            return text
+    return brief(value, rounding, _FEW_DIGITS)
+
+
+def relative_gap(value: Value | Enclosure, bound: Value) -> float:
+    """How far a bound is from a value, as a share of the value. It is infinite if only one is 0 or infinite."""
+    if value == bound:
+        return 0.0
+    if isinstance(value, float) or isinstance(bound, float) or not (own := _middle(value)):
+        return math.inf
+    return float(min(abs((_middle(bound) - own) / own), Fraction(10**300)))
+
+
+def percent(share: float) -> str:
+    """A finite share in about two digits, as in "0.25%"."""
+    if share < _LEAST_SHARE:
+        return f"under {_LEAST_SHARE:.4%}" if share else "0%"
+    shown = Decimal(brief(Fraction(f"{share:.4g}"), digits=2).lstrip("~"))
+    return f"{(shown * 100).normalize():f}%"
+
+
+def _middle(value: Number | Enclosure) -> Fraction:
+    return value if isinstance(value, Fraction) else (value.lower + value.upper) / 2
 
 
 def _show_enclosure(value: Enclosure) -> str:

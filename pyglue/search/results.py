@@ -5,11 +5,13 @@ from typing import Literal
 
 from pyglue.checker.checker import Checker
 from pyglue.core.display import Displayed
-from pyglue.core.numbers import Enclosure, Value, show_value
+from pyglue.core.numbers import Enclosure, Value, relative_gap, show_value
 from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.runtime.progress import Progress
+
+_WIDE_GAP = 0.01
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,16 @@ class Result(Displayed):
     def verdict_proof(self) -> Proof | None:
         """The checker has passed every policy, whatever else trusts a floating-point solver."""
         return {"sat": Proof.EXACT, "unsat": self._weakest, "unknown": None}[self.verdict]
+
+    @property
+    def gap(self) -> float | None:
+        """How far the bound is from the value, as a share of the value."""
+        return None if self.value is None or self.bound is None else relative_gap(self.value, self.bound)
+
+    @property
+    def is_gap_wide(self) -> bool:
+        """Whether a policy that is more than 1% better may exist."""
+        return self.value is not None and (self.gap is None or self.gap > _WIDE_GAP)
 
     @property
     def policy(self) -> Policy | None:

@@ -2,34 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from fractions import Fraction
 from itertools import pairwise, starmap
 
 from pyglue.core.arrays import nearest_float
 from pyglue.core.display import counted
-from pyglue.core.numbers import Algebraic, Enclosure, Value
+from pyglue.core.numbers import Enclosure, Value, brief
 from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Leeway, Use, Why, place_name
 from pyglue.views.text import mark
 
-_DIGITS, _MOST_DIGITS = 6, 12
 _ENDS_OF_A_RUN = 3
 _MOST_ACTIONS_ACROSS = 6
 _MOST_REASONS = 4
 _FEW_VARIABLES = 3
-
-
-def brief(value: Value | Enclosure, rounding: str = ROUND_HALF_EVEN, digits: int = _DIGITS) -> str:
-    """A decimal, marked if it is rounded to the nearest. It never shows a value that is not 1 as 1."""
-    if isinstance(value, float):
-        return "infinite" if value > 0 else "-infinite"
-    ends = (value.lower, value.upper) if isinstance(value, Algebraic | Enclosure) else (value, value)
-    near = {ROUND_FLOOR: ends[0], ROUND_CEILING: ends[1]}.get(rounding, (ends[0] + ends[1]) / 2)
-    for precision in range(digits, _MOST_DIGITS + 1):
-        if (shown := Context(precision, rounding).divide(*near.as_integer_ratio()).normalize()) != 1 or near == 1:
-            break
-    text = f"{shown:f}" if -5 <= shown.adjusted() < _MOST_DIGITS else f"{shown:g}"
-    return text if rounding != ROUND_HALF_EVEN or ends == (Fraction(shown),) * 2 else f"~{text}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from pyglue.core.display import counted
+from pyglue.core.numbers import brief
 from pyglue.core.proof import Open
 from pyglue.questions.completions import undecided
 from pyglue.questions.explanation.decimals import is_loose
@@ -21,7 +22,7 @@ from pyglue.questions.explanation.findings import (
     place_name,
 )
 from pyglue.views.findings import Findings
-from pyglue.views.reasons import brief, circumstances, leeway_sentences, listed, question, reasons, value_table
+from pyglue.views.reasons import circumstances, leeway_sentences, listed, question, reasons, value_table
 from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, table, verdict_line
 
 DERIVATION_INTRO = (
