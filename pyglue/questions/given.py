@@ -1,10 +1,11 @@
 """Translates a policy that the user gave into the moves of a policy space."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from pyglue.core.arrays import Floats
 from pyglue.core.numbers import Number
 from pyglue.core.policy import Policy
 from pyglue.core.space import PolicySpace
@@ -29,3 +30,12 @@ def moves_of(policy: Policy, space: PolicySpace, q: int) -> Mapping[int, Number]
     following = space.next_modes(space.number(q, 0) + np.arange(space.moves.counts[q])).tolist()
     outcomes = [(space.choice(q, move), mode) for move, mode in enumerate(following)]
     return {move: drawn[outcome] for move, outcome in enumerate(outcomes) if outcome in drawn}
+
+
+def weights_of(policies: Iterable[Policy], space: PolicySpace) -> list[Floats]:
+    """The probability of each move, for those of the model's policies that have the memory of the space."""
+    return [
+        space.weights({q: moves_of(policy, space, q) for q in range(len(space))})
+        for policy in policies
+        if policy.memory is space.memory and not (policy.draws or space.guesses_modes)
+    ]

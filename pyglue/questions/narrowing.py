@@ -6,7 +6,6 @@ from fractions import Fraction
 
 from pyglue.core.proof import Scope
 from pyglue.core.space import PolicySpace
-from pyglue.logic.formulas import Comparison, Probability, Reward
 from pyglue.questions.demands import Demands
 from pyglue.questions.interval import Interval
 from pyglue.runtime.progress import Progress
@@ -47,7 +46,7 @@ class Narrowing:
     relaxed_optimum: Fraction | None = None
     """The exact optimum of `relaxed`, once it is known."""
     search: Search | None = None
-    """The search whose bounds `relaxed` are. It has `watched` in place of the objective."""
+    """The search whose bounds `relaxed` are. It has `goal.watched` in place of the objective."""
     scope_of_relaxation: Scope = Scope.GIVEN_MEMORY
     has_stopped: bool = False
     """Whether a stage has found that narrowing the interval any further is not worth it."""
@@ -98,8 +97,3 @@ class Narrowing:
         if not (self.relaxed and options.any_memory) or options.deterministic or options.rules or self.restriction:
             return False
         return self.relaxed.is_approached and self.interval.high == self.relaxed_optimum
-
-    @property
-    def watched(self) -> Probability | Reward:
-        """The objective as a bound. Its threshold means nothing."""
-        return self.goal.query.bounded(Comparison.GE if self.goal.maximise else Comparison.LE, Fraction(1, 2))

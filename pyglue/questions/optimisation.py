@@ -53,7 +53,7 @@ class Optimisation:
         state, interval, demands = self._state, self._state.interval, self._state.demands
         with demands.decider:
             is_plain = state.request.options.any_memory or not state.request.options.prune
-            known = self._known or best_average(state)
+            known = [*self._known, *best_average(state)]
             if is_plain and not known:
                 found: Solution | End = Open()
             else:

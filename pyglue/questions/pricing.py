@@ -98,11 +98,11 @@ class _Pricing:
     """Each policy that is better than the interval's is confirmed, and entered there."""
 
     def __init__(self, state: Narrowing, search: Search, relaxed: GoalBounds) -> None:
-        self._search, self._watched, self._relaxed = search, state.watched, relaxed
+        self._search, self._watched, self._relaxed = search, state.goal.watched, relaxed
         self._formula = search.problem.formula
         if state.space.mdp.start == "each":
             # The worst of several starts has no gradient, so their mean stands in for it.
-            self._watched = weighed(state.watched.query).bounded(state.watched.comparison, state.watched.bound)
+            self._watched = weighed(self._watched.query).bounded(self._watched.comparison, self._watched.bound)
             self._formula = And(tuple(map(_unnested, conjuncts(self._formula))))
         self._demands, self._interval = state.demands, state.interval
         gains = [relaxed.gain(end) for end in (state.interval.low, state.interval.high) if isinstance(end, Fraction)]

@@ -78,7 +78,7 @@ def _new_relaxation(state: Narrowing, reached: Fraction | float) -> GoalBounds |
     demands, options = state.demands, state.demands.options
     if not options.prune:
         return None
-    watched = state.watched
+    watched = state.goal.watched
     # What the user's rules exclude for one memory, they may allow for another.
     options = replace(options, rules=None) if options.any_memory else options
     with Search(state.space, demands.formula, options, state.progress, [watched], demands.decider) as search:

@@ -16,6 +16,7 @@ from pyglue.core.proof import End, Open, Proof, Scope, both
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import And, Query, outermost_bounds
 from pyglue.questions.advice import Adviser, is_slow
+from pyglue.questions.given import weights_of
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.selection import Selector
@@ -131,6 +132,7 @@ def _near_optimum_with_small_tree(mdp: Mdp, request: Request, progress: Progress
 def _in_space(
     space: PolicySpace, request: Request, progress: Progress, values: bool, known: Sequence[Floats] = ()
 ) -> Iterator[Event]:
+    known = [*known, *weights_of(request.known, space)]
     if request.goal:
         yield from Optimisation(space, request, progress, known=known, prompt=True).events()
     elif request.calculus == "published":

@@ -1,12 +1,14 @@
 """A whole question to the synthesiser, in a form that can be sent to another process."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, get_args
 
 from pyglue.core.numbers import Algebraic, Enclosure, Value
+from pyglue.core.policy import Policy
 from pyglue.errors import InputError
-from pyglue.logic.formulas import TRUE, Comparison, Formula, Query, RewardQuery
+from pyglue.logic.formulas import TRUE, Comparison, Formula, Probability, Query, Reward, RewardQuery
 from pyglue.logic.reward_kinds import infinite
 from pyglue.tableau.options import Options
 
@@ -21,6 +23,11 @@ class Goal:
 
     def __str__(self) -> str:
         return f"{'max' if self.maximise else 'min'} {self.query}"
+
+    @property
+    def watched(self) -> Probability | Reward:
+        """The objective as a bound. Its threshold means nothing."""
+        return self.query.bounded(Comparison.GE if self.maximise else Comparison.LE, Fraction(1, 2))
 
 
 def no_better(goal: Goal, value: Value | Enclosure) -> Fraction | float:
@@ -54,6 +61,8 @@ class Request:
     calculus: Calculus = "graph"
     workers: int = 1
     scheduler: str | None = None
+    known: Sequence[Policy] = ()
+    """Policies of this model that are worth trying first, such as the winners of a similar formula."""
 
     @property
     def is_parallel(self) -> bool:
