@@ -93,21 +93,21 @@ def solve(
     maximize: str | None = None,
     minimize: str | None = None,
     gap: Fraction | float | str | None = None,
+    within: Fraction | float | str | None = None,
     tree: bool = False,
     time_limit: float | None = None,
     **settings: Unpack[Settings],
 ) -> Result:
     """Up to `n` policies that satisfy the formula, all for 0, or the best one. A limit gives the verdict `unknown`.
 
-    With `tree`, the policy is one with a small decision tree.
+    With `tree`, the policy is one with a small decision tree. With an objective and `select="diverse"`, the further
+    policies are `within` that share of the best value.
     """
     result = Result()
     try:
         objectives = [(way, query) for way, query in (("max", maximize), ("min", minimize)) if query is not None]
-        exact_gap = None if gap is None else _gap(gap)
-        mdp, request = _request_of(
-            mdp, formula, settings, objectives, count=n, selection=select, gap=exact_gap, tree=bool(tree)
-        )
+        wanted = {"count": n, "selection": select, "gap": _exact("gap", gap), "within": _exact("within", within)}
+        mdp, request = _request_of(mdp, formula, settings, objectives, **wanted, tree=bool(tree))
         mdp = _observed(mdp, request, limit := _limit(time_limit))
         for event in _within(limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
@@ -320,9 +320,9 @@ def _unsupervised(work: Callable[[Progress], Iterable[Item]]) -> Generator[Item,
     yield from work(Progress())
 
 
-def _gap(gap: Fraction | float | str) -> Fraction:
-    with at_place("gap"):
-        return read_number(str(gap))
+def _exact(name: str, number: Fraction | float | str | None) -> Fraction | None:
+    with at_place(name):
+        return None if number is None else read_number(str(number))
 
 
 def _require_own_policy(mdp: Mdp, policy: Policy | None) -> None:

@@ -180,7 +180,9 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_search(parser: argparse.ArgumentParser, *, solving: bool, listing: bool) -> None:
-    parser.set_defaults(n=1, select="any", goals=[], gap=None, calculus="graph", jobs=1, scheduler=None, tree=False)
+    parser.set_defaults(
+        n=1, select="any", goals=[], gap=None, within=None, calculus="graph", jobs=1, scheduler=None, tree=False
+    )
     parser.set_defaults(solver="auto", unaided=False)
     wanted = parser.add_argument_group("which policies")
     wanted.add_argument("--deterministic", action="store_true", help="only policies that do not randomise")
@@ -200,6 +202,13 @@ def _add_search(parser: argparse.ArgumentParser, *, solving: bool, listing: bool
             help="minimal: no action can be left out; permissive: no action can be added; "
             "diverse: the -n policies behave differently",
         )
+        if solving:
+            wanted.add_argument(
+                "--within",
+                type=_fraction,
+                metavar="SHARE",
+                help="with an objective and --select diverse: how much worse than the best a policy may be, as in 0.05",
+            )
     if solving:
         for flag in ("maximize", "minimize"):
             wanted.add_argument(

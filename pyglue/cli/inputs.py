@@ -80,6 +80,7 @@ class Inputs:
             selection=options.select,
             goal=next(iter(self.goals()), None) if with_goal else None,
             gap=options.gap,
+            within=options.within,
             tree=options.tree,
             most_modes=self._sources.most_modes,
             calculus=options.calculus,

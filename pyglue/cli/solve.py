@@ -120,7 +120,11 @@ class Listing:
             if not request.goal:
                 is_listed |= isinstance(event, Found)
                 yield from self._text(event)
-        if result.policy and not is_listed:
+        if len(result.values) > 1 and not self._options.json:
+            for count in range(1, len(result.policies) + 1):
+                so_far = replace(result, policies=result.policies[:count])
+                yield Text(policy_text(so_far, request, (), self._options.rows, self._glimpse))
+        elif result.policy and not is_listed:
             yield from self._text(Found(result.policy))
             for event in map(Achieved, result.achieved, result.steps):
                 yield from self._text(event)
@@ -144,6 +148,8 @@ class Listing:
                 yield Fields({"modes": modes})
             if isinstance(event.policy, TreePolicy):
                 yield Fields({"tree": event.policy.tree and tree_fields(event.policy.tree)})
+            if request.within is not None:
+                yield Fields({"values": list(map(number_to_json, result.values))})
         optimum = optimum_line(result, request, self._mdp)
         match event:
             case Provisional():

@@ -110,15 +110,20 @@ class Selector:
         return None
 
     def _diverse(self) -> Solutions:
+        if first := self._find(Restriction(), prompt=True):
+            yield first
+            yield from self.unlike(first)
+
+    def unlike(self, latest: Solution, budget: Budget = UNLIMITED) -> Solutions:
         """Where steering finds no policy that behaves differently, any with another support will do."""
         chosen: list[frozenset[Move]] = []
         diversity = Diversity(self._search) if self._search.options.prune else None
         while True:
+            chosen.append(self._support(latest))
+            if diversity:
+                diversity.add(latest)
             best = diversity.farthest(lambda other: self._support(other) not in chosen) if diversity else None
             others = Restriction(counts=tuple(AtLeast(1, self._moves - support, support) for support in chosen))
-            if not (best := best or self._find(others, prompt=not chosen)):
+            if not (best := best or self._find(others, budget=budget)):
                 return
-            chosen.append(self._support(best))
-            yield best
-            if diversity:
-                diversity.add(best)
+            yield (latest := best)

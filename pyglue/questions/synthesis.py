@@ -16,6 +16,7 @@ from pyglue.core.proof import End, Open, Proof, Scope, both
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import And, Query, outermost_bounds
 from pyglue.questions.advice import Adviser, is_slow
+from pyglue.questions.alternatives import good_alternatives
 from pyglue.questions.given import weights_of
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
@@ -79,7 +80,7 @@ def _events(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Gen
         yield from _with_any_memory(mdp, request, progress, values)
     else:
         events = _in_space(PolicySpace.of(mdp, options.limits), request, progress, values)
-        is_plain = options.prune and not options.encoding and request.calculus == "graph"
+        is_plain = options.prune and not options.encoding and request.calculus == "graph" and request.within is None
         yield from Adviser(mdp, request, progress).watching(events) if is_plain else events
 
 
@@ -133,7 +134,9 @@ def _in_space(
     space: PolicySpace, request: Request, progress: Progress, values: bool, known: Sequence[Floats] = ()
 ) -> Iterator[Event]:
     known = [*known, *weights_of(request.known, space)]
-    if request.goal:
+    if request.within is not None:
+        yield from good_alternatives(space, request, progress)
+    elif request.goal:
         yield from Optimisation(space, request, progress, known=known, prompt=True).events()
     elif request.calculus == "published":
         from pyglue.questions.published import published_events

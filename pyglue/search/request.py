@@ -54,6 +54,8 @@ class Request:
     goal: Goal | None = None
     gap: Fraction | None = None
     """The allowed distance from the optimum. By default it is 0 for deterministic policies and 1e-6 for others."""
+    within: Fraction | None = None
+    """With a goal, further policies may be worse than the best one by this share of its value."""
     most_modes: int | None = None
     """If this is given, the search also finds a memory, with at most this many modes."""
     tree: bool = False
@@ -71,7 +73,7 @@ class Request:
     def __post_init__(self) -> None:
         uses = {
             "--maximize or --minimize": self.goal is not None,
-            "--select": self.selection != "any",
+            "--select": self.selection != "any" and self.within is None,
             "-j or --scheduler": self.is_parallel,
             "--calculus published": self.calculus == "published",
         }
@@ -81,10 +83,15 @@ class Request:
         chosen = [name for name, used in uses.items() if used]
         bounding = "; bound the query in -f instead" if self.goal else ""
         problems = {
-            " cannot be combined with ".join(chosen[:2]) + bounding: len(chosen) > 1,
-            "an optimum is one policy, so -n does not apply; bound the query in -f to list more": (
-                self.goal is not None and self.count != 1
+            "--within needs an objective and a number of policies, as in --minimize ... -n 3 --select diverse": (
+                self.within is not None and (self.goal is None or self.count < 2 or self.selection != "diverse")
             ),
+            "--within is a share of the best value, as in 0.05": self.within is not None and self.within < 0,
+            "--within cannot be combined with --memory find:K": self.within is not None and bool(self.most_modes),
+            "for policies beside the best one, add --select diverse --within 0.05": (
+                self.goal is not None and self.count != 1 and self.within is None
+            ),
+            " cannot be combined with ".join(chosen[:2]) + bounding: len(chosen) > 1,
             "--select diverse needs the number of policies, as in -n 5": self.selection == "diverse" and self.count < 1,
             "--memory auto rests on the numeric code, so it cannot be combined with --no-prune": (
                 self.options.any_memory and not self.options.prune

@@ -22,6 +22,8 @@ class Found:
     dawdles: bool = False
     """Whether a policy with more memory may take far fewer steps."""
     found_by: str = ""
+    value: Value | Enclosure | None = None
+    """Its value for the goal, if it is an alternative to the best policy."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ class Result(Displayed):
     steps: list[Steps | None] = field(default_factory=list)
     """For each policy how long it takes; None if the formula asks for nothing that takes time."""
     bound_proof: Proof | None = field(default=None, kw_only=True)
+    values: list[Value | Enclosure] = field(default_factory=list, kw_only=True)
+    """With an objective, the value of each policy."""
     _is_provisional: bool = field(default=False, init=False, repr=False, compare=False)
     _weakest: Proof = field(default=Proof.EXACT, init=False, repr=False, compare=False)
 
@@ -141,11 +145,14 @@ class Result(Displayed):
                     self.policies.clear()
                 self.policies.append(policy)
                 self._is_provisional = isinstance(event, Provisional)
+                if isinstance(event, Found) and event.value is not None:
+                    self.values.append(event.value)
             case Achieved(values, steps):
                 self.achieved.append(values)
                 self.steps.append(steps)
             case Improved(policy, value):
                 self.policies, self.achieved, self.steps, self.value = [policy], [], [], value
+                self.values = [value]
             case Bounded(bound, proof, scope, attained):
                 self.bound, self.bound_proof, self.scope, self.attained = bound, proof, scope, attained
                 self._weakest &= proof

@@ -75,6 +75,8 @@ def achievements(result: Result, most: int) -> tuple[list[str], list[list[str]]]
     shown, times = result.achieved[:most], result.steps[:most]
     header = ["value"] if len(shown) == 1 else [f"policy {number}" for number in range(1, len(shown) + 1)]
     rows = [[bound, *(show_value(values[bound]) for values in shown)] for bound in (shown[0] if shown else ())]
+    if len(result.values) > 1:
+        rows.insert(0, ["objective", *map(show_value, result.values[: len(shown)])])
     if any(times):
         rows.append(["expected steps", *(show_steps(steps) if steps else "-" for steps in times)])
     return ["bound", *header], rows
