@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_SAME_NAME = "calculus|effort|encoding|format|gap|map|maximize|minimize|points|policy|scheduler|select|solver|why"
+_SAME_NAME = "calculus|effort|encoding|format|gap|map|m(?:ax|in)imize|points|policy|scheduler|select|solver|why|within"
 _KEYWORDS = {
     r"check --policy FILE|--policy FILE": "policy=...",
     r"--memory auto": 'memory="auto"',
@@ -16,6 +16,7 @@ _KEYWORDS = {
     r"--const ([\w=.,]+=\.\.\.)": r"constants=dict(\1)",
     r"--const": "constants=",
     r"--(calculus|select|solver) (graph|published|diverse|couenne)": r'\1="\2"',
+    r"--within ([\d.]+)": r"within=\1",
     r"--map X,Y": 'map="X,Y"',
     r"--no-prune": "prune=False",
     r"--(deterministic|tree|unaided)": r"\1=True",
