@@ -104,6 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     for one in (solve, explain, tradeoff):
         one.add_argument("--html", metavar="FILE", help="write a web page with pictures there")
         one.add_argument("--map", metavar="X,Y", help="the two variables along which that page draws its map")
+    check.add_argument("--html", metavar="FILE", help="with a range of constants, write a page with a chart there")
     for one in (solve, explain, export):
         one.add_argument("--tree", action="store_true", help="prefer a policy that a small decision tree describes")
     explain.set_defaults(rows=15)
@@ -168,7 +169,12 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
         "--prop", metavar="NAME", help="the name or number of a property in that file, or in a JANI model (all)"
     )
     parser.add_argument(
-        "-c", "--const", action="append", default=[], metavar="K=2,N=3", help="constants of the model or formula"
+        "-c",
+        "--const",
+        action="append",
+        default=[],
+        metavar="K=2,N=3",
+        help="constants of the model or formula; solve and check also take ranges, as in k=2:8 or p=0.8:0.05:0.95",
     )
     parser.add_argument(
         "--memory",

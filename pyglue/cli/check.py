@@ -8,6 +8,7 @@ from pyglue.cli.messages import NEGATIVE, SUCCESS, Fields, Message, Status, Text
 from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.numbers import number_to_json, show_value
 from pyglue.core.policy import Policy
+from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.logic.queries import Measured, Quantified
 from pyglue.questions.completions import judge, sole_policy
@@ -20,10 +21,12 @@ from pyglue.views.text import check_line, gap_caveat, values_table
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
-    return for_each_property(_check, options, progress)
+    if options.html:
+        raise InputError("check draws a page only for a range of constants, as in -c k=2:8; for a policy use explain")
+    return for_each_property(check_messages, options, progress)
 
 
-def _check(inputs: Inputs) -> Iterator[Message]:
+def check_messages(inputs: Inputs) -> Iterator[Message]:
     asked, policy = inputs.question, inputs.policy()
     if isinstance(asked, Quantified) and len(asked.objectives) == 2 and not policy:
         request = Request(formula=asked.formula, options=Options(limits=inputs.limits, any_memory=True))
@@ -45,7 +48,7 @@ def _check(inputs: Inputs) -> Iterator[Message]:
 def answer_messages(answer: Answer, lead: str = "") -> Iterator[Message]:
     yield Fields({"holds": answer} if isinstance(answer, bool) else {"value": number_to_json(answer)})
     yield Text(check_line(answer, "") if isinstance(answer, bool) else lead + show_value(answer))
-    yield Status(NEGATIVE if answer is False else SUCCESS)
+    yield Status(SUCCESS if answer else NEGATIVE) if isinstance(answer, bool) else Status(SUCCESS, answer)
 
 
 def _judge(policy: Policy, formula: Formula, inputs: Inputs) -> Iterator[Message]:

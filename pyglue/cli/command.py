@@ -102,8 +102,12 @@ def _run(options: Namespace, progress: Progress) -> Iterator[Message]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Models are millions of objects without cycles, and the collector would walk them again and again.
     gc.set_threshold(200_000, 20, 100)
+    from pyglue.cli.sources import has_ranges  # The process that prints does without the readers.
+
     shared: Sequence[object] = ()
-    for message in import_module(f"pyglue.cli.{options.command}").run(options, progress):
+    for message in import_module(f"pyglue.cli.{'experiment' if has_ranges(options) else options.command}").run(
+        options, progress
+    ):
         if isinstance(message, Fallback):
             yield Sealed(pickled(message, ()))
             shared = message.shared

@@ -17,6 +17,7 @@ from pyglue.cli.messages import (
     SUCCESS,
     UNDECIDED,
     Agenda,
+    AtRow,
     Fields,
     File,
     Items,
@@ -25,6 +26,7 @@ from pyglue.cli.messages import (
     Message,
     NextProperty,
     Refused,
+    Rows,
     Sealed,
     Status,
     Text,
@@ -46,6 +48,8 @@ class Console:
         self._waiting: list[tuple[str, dict[str, Any]]] = []
         self._properties: list[dict[str, Any]] = []
         """If there are several properties, their results so far. The last one is `_result`."""
+        self._rows: list[dict[str, Any]] = []
+        """With ranges of constants, the result for each combination."""
         self._summary, self._left_open, self._status = "", "", UNDECIDED
         self.unwritten = [path for path in (options.output, options.html, options.plot) if path]
         """The files that were asked for, and have not been written yet."""
@@ -76,7 +80,7 @@ class Console:
                 self.sealed.append(message)
             case Status(code):
                 self._status = code
-                if self._properties:
+                if self._properties or self._rows:
                     self._result["status"] = code
             case Agenda(properties):
                 self._waiting = list(properties)
@@ -86,6 +90,16 @@ class Console:
                 self._result, self._summary, self._left_open = fields | {"status": UNDECIDED} | self._blank(), "", ""
                 self._properties.append(self._result)
                 self.sealed = []
+            case Rows(constants):
+                unanswered = {"status": UNDECIDED, **self._blank(), "verdict": "unknown", "reason": "not begun"}
+                self._rows = [{"constants": each, **unanswered} for each in constants]
+            case AtRow(number):
+                self._result, self._summary, self._left_open = {}, "", ""
+                if number is not None:
+                    self._result = {"constants": self._rows[number]["constants"], "status": UNDECIDED} | self._blank()
+                    self._rows[number] = self._result
+            case Refused(reason, is_bad_input) if self._rows:  # Its row of the table gives the reason.
+                self._result |= {"status": BAD_INPUT, "error": reason} if is_bad_input else {"reason": reason}
             case Refused(reason, is_bad_input=True):
                 self._result |= {"status": BAD_INPUT, "error": reason}
                 self._say("refused")
@@ -127,6 +141,11 @@ class Console:
             statuses = [result["status"] for result in self._properties]
             self._status = min(statuses, key=(BAD_INPUT, UNDECIDED, NEGATIVE, SUCCESS).index)
             self._result = {"properties": self._properties}
+        if self._rows:
+            # A row without a policy is an answer like any other, unless all rows are so.
+            statuses = [self._status, *(row["status"] for row in self._rows)]
+            self._status = min(statuses, key=(BAD_INPUT, UNDECIDED, SUCCESS, NEGATIVE).index)
+            self._result = {"experiments": self._rows}
         if self._with_statistics:
             seconds = {phase: round(spent, 3) for phase, spent in self._statistics.seconds.items()}
             seconds["total"] = round(time.monotonic() - self._started, 3)
@@ -152,7 +171,7 @@ class Console:
 
     def observe(self, statistics: Statistics | None) -> None:
         if statistics:
-            if statistics.advice not in ("", self._statistics.advice):
+            if statistics.advice not in ("", self._statistics.advice) and not self._rows:
                 self.note(f"note: {statistics.advice}")
             self._statistics, self._reported = statistics, time.monotonic()
         elapsed, latest = time.monotonic() - self._started, self._statistics

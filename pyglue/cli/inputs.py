@@ -1,7 +1,7 @@
 """From the parsed options and one property to a model, formulas and a request."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,8 +14,9 @@ from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.errors import InputError, LimitError
+from pyglue.logic.expressions import Scalar
 from pyglue.logic.formulas import TRUE, Formula, Query
-from pyglue.logic.parser import parse_query
+from pyglue.logic.parser import Interpreter, parse_query
 from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Filter, Labelled, Measured, Property, Quantified, read_property
 from pyglue.questions.observation import as_observed
@@ -28,8 +29,15 @@ from pyglue.views.maps.grid import grid_of
 
 class Inputs:
     def __init__(
-        self, options: Namespace, progress: Progress, sources: Sources | None = None, entry: Entry | None = None
+        self,
+        options: Namespace,
+        progress: Progress,
+        sources: Sources | None = None,
+        entry: Entry | None = None,
+        constants: Mapping[str, Scalar] | None = None,
     ) -> None:
+        """`constants` has one value for each constant of the formulas that is given a range."""
+        self._own_constants = constants or {}
         self.options, self.progress, self._sources = options, progress, sources or Sources(options, progress)
         self.entry, self.limits = entry or next(iter(self._sources.entries), None), self._sources.limits
 
@@ -112,12 +120,20 @@ class Inputs:
         return self.has_property and isinstance(self.question, Quantified) and not has_own
 
     @cached_property
+    def _constants(self) -> dict[str, Scalar]:
+        return {**self._sources.constants, **self._own_constants}
+
+    @cached_property
+    def _interpreter(self) -> Interpreter:
+        return Interpreter(self._constants, self.limits, model=lambda: self._sources.outline or self._sources.model())
+
+    @cached_property
     def _written(self) -> Property:
         options = self.options
         if self.entry:
-            return self.entry.parse(self._sources.interpreter)
+            return self.entry.parse(self._interpreter)
         if options.formula is not None:
-            return read_property(options.formula, self._sources.interpreter)
+            return read_property(options.formula, self._interpreter)
         if options.goals:
             return TRUE
         raise InputError("give a formula with -f, or a property file with --props")
@@ -126,7 +142,7 @@ class Inputs:
     def _given_goals(self) -> list[Goal]:
         goals = []
         for flag, text in self.options.goals:
-            constants, model = self._sources.constants, self._sources.interpreter.model
+            constants, model = self._constants, self._interpreter.model
             query = parse_query(
                 text, constants, limits=self.limits, source=f"--{flag}", direction=flag[:3], model=model
             )

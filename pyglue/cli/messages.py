@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pyglue.core.numbers import Value
+
 SUCCESS, BAD_INPUT, UNDECIDED, NEGATIVE = 0, 2, 3, 20
 STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
 
@@ -86,6 +88,8 @@ class Sealed:
 @dataclass(frozen=True)
 class Status:
     code: int
+    answer: Value | None = None
+    """The value that was computed, for a row of an experiment."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,20 @@ class NextProperty:
 
 
 @dataclass(frozen=True)
+class Rows:
+    """The command answers one property for each of these values of its constants."""
+
+    constants: list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class AtRow:
+    """What follows is about this row, and replaces what was said of it before. None lies between two rows."""
+
+    number: int | None
+
+
+@dataclass(frozen=True)
 class Refused:
     """The property gets no answer: it is bad input, or else beyond a limit."""
 
@@ -108,4 +126,19 @@ class Refused:
     is_bad_input: bool
 
 
-Message = Text | Fields | LeftOpen | Items | File | Fallback | Noted | Sealed | Status | Agenda | NextProperty | Refused
+Message = (
+    Text
+    | Fields
+    | LeftOpen
+    | Items
+    | File
+    | Fallback
+    | Noted
+    | Sealed
+    | Status
+    | Agenda
+    | NextProperty
+    | Rows
+    | AtRow
+    | Refused
+)

@@ -2,7 +2,7 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import prod
 
@@ -42,14 +42,23 @@ _GLIMPSE = 8
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
-    return for_each_property(_solve, options, progress)
+    return for_each_property(solve_messages, options, progress)
 
 
-def _solve(inputs: Inputs) -> Iterator[Message]:
-    options, progress = inputs.options, inputs.progress
-    asked, wants_policies = inputs.question, options.output or options.count or options.n != 1 or options.tree
+def needs_search(inputs: Inputs) -> bool:
+    """Otherwise the property asks for a value or a truth, and no option asks for a policy."""
+    options = inputs.options
     restricts_policies = options.goals or options.rules or options.memory not in (None, "auto")
-    if not (as_synthesis(asked) or wants_policies or restricts_policies or options.html):
+    return bool(as_synthesis(inputs.question) or _wants_policies(options) or restricts_policies or options.html)
+
+
+def _wants_policies(options: Namespace) -> bool:
+    return bool(options.output or options.count or options.n != 1 or options.tree)
+
+
+def solve_messages(inputs: Inputs) -> Iterator[Message]:
+    options, progress, asked = inputs.options, inputs.progress, inputs.question
+    if not needs_search(inputs):
         answer = Evaluation(inputs.mdp, None, inputs.limits, progress).answer(asked)
         yield Fields({"verdict": "unsat" if answer is False else "sat", "proof": "exact"})
         yield from answer_messages(answer)
@@ -59,7 +68,7 @@ def _solve(inputs: Inputs) -> Iterator[Message]:
             "a bound inside a P or an S speaks of the policy being sought; in PRISM it speaks of all", InputWarning, 1
         )
     if isinstance(asked, Quantified) and len(asked.objectives) == 2:
-        if wants_policies:
+        if _wants_policies(options):
             raise InputError("a Pareto curve has a policy for each point, so -o, -n, --count and --tree do not apply")
         yield from curve_messages(inputs, inputs.request(with_goal=False))
         return
@@ -110,9 +119,10 @@ class Listing:
         is_default = options.rows == build_parser().parse_args([options.command, "MODEL"]).rows
         self._glimpse = _GLIMPSE if is_default else 0
 
-    def messages(self, progress: Progress) -> Iterator[Message]:
+    def messages(self, progress: Progress, events: Iterable[Event] | None = None) -> Iterator[Message]:
+        """`events` take the place of the search."""
         request, result, is_listed = self._request, self._result, False
-        for event in synthesise(self._mdp, request, progress):
+        for event in events or synthesise(self._mdp, request, progress):
             result.record(event)
             if needs_fallback(request, self._options):
                 yield Noted(event)

@@ -2,32 +2,46 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
 from pyglue.core.mdp import Mdp
+from pyglue.core.ranges import is_range, scalar
 from pyglue.core.starts import state_count
 from pyglue.errors import InputError
 from pyglue.files import read_text, require_writable
 from pyglue.limits import Limits
 from pyglue.logic.expressions import Scalar
-from pyglue.logic.parser import Interpreter
 from pyglue.logic.properties import Entry, choose, read_entries
 from pyglue.logic.queries import Property, optimises
 from pyglue.readers.formats import format_of
-from pyglue.readers.loading import ModelFile
+from pyglue.readers.loading import ModelFile, for_formulas_only
 from pyglue.runtime.progress import Progress
 
 _ASSIGNMENT = re.compile(r"\s*([\w']+)\s*=\s*((?:\([^()]*\)|\"[^\"]*\"|[^,])+?)\s*(?:,|$)")
-_NUMBER = re.compile(r"[+-]?(\d+/0*[1-9]\d*|(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?)")
+
+
+def given_constants(options: Namespace) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for text in options.const:
+        if _ASSIGNMENT.sub("", text).strip():
+            raise InputError(f"--const {text}: write NAME=VALUE, with commas between several")
+        for name, value in _ASSIGNMENT.findall(text):
+            if given.setdefault(name, value) != value:
+                raise InputError(f"--const: {name} is given both {given[name]} and {value}")
+    return given
+
+
+def has_ranges(options: Namespace) -> bool:
+    return any(map(is_range, given_constants(options).values()))
 
 
 class Sources:
-    def __init__(self, options: Namespace, progress: Progress) -> None:
-        self._options, self._progress = options, progress
+    def __init__(self, options: Namespace, progress: Progress, fixed: Mapping[str, str] | None = None) -> None:
+        """`fixed` has one value for each constant of the model that is given a range."""
+        self._options, self._progress, self._fixed = options, progress, fixed or {}
         self.limits = Limits(**{limit.name: getattr(options, f"max_{limit.name}") for limit in fields(Limits)})
         self._format = format_of(Path(options.model), options.format)
         is_jani = self._format == "jani"
@@ -69,10 +83,6 @@ class Sources:
         return entries
 
     @cached_property
-    def interpreter(self) -> Interpreter:
-        return Interpreter(self.constants, self.limits, model=lambda: self.outline or self.model())
-
-    @cached_property
     def outline(self) -> Mdp | None:
         with self._progress.phase("building"):
             return self._file.outline()
@@ -99,41 +109,21 @@ class Sources:
 
     @cached_property
     def _file(self) -> ModelFile:
-        constants = {name: value for name, value in self._given.items() if name not in self._for_formulas_only}
+        constants = {name: value for name, value in self._given.items() if name not in self.for_formulas_only}
         return ModelFile(Path(self._options.model), constants, self.limits, self._format)
 
     @cached_property
     def _given(self) -> dict[str, str]:
-        given: dict[str, str] = {}
-        for text in self._options.const:
-            if _ASSIGNMENT.sub("", text).strip():
-                raise InputError(f"--const {text}: write NAME=VALUE, with commas between several")
-            for name, value in _ASSIGNMENT.findall(text):
-                if given.setdefault(name, value) != value:
-                    raise InputError(f"--const: {name} is given both {given[name]} and {value}")
-        return given
+        return given_constants(self._options) | dict(self._fixed)
 
     @cached_property
-    def _for_formulas_only(self) -> set[str]:
+    def for_formulas_only(self) -> set[str]:
         options = self._options
         written = [options.formula or self._properties or "", *(text for _, text in options.goals)]
-        candidates = self._given.keys() & set(re.findall(r"\w+", " ".join(written)))
-        if not candidates:
-            return set()
-        declared = re.findall(
-            r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"', read_text(options.model)
-        )
-        return candidates - {name for pair in declared for name in pair}
+        return for_formulas_only(self._given, written, options.model)
 
     @cached_property
     def constants(self) -> dict[str, Scalar]:
         own = self.outline.constants if self.outline else {}
-        return {**own, **{name: _scalar(name, self._given[name]) for name in self._for_formulas_only}}
-
-
-def _scalar(name: str, text: str) -> Scalar:
-    if text in ("true", "false"):
-        return text == "true"
-    if not _NUMBER.fullmatch(text):
-        raise InputError(f"--const {name}={text}: the value must be a number, true or false")
-    return int(text) if text.lstrip("+-").isdecimal() else Fraction(text)
+        texts = {name: self._given[name] for name in self.for_formulas_only}
+        return {**own, **{name: scalar(name, text) for name, text in texts.items() if not is_range(text)}}

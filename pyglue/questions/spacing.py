@@ -108,7 +108,8 @@ def evenly(low: Fraction, step: Fraction, count: int) -> Iterator[Threshold]:
 def bends(curve: Callable[[], list[Pair]]) -> Iterator[Threshold]:
     """Thresholds that halve the stretch in which the most may be hidden. `curve` gives the points so far, in order.
 
-    A stretch is halved along its longer side. If that finds nothing new, its other half is searched at one go.
+    A stretch is halved along its shorter side, which leads towards a knee. If that finds nothing new, its other half
+    is searched at one go.
     """
     tried: dict[tuple[Pair, Pair], int] = {}
     while len(points := curve()) > 1:
@@ -126,7 +127,7 @@ def bends(curve: Callable[[], list[Pair]]) -> Iterator[Threshold]:
         if not worth:
             return
         place = max(worth, key=worth.__getitem__)
-        stretch, goal = stretches[place], int(sides[place][1] >= sides[place][0])
+        stretch, goal = stretches[place], int(sides[place][1] <= sides[place][0])
         low, high = sorted(end[goal] for end in stretch)
         distance = (high - low) * (_NEXT_TO if stretch in tried else Fraction(1, 2))
         tried[stretch] = tried.get(stretch, 0) + 1

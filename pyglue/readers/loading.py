@@ -1,6 +1,7 @@
 """Loading a model from a file of any supported format."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
@@ -12,6 +13,7 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.spelling import show_scalar
 from pyglue.core.validation import collector_paused
 from pyglue.errors import LimitError
+from pyglue.files import read_text
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Property
@@ -21,7 +23,7 @@ from pyglue.readers.commands.system import System
 from pyglue.readers.formats import FORMATS, format_of
 from pyglue.readers.memories import with_memory
 
-__all__ = ["ModelFile", "load_model", "with_memory"]
+__all__ = ["ModelFile", "for_formulas_only", "load_model", "with_memory"]
 
 Given = Mapping[str, str | int | bool | Fraction]
 
@@ -36,6 +38,14 @@ def load_model(
 ) -> Mdp:
     """Without a `format`, the file's name or content tells. `memory` is `last:K`, `seen:a,b` or an ASP file."""
     return ModelFile(Path(path), constants or {}, limits, format).load(memory)
+
+
+def for_formulas_only(names: Iterable[str], formulas: Iterable[str], path: str | Path) -> set[str]:
+    """Those of the constants that a formula mentions and the model does not declare."""
+    if not (mentioned := set(names) & set(re.findall(r"\w+", " ".join(formulas)))):
+        return set()
+    declared = re.findall(r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"', read_text(path))
+    return mentioned - {name for pair in declared for name in pair}
 
 
 class ModelFile:

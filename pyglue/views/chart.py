@@ -1,12 +1,11 @@
-"""The axes and points of a trade-off chart."""
+"""The axes and points of a chart."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil, floor, log10
 
 from pyglue.core.arrays import nearest_float
-from pyglue.core.numbers import Algebraic, Enclosure
-from pyglue.questions.tradeoff import TradeoffPoint
+from pyglue.core.numbers import Algebraic, Enclosure, Value
 
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 24, 400
 _LARGEST = 1e300
@@ -14,33 +13,75 @@ _LARGEST = 1e300
 
 
 @dataclass(frozen=True)
+class Sample:
+    x: float
+    y: Value | Enclosure | None
+    """None where there is no policy."""
+    is_proved: bool = True
+    bound: Value | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True)
 class Dot:
-    number: int
     x: float
     y: float
-    optimal: bool
+    is_proved: bool
+    bound: float | None
+    label: str
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    dots: list[Dot]
+    crosses: list[float]
+    """The places along the axis where there is no policy."""
 
 
 @dataclass(frozen=True)
 class Chart:
-    dots: list[Dot]
+    lines: list[Line]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
+    is_whole: bool
+    """Whether no point is left out for an infinite or enormous value."""
     frame: tuple[int, int, int, int] = LEFT, RIGHT, TOP, BOTTOM
 
 
-def chart_of(points: Sequence[TradeoffPoint]) -> Chart | None:
-    """Points with an infinite or enormous value are left out; None if that leaves none."""
-    values = {
-        number: [nearest_float(v.lower if isinstance(v, Algebraic | Enclosure) else v) for v in point.values]
-        for number, point in enumerate(points, 1)
-    }
-    if not (finite := {number: pair for number, pair in values.items() if max(map(abs, pair)) < _LARGEST}):
+def as_float(value: Value | Enclosure) -> float:
+    return nearest_float(value.lower if isinstance(value, Algebraic | Enclosure) else value)
+
+
+def chart_of(lines: Mapping[str, Sequence[Sample]], answers: tuple[str, str] | None = None) -> Chart | None:
+    """None if there is no point to draw. `answers` are the names of the heights 0 and 1, if there are no others."""
+    given = [sample for line in lines.values() for sample in line]
+    drawn = list(filter(_is_drawn, given))
+    if not (heights := [as_float(y) for one in drawn for y in (one.y, one.bound) if y is not None and _fits(y)]):
         return None
-    across = _Axis([x for x, _ in finite.values()], LEFT, RIGHT)
-    up = _Axis([y for _, y in finite.values()], BOTTOM, TOP)
-    dots = [Dot(n, across.place(x), up.place(y), points[n - 1].optimal) for n, (x, y) in finite.items()]
-    return Chart(dots, across.ticks, up.ticks)
+    across = _Axis([one.x for one in drawn], LEFT, RIGHT)
+    up = _Axis([-0.4, 1.4] if answers else heights, BOTTOM, TOP)
+
+    def line(name: str, samples: Sequence[Sample]) -> Line:
+        dots, crosses = [], []
+        for one in filter(_is_drawn, samples):
+            if one.y is None:
+                crosses.append(across.place(one.x))
+            else:
+                bound = up.place(as_float(one.bound)) if one.bound is not None and _fits(one.bound) else None
+                dots.append(Dot(across.place(one.x), up.place(as_float(one.y)), one.is_proved, bound, one.label))
+        return Line(name, dots, crosses)
+
+    y_ticks = [(up.place(height), name) for height, name in enumerate(answers)] if answers else up.ticks
+    return Chart([line(*item) for item in lines.items()], across.ticks, y_ticks, len(drawn) == len(given))
+
+
+def _is_drawn(sample: Sample) -> bool:
+    return _fits(sample.x) and (sample.y is None or _fits(sample.y))
+
+
+def _fits(value: Value | Enclosure) -> bool:
+    return abs(as_float(value)) < _LARGEST
 
 
 class _Axis:
