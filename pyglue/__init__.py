@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pyglue.core.policy import Policy, Steps
     from pyglue.core.program import Program
     from pyglue.errors import InputError, InputWarning, LimitError, PctlsynthError
+    from pyglue.experiments import experiment
     from pyglue.limits import Limits
     from pyglue.programs.solvers.answer import Answer, Solver
     from pyglue.questions.stages import Candidate
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from pyglue.readers.memories import with_memory
     from pyglue.readers.policy_file import load_policy
     from pyglue.search.results import Result
+    from pyglue.views.experiment import Experiment
     from pyglue.views.explanation import Explanation
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Answer",
     "Candidate",
     "Enclosure",
+    "Experiment",
     "Explanation",
     "InputError",
     "InputWarning",
@@ -52,6 +55,7 @@ __all__ = [
     "TradeoffPoint",
     "answer_sets",
     "check",
+    "experiment",
     "explain",
     "export_policy",
     "export_program",
@@ -77,6 +81,7 @@ _HOMES = {
     "core.policy": "Policy Steps",
     "core.program": "Program",
     "errors": "InputError InputWarning LimitError PctlsynthError",
+    "experiments": "experiment",
     "limits": "Limits",
     "programs.solvers.answer": "Answer Solver",
     "questions.stages": "Candidate",
@@ -86,6 +91,7 @@ _HOMES = {
     "readers.memories": "with_memory",
     "readers.policy_file": "load_policy",
     "search.results": "Result",
+    "views.experiment": "Experiment",
     "views.explanation": "Explanation",
 }
 

@@ -11,6 +11,7 @@ from pathlib import Path
 COMMAND = [sys.executable, "-m", "pyglue"]
 _PRELOADED = [
     *(f"pyglue.cli.{name}" for name in ("command", "solve", "check", "explain", "tradeoff", "export", "compare")),
+    "pyglue.cli.experiment",
     *("pyglue.views.pages", "scipy.sparse.linalg", "scipy.sparse.csgraph", "highspy"),
 ]
 

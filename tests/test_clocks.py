@@ -12,7 +12,8 @@ SOURCE = Path(pyglue.__file__).parent
 TIME_OPTION = re.compile(r"(time_?limit|time_?out|limits/(soft)?time|--time-limit=|max_(cpu|wall)_time|TryFor)\b")
 TACTICS_WITH_A_CLOCK = {"qfnra", "qfnia", "nra"}
 ALLOWED = (
-    "api.py",  # This and the next two pass on the `time_limit` that the user gave.
+    "api.py",  # This and the next three pass on the `time_limit` that the user gave.
+    "calls.py",
     "cli/",
     "core/arguments.py",
     "errors.py",  # It translates the names of options in messages.

@@ -99,7 +99,8 @@ class Console:
                     self._result = {"constants": self._rows[number]["constants"], "status": UNDECIDED} | self._blank()
                     self._rows[number] = self._result
             case Refused(reason, is_bad_input) if self._rows:  # Its row of the table gives the reason.
-                self._result |= {"status": BAD_INPUT, "error": reason} if is_bad_input else {"reason": reason}
+                undecided = {"verdict": "unknown", "reason": reason}
+                self._result |= {"status": BAD_INPUT, "error": reason} if is_bad_input else undecided
             case Refused(reason, is_bad_input=True):
                 self._result |= {"status": BAD_INPUT, "error": reason}
                 self._say("refused")

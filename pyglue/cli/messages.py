@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyglue.core.numbers import Value
+from pyglue.core.numbers import Enclosure, Value
 
 SUCCESS, BAD_INPUT, UNDECIDED, NEGATIVE = 0, 2, 3, 20
 STATUS_OF_VERDICT = {"sat": SUCCESS, "unsat": NEGATIVE, "unknown": UNDECIDED}
@@ -88,7 +88,7 @@ class Sealed:
 @dataclass(frozen=True)
 class Status:
     code: int
-    answer: Value | None = None
+    answer: Value | Enclosure | None = None
     """The value that was computed, for a row of an experiment."""
 
 

@@ -1,10 +1,10 @@
 """PRISM's ranges of constants, such as 0.8:0.05:0.95. A value is kept as the text that a user would give."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Context, Inexact
 from fractions import Fraction
-from itertools import product
+from itertools import islice, product
 from math import prod
 
 from pyglue.core.spelling import read_number, show_fraction
@@ -35,6 +35,16 @@ def values_in(text: str) -> list[str]:
     if count > MOST_ROWS:
         raise InputError(f"the range has more than {MOST_ROWS} values; take a larger step")
     return [_decimal(start + place * step) for place in range(count)]
+
+
+def texts_of(given: object) -> list[str]:
+    """The values that Python gives a constant: a range, a collection or one value."""
+    if isinstance(given, str):
+        return values_in(given) if is_range(given) else [given.strip()]
+    values = list(islice(given, MOST_ROWS + 1)) if isinstance(given, Iterable) else [given]
+    if not 0 < len(values) <= MOST_ROWS:
+        raise InputError(f"give it from 1 to {MOST_ROWS} values")
+    return [value.strip() if isinstance(value, str) else str(value).lower() for value in values]
 
 
 def combinations(ranges: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:

@@ -11,6 +11,7 @@ from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.ranges import scalar, show_constants
 from pyglue.logic.expressions import Scalar
 from pyglue.questions.evaluation import Answer
+from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request, no_better
@@ -76,7 +77,7 @@ class Solved:
     def may_borrow(self) -> bool:
         """Whether the search has stopped short of the optimum, and the checker alone can judge another policy."""
         request, result = self.request, self.result
-        is_short = result.value is not None and not result.attained and bool(result.reason or request.gap)
+        is_short = result.value is not None and (result.gap is None or result.gap > DEFAULT_GAP)
         return is_short and not (request.options.rules or request.tree or request.most_modes)
 
 

@@ -16,7 +16,7 @@ from programs.samples import MODELS, WAITING
 from support import EXAMPLES
 
 from pyglue import InputError, check, load_model, solve
-from pyglue.api import _request_of
+from pyglue.calls import request_of
 from pyglue.questions.parallel import coordinator
 from pyglue.questions.parallel.processes import local_workers
 from pyglue.questions.synthesis import synthesise
@@ -53,7 +53,7 @@ def straight_to_the_workers(monkeypatch):
 
 def search(client, mdp, formula, count=0, watch=lambda event: None, **settings):
     result, progress = Result(), Progress()
-    mdp, request = _request_of(mdp, formula, {"scheduler": client.scheduler.address, **settings}, count=count)
+    mdp, request = request_of(mdp, formula, {"scheduler": client.scheduler.address, **settings}, count=count)
     for event in synthesise(mdp, request, progress):
         result.record(event)
         watch(event)

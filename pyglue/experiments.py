@@ -1,0 +1,157 @@
+"""`experiment`, which is `solve` or `check` for ranges of constants."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Unpack
+
+from pyglue.calls import (
+    Settings,
+    checked_answer,
+    exact_number,
+    limit_of,
+    observed_model,
+    request_of,
+    require_own_policy,
+    run_within,
+)
+from pyglue.core.arguments import PATH, POLICY, Kind, checked_with
+from pyglue.core.mdp import Mdp
+from pyglue.core.policy import Policy
+from pyglue.core.ranges import combinations, is_range, scalar, show_constants, texts_of
+from pyglue.errors import InputError, InputWarning, LimitError, at_place, with_keywords
+from pyglue.limits import DEFAULT_LIMITS
+from pyglue.questions.experiment import Row, Series, Solved, by_model
+from pyglue.readers.loading import for_formulas_only, load_model
+from pyglue.readers.policy_file import load_policy
+from pyglue.runtime.progress import Progress
+from pyglue.search.request import Request
+from pyglue.search.results import Result
+from pyglue.views.experiment import Experiment
+
+
+@checked_with(
+    model=Kind("an Mdp, or the path of a model", lambda one: isinstance(one, Mdp) or PATH.fits(one)),
+    constants=Kind('a dict such as {"p": "0.8:0.05:0.95", "k": [4, 8]}', lambda one: isinstance(one, Mapping)),
+    command=Kind('"solve" or "check"', lambda one: one in ("solve", "check")),
+    policy=Kind("a Policy, or the path of one", lambda one: POLICY.fits(one) or PATH.fits(one)).or_none(),
+    solver=None,
+)
+def experiment(
+    model: Mdp | str | Path,
+    formula: str,
+    constants: Mapping[str, object],
+    *,
+    command: Literal["solve", "check"] = "solve",
+    policy: Policy | str | Path | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    gap: Fraction | float | str | None = None,
+    time_limit: float | None = None,
+    **settings: Unpack[Settings],
+) -> Experiment:
+    """A row for each combination of the constants. Each has one value, a list, or a range such as "0.8:0.05:0.95".
+
+    A time limit, which is for all rows together, or Ctrl-C leaves the rows so far.
+    """
+    objectives = [(way, query) for way, query in (("max", maximize), ("min", minimize)) if query is not None]
+    if command == "check" and (objectives or gap is not None or settings.keys() - {"limits"}):
+        raise InputError('command="check" searches for no policy, so it takes no objective, gap or search setting')
+    if command == "solve" and policy:
+        raise InputError('a policy is for command="check"')
+    values = {}
+    for name, given in constants.items():
+        with at_place(f"constant {name}"):
+            values[name] = texts_of(given)
+    fixed = {name: values.pop(name)[0] for name, given in constants.items() if not _varies(given)}
+    if not values:
+        raise InputError('give some constant a range such as "2:8", or a list of values')
+    texts, names = [formula, *(query for _, query in objectives)], list(constants)
+    of_formulas = _of_formulas(model, names, texts)
+    rows, limit, limits = combinations(values), limit_of(time_limit), settings.get("limits", DEFAULT_LIMITS)
+    question = [*(f"{way}imize {query}" for way, query in objectives), *([] if formula == "true" else [formula])]
+    table = Experiment(rows, question or [formula], command == "solve")
+    each = _Question(formula, objectives, exact_number("gap", gap), settings, rows, fixed, of_formulas)
+    try:
+        for own, numbers in by_model(rows, of_formulas):
+            given = {name: text for name, text in (fixed | own).items() if name not in of_formulas}
+            with at_place(f"with {show_constants(rows[numbers[0]])}"):
+                mdp = model if isinstance(model, Mdp) else load_model(model, given, limits=limits)
+            if command == "check":
+                judged = load_policy(policy, mdp) if isinstance(policy, str | PathLike) else policy
+                require_own_policy(mdp, judged)
+                work = partial(each.checked, mdp, judged, numbers)
+            else:
+                requests = {number: each.request(mdp, number) for number in numbers}
+                table.has_objective = requests[numbers[0]][1].goal is not None
+                work = partial(each.solved, requests)
+            for row in run_within(limit, mdp, work):
+                table.record(row)
+    except LimitError as error:
+        table.reason = with_keywords(error.with_flags)
+    except KeyboardInterrupt:
+        table.reason = "interrupted"
+        warnings.warn("the experiment was interrupted, and has only the rows so far", InputWarning, 3)
+    return table
+
+
+def _varies(given: object) -> bool:
+    return is_range(given) if isinstance(given, str) else isinstance(given, Iterable)
+
+
+def _of_formulas(model: Mdp | str | Path, names: Sequence[str], formulas: Sequence[str]) -> set[str]:
+    if not isinstance(model, Mdp):
+        return for_formulas_only(names, formulas, model)
+    for name in names:
+        if name in model.constants or name not in re.findall(r"\w+", " ".join(formulas)):
+            cause = f"the model is built with its constant {name}"
+            cause = cause if name in model.constants else f"no formula mentions {name}"
+            raise InputError(f"{cause}; to vary a constant of the model, give its file and not an Mdp")
+    return set(names)
+
+
+@dataclass(frozen=True)
+class _Question:
+    """What all rows have in common."""
+
+    formula: str
+    objectives: Sequence[tuple[str, str]]
+    gap: Fraction | None
+    settings: Settings
+    rows: Sequence[Mapping[str, str]]
+    fixed: Mapping[str, str]
+    of_formulas: set[str]
+
+    def request(self, mdp: Mdp, number: int) -> tuple[Mdp, Request]:
+        with at_place(f"with {show_constants(self.rows[number])}"):
+            named = self._with_constants(mdp, number)
+            placed, request = request_of(named, self.formula, self.settings, self.objectives, gap=self.gap)
+        return mdp if placed is named else placed, request
+
+    def solved(self, requests: Mapping[int, tuple[Mdp, Request]], progress: Progress) -> Iterator[Row]:
+        series = Series(progress)
+        for number, (mdp, request) in requests.items():
+            row = Solved(number, observed_model(mdp, request, limit_of(None)), request)
+            try:
+                list(series.events(row))
+            except LimitError as error:
+                yield Row(number, self.rows[number], Result(reason=with_keywords(error.with_flags)))
+                continue
+            yield row.as_row(self.rows)
+            yield from (better.as_row(self.rows) for better in series.improved_by(row))
+
+    def checked(self, mdp: Mdp, policy: Policy | None, numbers: Sequence[int], progress: Progress) -> Iterator[Row]:
+        limits = self.settings.get("limits", DEFAULT_LIMITS)
+        for number in numbers:
+            with at_place(f"with {show_constants(self.rows[number])}"):
+                (answer,) = checked_answer(self._with_constants(mdp, number), policy, self.formula, limits, progress)
+            yield Row(number, self.rows[number], answer)
+
+    def _with_constants(self, mdp: Mdp, number: int) -> Mdp:
+        texts = {**self.fixed, **self.rows[number]}
+        return replace(mdp, constants={**mdp.constants, **{n: scalar(n, texts[n]) for n in sorted(self.of_formulas)}})

@@ -1,0 +1,164 @@
+"""Ranges of constants, from the command and from Python."""
+
+from fractions import Fraction
+
+import pytest
+
+import pyglue
+from pyglue.core.ranges import values_in
+from pyglue.questions import experiment
+from pyglue.questions.synthesis import synthesise
+from pyglue.readers.loading import ModelFile
+from pyglue.search.results import Bounded, Finished
+from tests.command import run, run_json
+
+MODEL = """mdp
+const double luck;
+module m
+  s : [0..2];
+  [cheap] s=0 -> luck : (s'=1) + 1-luck : (s'=2);
+  [dear] s=0 -> 0.9 : (s'=1) + 0.1 : (s'=2);
+  [rest] s>0 -> true;
+endmodule
+rewards "cost" [cheap] true : 1; [dear] true : 5; endrewards
+"""
+PROMISE, COST = "P>=p [ F s=1 ]", 'R{"cost"}=? [ C ]'
+
+
+@pytest.fixture
+def model(tmp_path):
+    (file := tmp_path / "two.nm").write_text(MODEL)
+    return file
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0.8:0.05:0.95", "0.8 0.85 0.9 0.95"),
+        ("0.1:0.1:0.3", "0.1 0.2 0.3"),
+        ("2:4", "2 3 4"),
+        ("100:-45:0", "100 55 10"),
+        ("0:1/3:1", "0 1/3 2/3 1"),
+        ("3:3", "3"),
+    ],
+)
+def test_steps_are_exact(text, values):
+    assert values_in(text) == values.split()
+
+
+def test_each_entry_has_the_fields_that_it_has_alone(model):
+    question = "solve", model, "-f", PROMISE, "--minimize", COST, "-c", "luck=0.5"
+    status, result = run_json(*question, "-c", "p=0.5:0.25:1")
+    rows = result.pop("experiments")
+    assert (status, result) == (0, {})
+    assert [row["constants"] for row in rows] == [{"p": "0.5"}, {"p": "0.75"}, {"p": "1"}]
+    assert [row.get("value") for row in rows] == ["1", "7/2", None]
+    for row in rows[1:]:
+        (p,) = row.pop("constants").values()
+        assert (row.pop("status"), row) == run_json(*question, "-c", f"p={p}")
+
+
+def test_a_table_and_a_chart_for_the_model_and_the_formula(model, tmp_path):
+    page = tmp_path / "page.html"
+    done = run("solve", model, "-f", PROMISE, "--minimize", COST, "-c", "p=0.7:0.3:1,luck=0.5:0.2:0.7", "--html", page)
+    assert [line.split()[:4] for line in done.stdout.splitlines()] == [
+        ["p", "luck", "verdict", "value"],
+        ["0.7", "0.5", "sat", "3"],
+        ["1", "0.5", "unsat", "no"],
+        ["0.7", "0.7", "sat", "1"],
+        ["1", "0.7", "unsat", "no"],
+    ]
+    text = page.read_text()
+    assert (text.count("<circle"), text.count("<polyline")) == (2, 2) and "P&gt;=p" in text
+
+
+def test_check_takes_ranges(model, tmp_path):
+    _, result = run_json("check", model, "-f", "Pmin=? [ F s=1 ]", "-c", "luck=0:0.5:1")
+    assert [row["value"] for row in result["experiments"]] == ["0", "1/2", "9/10"]
+    pyglue.solve(pyglue.load_model(model, {"luck": "0.5"}), minimize=COST).policy.save(policy := tmp_path / "p.json")
+    done = run("check", model, "-f", PROMISE, "--policy", policy, "-c", "luck=0.5,p=0.5:0.1:0.6")
+    assert done.stdout.split() == ["p", "result", "0.5", "holds", "0.6", "fails"]
+
+
+def test_a_value_that_the_model_refuses_loses_no_other_row(model):
+    status, result = run_json("solve", model, "-f", "P>=0.95 [ F s=1 ]", "-c", "luck=0.5:0.5:1.5")
+    assert [(row["status"], "error" in row) for row in result["experiments"]] == [(20, False), (0, False), (2, True)]
+    assert status == 2
+
+
+def test_a_time_limit_keeps_the_rows(tmp_path):
+    (file := tmp_path / "line.nm").write_text("mdp const int n; module m x : [0..n]; [] x<n -> (x'=x+1); endmodule")
+    page, question = tmp_path / "page.html", ("check", file, "-f", "Pmax=? [ G x<5 ]", "--max-states", 10**9)
+    status, result = run_json(*question, "-c", "n=1:100000000:200000001", "--time-limit", 5, "--html", page)
+    first, second, third = result["experiments"]
+    assert (status, first["value"], second["verdict"], third["reason"]) == (3, "1", "unknown", "not begun")
+    assert "1 of 3 rows" in page.read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("solve -c p=0.5:0:1", "must not be 0"),
+        ("solve -c p=1:0.1:0.5", "is empty"),
+        ("solve -c p=0.5:0.9", "passes the end at once"),
+        ("solve -c p=0:1e-12:1", "more than 1000"),
+        ("solve -c p=0:0.01:1,q=1:100", "10100 combinations"),
+        ("solve -c p=0:x:1", "'x' is not a number"),
+        ("solve -c p=0:1:", "START:STEP:END"),
+        ("solve -c p=0.5:0.4:1.3", "with p=1.3"),
+        ("solve -c p=0.5,q=1:2", "no constant q"),
+        ("solve -c p=0:1 -o policy.json", "-o does not apply"),
+        ("solve -c p=0:1 -n 2", "-n does not apply"),
+        ("explain -c p=0:1", "solve or check"),
+        ("check -c p=0 --html page.html", "only for a range"),
+    ],
+)
+def test_bad_ranges_are_refused_before_any_row(model, words, message):
+    command, *flags = words.split()
+    done = run(command, model, "-f", PROMISE, "-c", "luck=0.5", *flags)
+    assert (done.returncode, done.stdout) == (2, "") and message in done.stderr
+
+
+@pytest.mark.parametrize("time_limit", [None, 60])
+def test_from_python(model, time_limit):
+    constants = {"p": [0.7, 1], "luck": "0.5:0.2:0.7"}
+    table = pyglue.experiment(model, PROMISE, constants, minimize=COST, time_limit=time_limit)
+    assert [row.value for row in table] == [3, 1, None, None]
+    assert table.rows[1].constants == {"p": Fraction(7, 10), "luck": Fraction(7, 10)}
+    assert table.rows[1].result.policy.distribution("s=0") == {"cheap": 1}
+    assert "unsat" in str(table) and "<svg" in table.html()
+
+
+def test_a_built_model_varies_only_in_its_formula(model):
+    mdp = pyglue.load_model(model, {"luck": "0.5"})
+    table = pyglue.experiment(mdp, "Pmax=? [ F<=k s=1 ]", {"k": range(2)}, command="check")
+    assert [row.value for row in table] == [0, Fraction(9, 10)]
+    with pytest.raises(pyglue.InputError, match="give its file"):
+        pyglue.experiment(mdp, "true", {"luck": [0, 1]})
+    with pytest.raises(pyglue.InputError, match="no formula mentions q"):
+        pyglue.experiment(mdp, "true", {"q": [0, 1]})
+
+
+def test_the_model_and_the_last_policy_are_reused(model, monkeypatch):
+    loads, known, load = [], [], ModelFile.load
+    monkeypatch.setattr(ModelFile, "load", lambda *arguments: loads.append(1) or load(*arguments))
+    monkeypatch.setattr(experiment, "synthesise", lambda m, r, p: known.append(r.known) or synthesise(m, r, p))
+    table = pyglue.experiment(model, PROMISE, {"luck": 0.5, "p": "0.9:-0.1:0.7"}, minimize=COST)
+    assert len(loads) == 1 and known == [[], *([row.result.policy] for row in table.rows[:2])]
+
+
+@pytest.mark.parametrize("thresholds", [["0.6", "0.7", "0.8"], ["0.8", "0.7", "0.6"]])
+def test_a_milder_promise_never_looks_dearer(model, monkeypatch, thresholds):
+    def stops_short(mdp, request, progress):
+        """For p=0.6 it finds only the dearest policy."""
+        if "3/5" not in str(request.formula) and "0.6" not in str(request.formula):
+            yield from synthesise(mdp, request, progress)
+            return
+        yield experiment.Improved(pyglue.solve(mdp, maximize=COST).policy, Fraction(5))
+        yield Bounded(Fraction(0), pyglue.core.proof.Proof.EXACT, request.options.scope)
+        yield Finished(pyglue.core.proof.Open("stopped"))
+
+    monkeypatch.setattr(experiment, "synthesise", stops_short)
+    table = pyglue.experiment(model, PROMISE, {"luck": 0.5, "p": thresholds}, minimize=COST)
+    assert {row.written["p"]: row.value for row in table} == {"0.6": 3, "0.7": 3, "0.8": 4}
+    assert "with the policy found for p=0.7" in str(table)
