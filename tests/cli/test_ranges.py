@@ -86,10 +86,11 @@ def test_a_value_that_the_model_refuses_loses_no_other_row(model):
     assert status == 2
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_rows(tmp_path):
     (file := tmp_path / "line.nm").write_text("mdp const int n; module m x : [0..n]; [] x<n -> (x'=x+1); endmodule")
-    page, question = tmp_path / "page.html", ("check", file, "-f", "Pmax=? [ G x<5 ]", "--max-states", 10**9)
-    status, result = run_json(*question, "-c", "n=1:100000000:200000001", "--time-limit", 5, "--html", page)
+    page, question = tmp_path / "page.html", ("check", file, "-f", "Pmax=? [ F x=n ]", "--max-states", 10**9)
+    status, result = run_json(*question, "-c", "n=1:100000000:200000001", "--time-limit", 4, "--html", page)
     first, second, third = result["experiments"]
     assert (status, first["value"], second["verdict"], third["reason"]) == (3, "1", "unknown", "not begun")
     assert "1 of 3 rows" in page.read_text()
