@@ -6,6 +6,7 @@ from math import ceil, floor, log10
 
 from pyglue.core.arrays import nearest_float
 from pyglue.core.numbers import Algebraic, Enclosure, Value
+from pyglue.questions.tradeoff import TradeoffPoint
 
 LEFT, RIGHT, TOP, BOTTOM = 76, 620, 24, 400
 _LARGEST = 1e300
@@ -19,7 +20,7 @@ class Sample:
     """None where there is no policy."""
     is_proved: bool = True
     bound: Value | None = None
-    label: str = ""
+    number: int | None = None
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Dot:
     y: float
     is_proved: bool
     bound: float | None
-    label: str
+    number: int | None
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,21 @@ class Chart:
     """Whether no point is left out for an infinite or enormous value."""
     frame: tuple[int, int, int, int] = LEFT, RIGHT, TOP, BOTTOM
 
+    @property
+    def dots(self) -> list[Dot]:
+        return [dot for line in self.lines for dot in line.dots]
+
 
 def as_float(value: Value | Enclosure) -> float:
     return nearest_float(value.lower if isinstance(value, Algebraic | Enclosure) else value)
 
 
-def chart_of(lines: Mapping[str, Sequence[Sample]], answers: tuple[str, str] | None = None) -> Chart | None:
+def chart_of(points: Sequence[TradeoffPoint]) -> Chart | None:
+    samples = [Sample(as_float(p.values[0]), p.values[1], p.optimal, number=n) for n, p in enumerate(points, 1)]
+    return chart_of_lines({"": samples})
+
+
+def chart_of_lines(lines: Mapping[str, Sequence[Sample]], answers: tuple[str, str] | None = None) -> Chart | None:
     """None if there is no point to draw. `answers` are the names of the heights 0 and 1, if there are no others."""
     given = [sample for line in lines.values() for sample in line]
     drawn = list(filter(_is_drawn, given))
@@ -69,7 +79,7 @@ def chart_of(lines: Mapping[str, Sequence[Sample]], answers: tuple[str, str] | N
                 crosses.append(across.place(one.x))
             else:
                 bound = up.place(as_float(one.bound)) if one.bound is not None and _fits(one.bound) else None
-                dots.append(Dot(across.place(one.x), up.place(as_float(one.y)), one.is_proved, bound, one.label))
+                dots.append(Dot(across.place(one.x), up.place(as_float(one.y)), one.is_proved, bound, one.number))
         return Line(name, dots, crosses)
 
     y_ticks = [(up.place(height), name) for height, name in enumerate(answers)] if answers else up.ticks

@@ -11,7 +11,7 @@ from pyglue.core.ranges import show_constants
 from pyglue.core.spelling import printable, read_number
 from pyglue.questions.experiment import Row
 from pyglue.search.results import Result
-from pyglue.views.chart import Chart, Sample, as_float, chart_of
+from pyglue.views.chart import Chart, Sample, as_float, chart_of_lines
 
 _WIDTHS = 7, 11, 15, 13
 """Rows are printed before the later ones are known, so the columns after the constants have fixed widths."""
@@ -99,7 +99,7 @@ class Experiment:
                 sample = Sample(x, result.value, is_proved=not result.is_gap_wide, bound=result.bound)
             others = {name: one for name, one in row.written.items() if name != across}
             lines.setdefault(show_constants(others), []).append(sample)
-        return chart_of({name: sorted(line, key=lambda one: one.x) for name, line in lines.items()}, answers)
+        return chart_of_lines({name: sorted(line, key=lambda one: one.x) for name, line in lines.items()}, answers)
 
 
 def _optimum(result: Result) -> list[str]:

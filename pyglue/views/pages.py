@@ -12,7 +12,7 @@ from pyglue.questions.synthesis import queries_of
 from pyglue.questions.tradeoff import TradeoffPoint
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
-from pyglue.views.chart import Sample, as_float, chart_of
+from pyglue.views.chart import chart_of
 from pyglue.views.comparison import MOST_POLICIES, MOST_ROWS, Alignment, compare
 from pyglue.views.drawing import draw, draw_memory
 from pyglue.views.excerpt import excerpt_of
@@ -59,17 +59,13 @@ def tradeoff_page(
 ) -> str:
     header, rows = curve(goals, points, request, mdp)
     numbered = [[str(number), *row] for number, row in enumerate(rows, 1)]
-    samples = [
-        Sample(as_float(point.values[0]), point.values[1], point.optimal, label=str(number))
-        for number, point in enumerate(points, 1)
-    ]
     return _render(
         "tradeoff.html",
         mdp,
         request,
         result,
         goals=goals,
-        chart=chart_of({"": samples}),
+        chart=chart_of(points),
         sections=[Section("Points", (), ["policy", *header], numbered)] if points else [],
         **_pictures(
             mdp, [point.policy for point in points], [*queries_of(request), *(goal.query for goal in goals)], axes
