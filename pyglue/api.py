@@ -40,7 +40,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit
 from pyglue.search.request import Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
-from pyglue.views.explanation import Explanation
+from pyglue.views.explanation import Explanation, page_of
 from pyglue.views.export.formats import POLICY_FORMATS
 from pyglue.views.maps.grid import Axes
 
@@ -92,6 +92,7 @@ def solve(
             "within": exact_number("within", within),
         }
         mdp, request = request_of(mdp, formula, settings, objectives, **wanted, tree=bool(tree))
+        result.page = partial(page_of, mdp, request)
         mdp = observed_model(mdp, request, limit := limit_of(time_limit))
         for event in run_within(limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
@@ -159,7 +160,7 @@ def explain(
         raise InputError(f"effort={effort}: it must be a positive number of seconds")
     require_own_policy(mdp, policy)
     mdp, request = request_of(mdp, formula, settings)
-    explanation = Explanation(mdp, request)
+    explanation = Explanation(mdp, request, Result(page=partial(page_of, mdp, request)))
     try:
         explanation.mdp = mdp = observed_model(mdp, request, limit := limit_of(time_limit))
         policy = policy and carried_over(policy, mdp)

@@ -26,7 +26,7 @@ from pyglue.search.results import Event, Result
 from pyglue.views.as_json import verdict_fields
 from pyglue.views.export.drn import to_drn
 from pyglue.views.export.formats import POLICY_FORMATS
-from pyglue.views.maps.grid import required_grid
+from pyglue.views.maps.grid import require_map
 from pyglue.views.text import optimum_line, verdict_line
 
 _SUFFIXES = {"program": ".txt", "nl": ".nl", "smt2": ".smt2"}
@@ -35,7 +35,7 @@ _SUFFIXES = {"program": ".txt", "nl": ".nl", "smt2": ".smt2"}
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     inputs = Inputs(options, progress)
     if options.what == "map":
-        required_grid(inputs.mdp, options.axes)  # A refusal should not wait for the search.
+        require_map(inputs.mdp, options.axes)  # A refusal should not wait for the search.
     elif options.axes is not None:
         raise InputError(f"--map names the axes of `export map`, and does not apply to `export {options.what}`")
     if options.what not in POLICY_EXPORTS and (options.policy or options.tree or inputs.goals()):

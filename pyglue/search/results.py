@@ -1,13 +1,16 @@
 """What a synthesis reports as it goes, and the result that those events add up to."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from pyglue.checker.checker import Checker
+from pyglue.core.arguments import checked
 from pyglue.core.display import Displayed
 from pyglue.core.numbers import Enclosure, Value, relative_gap, show_value
 from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import End, Open, Proof, Scope
+from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.runtime.progress import Progress
 
@@ -108,6 +111,8 @@ class Result(Displayed):
     bound_proof: Proof | None = field(default=None, kw_only=True)
     values: list[Value | Enclosure] = field(default_factory=list, kw_only=True)
     """With an objective, the value of each policy."""
+    page: Callable[..., str] | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """Makes the page of a result. It knows the model and the question, and comes from a layer that can draw."""
     _is_provisional: bool = field(default=False, init=False, repr=False, compare=False)
     _weakest: Proof = field(default=Proof.EXACT, init=False, repr=False, compare=False)
 
@@ -137,6 +142,13 @@ class Result(Displayed):
     @property
     def policy(self) -> Policy | None:
         return self.policies[0] if self.policies else None
+
+    @checked
+    def html(self, map: str | Sequence[str] | None = None) -> str:
+        """The self-contained page of `--html`. `map` names the two variables of its maps."""
+        if self.page is None:
+            raise InputError("this result does not know its question; only one from solve() or explain() has a page")
+        return self.page(self, map)
 
     def record(self, event: Event) -> None:
         match event:

@@ -1,4 +1,4 @@
-"""The MDP with a policy on it: what each box and arrow says."""
+"""A small MDP with a policy on it: what each box and arrow says."""
 
 import textwrap
 from collections.abc import Collection
@@ -8,9 +8,9 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Algebraic, Number
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.core.spelling import printable, show_scalar
-from pyglue.core.starts import added_state
+from pyglue.core.starts import added_state, initial_states
 from pyglue.questions.explanation.findings import Use
-from pyglue.views.excerpt import Excerpt, excerpt_of, likeliest_states, steps_from
+from pyglue.views.excerpt import likeliest_states, steps_from, whole_model
 from pyglue.views.export.chains import entry_odds
 from pyglue.views.layout import LINE_HEIGHT, Layout, Pair, lay_out
 from pyglue.views.modes import mode_changes
@@ -49,7 +49,6 @@ class Drawing:
     states: list[State]
     arrows: list[Arrow]
     layout: Layout
-    excerpt: Excerpt | None = None
 
     @property
     def count(self) -> int:
@@ -80,15 +79,18 @@ def draw_memory(policy: Policy) -> Drawing | None:
     return _laid_out(states, arrows)
 
 
-def _laid_out(states: list[State], arrows: dict[tuple[int, int], Arrow], excerpt: Excerpt | None = None) -> Drawing:
+def _laid_out(states: list[State], arrows: dict[tuple[int, int], Arrow]) -> Drawing:
     captions = {link: _size(arrow.rows, _SMALL_PRINT, _PADDING / 2) for link, arrow in arrows.items()}
-    return Drawing(states, list(arrows.values()), lay_out([state.size for state in states], captions), excerpt)
+    return Drawing(states, list(arrows.values()), lay_out([state.size for state in states], captions))
 
 
-def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[Use] = ()) -> Drawing:
-    excerpt = excerpt_of(policy)
-    numbers = {state: number for number, state in enumerate(excerpt.states)}
-    reached = set(likeliest_states(policy, len(numbers)) if excerpt.whole else numbers)
+def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[Use] = ()) -> Drawing | None:
+    """None if the model is too large for a graph that can be read."""
+    if (everything := whole_model(policy)) is None:
+        return None
+    numbers = {state: number for number, state in enumerate(everything)}
+    reached = set(likeliest_states(policy, len(numbers)))
+    first = initial_states(policy.mdp)[0]
     marks = {**dict.fromkeys(necessary, "necessary"), **dict.fromkeys(forbidden, "forbidden")}
     states, arrows = [], {}
     for source in numbers:
@@ -97,19 +99,19 @@ def draw(policy: Policy, necessary: Collection[Use] = (), forbidden: Collection[
             states.append(_ORIGIN)
             captions = {target: [odds] for target, odds in entry_odds(policy, _short).items()}
         else:
-            rows = _rows(policy, source, excerpt, marks)
+            rows = _rows(policy, source, first, marks)
             size = _size([text for _, text in rows], 1, _PADDING)
             states.append(State(policy.mdp.names[source[1]], rows, size, source in reached))
-            captions = _captions(policy, source, excerpt.whole)
+            captions = _captions(policy, source)
         for target, caption in captions.items():
             if target in numbers:
                 arrows[numbers[source], numbers[target]] = Arrow(caption, steps.get(target, 0))
-    return _laid_out(states, arrows, excerpt)
+    return _laid_out(states, arrows)
 
 
-def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, str]) -> list[Row]:
+def _rows(policy: Policy, at: PolicyState, first: int, marks: dict[Use, str]) -> list[Row]:
     (mode, state), mdp = at, policy.mdp
-    rows = [("name", line) for line in _wrapped(_telling_name(mdp, state, excerpt))]
+    rows = [("name", line) for line in _wrapped(_telling_name(mdp, state, first))]
     if policy.memory:
         rows.append(("aside", _clipped(f"mode {policy.mode_name(mode)}")))
     labels = [label for label in mdp.labels if mdp.label(label)[state] and label != "init"]
@@ -130,24 +132,18 @@ def _rows(policy: Policy, at: PolicyState, excerpt: Excerpt, marks: dict[Use, st
         rows.append(("aside", "any action"))
     if at in policy.draws:
         rows.append(("aside", "draws the next mode"))
-    if lost := sum(p for target, p in steps_from(policy, at).items() if target not in excerpt.states):
-        rows.append(("aside", f"{lost:.2g} elsewhere"))
     return rows
 
 
-def _telling_name(mdp: Mdp, state: int, excerpt: Excerpt) -> str:
+def _telling_name(mdp: Mdp, state: int, first: int) -> str:
     """Shortens a long valuation to the variables that differ from those of the first box."""
-    first = next(one for _, one in excerpt.states if one != added_state(mdp))
     if len(mdp.names[state]) <= _COLUMNS or state == first:
         return mdp.names[state]
     changed = [f"{name}={show_scalar(own[state])}" for name, own in mdp.variables.items() if own[state] != own[first]]
     return f"…{','.join(changed)}" if 0 < len(changed) < len(mdp.variables) else mdp.names[state]
 
 
-def _captions(policy: Policy, source: PolicyState, whole: bool) -> dict[PolicyState, list[str]]:
-    """A whole model shows each action's own probabilities, and an excerpt those of the induced chain."""
-    if not whole:
-        return {target: [f"{p:.2g}"] for target, p in steps_from(policy, source).items()}
+def _captions(policy: Policy, source: PolicyState) -> dict[PolicyState, list[str]]:
     captions: dict[PolicyState, list[str]] = {}
     drawn, modes = policy.draws.get(source, {}), policy.next_modes(*source)
     for place, (action, successors) in enumerate(policy.mdp.choices[source[1]]):

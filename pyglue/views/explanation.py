@@ -1,6 +1,9 @@
-"""What `explain` returns."""
+"""What `explain` returns, and the page of what `solve` returns. What draws them is imported only when needed."""
 
 from pyglue.core.arguments import checked
+from pyglue.core.mdp import Mdp
+from pyglue.search.request import Request
+from pyglue.search.results import Result
 from pyglue.views.findings import Findings
 from pyglue.views.maps.grid import Axes
 
@@ -14,3 +17,9 @@ class Explanation(Findings):
         from pyglue.views.pages import explanation_page
 
         return explanation_page(self, map)
+
+
+def page_of(mdp: Mdp, request: Request, result: Result, axes: Axes) -> str:
+    from pyglue.views.pages import result_page
+
+    return result_page(mdp, request, result, axes)

@@ -1,29 +1,29 @@
 """The three pages, and notebook cells. They have no scripts, and the templates escape all names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pyglue.core.display import counted
 from pyglue.core.mdp import Mdp
-from pyglue.core.numbers import show_value
 from pyglue.core.policy import Policy
 from pyglue.core.starts import state_count
+from pyglue.errors import InputError
 from pyglue.logic.formulas import TRUE, Query, conjuncts
+from pyglue.questions.explanation.trouble import lost_triggers
 from pyglue.questions.synthesis import queries_of
 from pyglue.questions.tradeoff import TradeoffPoint
+from pyglue.search.promises import Promise, promises
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.views.chart import chart_of
 from pyglue.views.comparison import MOST_POLICIES, MOST_ROWS, Alignment, compare
-from pyglue.views.drawing import draw, draw_memory
-from pyglue.views.excerpt import excerpt_of
-from pyglue.views.export.trees import tree_lines
 from pyglue.views.findings import Findings
 from pyglue.views.layout import LINE_HEIGHT
-from pyglue.views.maps.grid import Axes, Grid, grid_of, required_grid
-from pyglue.views.maps.remarks import Remarks
-from pyglue.views.modes import ModeNames, mode_changes
+from pyglue.views.maps.grid import Axes, require_map
+from pyglue.views.pictures import Pictures
+from pyglue.views.summary import figures
 from pyglue.views.templating import TEMPLATES
-from pyglue.views.text import achievements, curve, mark, policies_meant, short_tree, show_steps, verdict_line
+from pyglue.views.text import achievements, curve, show_steps, verdict_line
 from pyglue.views.wording import (
     Section,
     account_section,
@@ -33,19 +33,21 @@ from pyglue.views.wording import (
     problem_sections,
 )
 
-_LONG_TABLE, _MOST_LEAVES = 12, 60
 TEMPLATES.filters["side_by_side"] = compare
 TEMPLATES.globals |= {"most_rows": MOST_ROWS, "line_height": LINE_HEIGHT}
 
 
 def result_page(mdp: Mdp, request: Request, result: Result, axes: Axes = None) -> str:
+    kept = _promises(result.policies, request)
+    trouble = lost_triggers(mdp, request) if result.verdict == "unsat" else {}
     return _render(
         "result.html",
         mdp,
         request,
         result,
-        sections=[*_optimum(mdp, request, result), *_achieved(result)],
-        **_pictures(mdp, result.policies, queries_of(request), axes),
+        figures=list(figures(mdp, request, result, kept)),
+        sections=_trouble(mdp, trouble) if result.verdict == "unsat" else _achieved(result),
+        pictures=Pictures(mdp, result.policies, queries_of(request), axes, promises=kept, trouble=trouble),
     )
 
 
@@ -67,7 +69,7 @@ def tradeoff_page(
         goals=goals,
         chart=chart_of(points),
         sections=[Section("Points", (), ["policy", *header], numbered)] if points else [],
-        **_pictures(
+        pictures=Pictures(
             mdp, [point.policy for point in points], [*queries_of(request), *(goal.query for goal in goals)], axes
         ),
     )
@@ -77,8 +79,8 @@ def explanation_page(explanation: Findings, axes: Axes = None) -> str:
     mdp, request, result, account = explanation.mdp, explanation.request, explanation.result, explanation.account
     policies = [account.policy] if account else []
     policies += [policy for policy in result.policies if not account or _differ(policy, account.policy)]
-    sections = _optimum(mdp, request, result)
-    sections += [account_section(account)] if account and account.subformulas else []
+    kept = _promises(policies, request)
+    sections = [account_section(account)] if account and account.subformulas else []
     sections += [Section("Expected steps", [show_steps(steps)]) for steps in result.steps[:1] if steps]
     return _render(
         "explanation.html",
@@ -89,7 +91,10 @@ def explanation_page(explanation: Findings, axes: Axes = None) -> str:
         lead=[*lead_sections(explanation), *([] if policies else problem_sections(explanation))],
         sections=[*sections, *(problem_sections(explanation) if policies else [])],
         legend=legend_section(explanation.derivation) if explanation.derivation else None,
-        **_pictures(mdp, policies, queries_of(request), axes, explanation),
+        figures=list(figures(mdp, request, result, kept)),
+        pictures=Pictures(
+            mdp, policies, queries_of(request), axes, promises=kept, trouble=_breaches(explanation), found=explanation
+        ),
         derivation=explanation.derivation,
     )
 
@@ -111,50 +116,27 @@ def notebook_cell(shown: object) -> str:
             policies = [account.policy] if account else shown.result.policies
             sections = [*lead_sections(shown), *_achieved(shown.result), *problem_sections(shown)]
     mdp = policies[0].mdp if policies else mdp
-    pictures = _pictures(mdp, policies, queries, None, found) if mdp else {}
+    pictures = Pictures(mdp, policies, queries, trouble=_breaches(found) if found else {}, found=found) if mdp else None
     return TEMPLATES.get_template("notebook.html").render(
-        summary=repr(shown)[1:-1], sections=sections, mdp=mdp, **pictures
+        summary=repr(shown)[1:-1], sections=sections, pictures=pictures
     )
 
 
 def map_file(policy: Policy, axes: Axes = None, queries: Sequence[Query] = ()) -> str:
-    return map_svg(required_grid(policy.mdp, axes), [policy], queries) + "\n"
-
-
-def map_svg(
-    grid: Grid, policies: Sequence[Policy], queries: Sequence[Query] = (), remarks: Remarks | None = None
-) -> str:
-    from pyglue.views.maps.picture import Picture  # It needs scipy.
-
-    return TEMPLATES.get_template("map.svg").render(map=Picture(grid, policies, queries, remarks))
-
-
-def _pictures(
-    mdp: Mdp, policies: Sequence[Policy], queries: Sequence[Query], axes: Axes, found: Findings | None = None
-) -> dict[str, Any]:
-    """What the templates show of a model and its policies."""
-    grid, names = grid_of(mdp, axes), ModeNames(policies[:MOST_POLICIES])
-    brief = [*map(names.shortened, policies[:MOST_POLICIES]), *policies[MOST_POLICIES:]]
-    tree = short_tree(brief[0], _LONG_TABLE, _MOST_LEAVES) if len(policies) == 1 else None
-    first = policies[0] if policies else Policy(mdp, mdp.memory, {})
-    necessary, forbidden = (found.necessary, found.forbidden) if found else ([], [])
-    remarks = Remarks.of(first, found.claims, found.why, found.conflict) if found and grid else None
-    return {
-        "states": state_count(mdp),
-        "policies": brief,
-        "map": grid and map_svg(grid, brief, queries, remarks),
-        "drawing": draw(first, necessary, forbidden) if not grid or excerpt_of(first).whole else None,
-        "tree": tree and tree_lines(tree, briefly=True),
-        "automaton": draw_memory(brief[0]) if policies else None,
-        "memory": _memory(brief) + ([Section("Names of modes", (), names.header, names.rows)] if names.rows else []),
-    }
+    require_map(policy.mdp, axes)
+    pictures = Pictures(policy.mdp, [policy], queries, axes)
+    if not (svg := pictures.arrows or pictures.actions):
+        raise InputError("the policy's runs are over before their first step, so a map has nothing to show")
+    return svg + "\n"
 
 
 def _render(template: str, mdp: Mdp, request: Request, result: Result, **parts: Any) -> str:
     return TEMPLATES.get_template(template).render(
         verdict=result.verdict,
+        tone="unknown" if result.is_gap_wide else result.verdict,
         headline=verdict_line(result, request, mdp, len(result.policies)),
         requirements=[] if request.formula == TRUE else conjuncts(request.formula),
+        states=state_count(mdp),
         choices=int(mdp.transitions.first_choice[state_count(mdp)]),
         **parts,
     )
@@ -164,23 +146,27 @@ def _differ(one: Policy, other: Policy) -> bool:
     return one is not other and len(Alignment([one, other]).differing()) > 0
 
 
-def _memory(policies: Sequence[Policy]) -> list[Section]:
-    if not policies or not policies[0].memory:
-        return []
-    changes = mode_changes(policies[0], MOST_ROWS)
-    title = "Memory" if len(policies) == 1 else "Memory of policy 1"
-    omitted = [f"{changes.total - MOST_ROWS} more changes are left out."] if changes.total > MOST_ROWS else []
-    return [Section(title, [changes.summary, *omitted], changes.header, changes.rows)]
+def _promises(policies: Sequence[Policy], request: Request) -> list[Promise]:
+    return promises(policies[0], request.formula, request.goal) if policies else []
 
 
-def _optimum(mdp: Mdp, request: Request, result: Result) -> list[Section]:
-    if result.value is None or result.bound is None:
-        return []
-    attained = {True: "attained", False: "approached but never attained", None: "not proved to be attained"}
-    limit = f"{show_value(result.bound)}, {attained[result.attained]}{mark(result.bound_proof)}"
-    row = [str(request.goal), show_value(result.value), limit]
-    beyond = f"no {policies_meant('policy', result.scope, request, mdp)} beats"
-    return [Section("Optimum", (), ["objective", "this policy", beyond], [row])]
+def _breaches(found: Findings) -> dict[str, list[int]]:
+    thresholds = found.conflict.thresholds if found.conflict else ()
+    return {one.requirement: [found.mdp.state_number(at.state) for at in one.states] for one in thresholds}
+
+
+def _trouble(mdp: Mdp, lost: Mapping[str, Sequence[int]]) -> list[Section]:
+    sections = [
+        Section(
+            f"Where {bound} fails",
+            [f"It is triggered in {counted(len(states), 'state')} in which no policy meets it. The worst come first."],
+            ["state"],
+            [[mdp.names[state]] for state in states[:MOST_ROWS]],
+        )
+        for bound, states in lost.items()
+    ]
+    advice = "`explain` names the requirements that conflict, and looks for repairs and for the states that break them."
+    return [*sections, Section("What next", [advice])]
 
 
 def _achieved(result: Result) -> list[Section]:

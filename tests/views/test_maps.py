@@ -20,7 +20,7 @@ from pyglue.views.export.formats import POLICY_FORMATS
 from pyglue.views.maps.grid import grid_of
 from pyglue.views.maps.picture import Picture
 from pyglue.views.maps.traffic import STAYS, Traffic
-from pyglue.views.pages import map_svg, result_page
+from pyglue.views.pages import result_page
 from pyglue.views.text import alternatives_text, policy_text
 
 # The names mislead on purpose.
@@ -120,7 +120,7 @@ def test_few_modes_get_a_panel_each(modes, panels, merged):
 
 def test_a_large_map_is_small_and_names_stay_text():
     mdp = room(70, label="<b>&")
-    svg = map_svg(grid_of(mdp), [taking(mdp, {(x, y): "west south" for x in range(70) for y in range(70)})])
+    svg = export_policy(taking(mdp, {(x, y): "west south" for x in range(70) for y in range(70)}), "map")
     texts = list(ElementTree.fromstring(svg).itertext())
     assert len(svg) < 200_000 and "<b>&" in texts and "An arrow stands for the busiest of 3 × 3 cells." in texts
 
@@ -177,7 +177,7 @@ def test_a_map_is_exported_as_a_picture_with_a_size_of_its_own(tmp_path):
 
 def test_a_map_needs_coordinates():
     assert "goal" in set(ElementTree.fromstring(export_policy(taking(room(3), along_the_edge(3)), "map")).itertext())
-    with pytest.raises(InputError, match="name two with map="):
+    with pytest.raises(InputError, match="a map needs variables"):
         export_policy(solve(load_model(EXAMPLES / "fork.lp"), 'P>0 [ F "a" ]').policy, "map")
 
 

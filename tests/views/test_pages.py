@@ -10,7 +10,7 @@ from math import inf
 
 import pytest
 from command import run
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import mdps, policies
 from support import EXAMPLES
@@ -95,7 +95,7 @@ def test_a_problem_without_a_policy_shows_its_core():
     assert page.count("h1", "unsat") == 1 and 'P>=0.5 [ F G "a" ]' in page.text
 
 
-def test_a_large_model_shows_its_likeliest_part_and_says_so():
+def test_a_large_model_gets_runs_in_place_of_a_graph():
     size, rare = 10_000, Fraction(1, 100)
     choices = [
         (Choice("on", (((s + 1) % size, 1 - rare), ((s + 5000) % size, rare))), Choice("stay", ((s, Fraction(1)),)))
@@ -104,20 +104,14 @@ def test_a_large_model_shows_its_likeliest_part_and_says_so():
     mdp = Mdp([f"s{s}" for s in range(size)], 0, choices, {})
     policy = Policy(mdp, None, {(0, s): {0: Fraction(1)} for s in range(size)})
     html = result_page(mdp, Request(formula=parse_formula("true")), Result("sat", "exact", policies=[policy]))
-    assert len(html) < 100_000 and "9800 less likely states are left out" in html and "0.01 elsewhere" in html
-    assert [state.title for state in draw(policy).states] == [f"s{s}" for s in range(24)]
-
-
-def test_a_dense_model_shows_fewer_states():
-    anywhere = (Choice("jump", tuple((state, Fraction(1, 20)) for state in range(20))),)
-    drawing = draw(Policy(Mdp([f"s{state}" for state in range(20)], 0, [anywhere] * 20, {}), None, {}))
-    assert (len(drawing.states), len(drawing.arrows), drawing.excerpt.complete) == (10, 100, False)
+    assert len(html) < 100_000 and "9800 less likely states are left out" in html
+    assert draw(policy) is None and Page(html).count("g", "run") == 3
 
 
 @settings(max_examples=max(settings().max_examples // 4, 1))
-@given(mdps(max_states=12, max_actions=3, memory=True), st.data())
+@given(mdps(max_states=8, max_actions=3, memory=True), st.data())
 def test_boxes_keep_apart_and_inside_the_drawing(mdp, data):
-    drawing = draw(data.draw(policies(mdp)))
+    assume(drawing := draw(data.draw(policies(mdp))))
     (width, height), sizes = drawing.layout.size, [state.size for state in drawing.states]
     boxes = list(zip(drawing.layout.centres, sizes, strict=True))
     assert all(w / 2 - 1 < x < width - w / 2 + 1 and h / 2 - 1 < -y < height - h / 2 + 1 for (x, y), (w, h) in boxes)

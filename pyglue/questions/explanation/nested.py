@@ -1,22 +1,17 @@
 """How far a bound inside another must be weakened before a policy exists, and the states that violate it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import count
-
-import numpy as np
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
 from pyglue.core.bisection import Bisection, Endpoint
 from pyglue.core.policy import Policy
 from pyglue.core.proof import Open, Proof
-from pyglue.core.space import PolicySpace
-from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Comparison, Formula, Not, Reward, is_share
+from pyglue.logic.formulas import TRUE, Comparison, Formula, Not, Reward, is_share
 from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.explanation.decimals import decimal_between, shortest_between
 from pyglue.questions.explanation.findings import Breach, Threshold
@@ -24,10 +19,9 @@ from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, 
 from pyglue.questions.explanation.questions import Questions
 from pyglue.questions.explanation.repairs import is_vacuous
 from pyglue.questions.explanation.subformulas import places_asked
+from pyglue.questions.explanation.trouble import lost_states
 from pyglue.runtime.work import Budget
-from pyglue.search.bounds.objectives import Objective
-from pyglue.search.bounds.root import best_for, out_of_reach
-from pyglue.search.search import Search, Solution
+from pyglue.search.search import Solution
 
 _STRIDE = 1000
 """Ever milder thresholds are tried on a winner until it meets one. Each is milder than the last by this factor."""
@@ -166,7 +160,8 @@ class _NestedWeakening:
 
     def _breaches(self) -> list[Breach]:
         """Lists the states that violate the bound under the policy found, or else under all policies, worst first."""
-        mdp, wanted, lost = self._questions.space.mdp, self._wanted, self._out_of_reach()
+        mdp, wanted = self._questions.space.mdp, self._wanted
+        lost = lost_states(mdp, self._member, wanted, self._questions.options, self._questions.progress)
         checker = Checker(policy := self._winner or Policy(mdp, None, {}))
         # With the original threshold, `places_asked` would not follow a run beyond its first violation.
         lenient = self._met if self._winner else self._beyond_all_values()
@@ -187,18 +182,3 @@ class _NestedWeakening:
     def _beyond_all_values(self) -> Fraction:
         sign = self._milder
         return self._end + sign if self._end is not None else sign * (abs(self._missed) + 1) * _STRIDE**2
-
-    def _out_of_reach(self) -> dict[int, float]:
-        """The states in which no policy at all meets the bound, each with a score that is lowest for the worst."""
-        questions = self._questions
-        options = replace(questions.options, rules=None)
-        with suppress(LimitError):
-            space = PolicySpace.with_memory(questions.space.mdp, None, options.limits)
-            with Search(space, And((TRUE, self._member)), options, questions.progress) as search:
-                problem, products = search.problem, search.products
-                if abs(literal := problem.closure.add(self._wanted)) in problem.nested:
-                    objective = Objective.of(problem, literal)
-                    if optimum := best_for(products, objective, np.ones(products.parameters.count, dtype=bool)):
-                        lost = np.flatnonzero(out_of_reach(optimum, objective))
-                        return dict(zip(lost.tolist(), optimum.estimates[lost].tolist(), strict=True))
-        return {}

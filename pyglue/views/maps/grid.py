@@ -38,7 +38,7 @@ class Grid:
 
     @property
     def runs_down(self) -> bool:
-        return "row" in self.y.name.lower()
+        return runs_down(self.y.name)
 
     @cached_property
     def rows(self) -> Indices:
@@ -54,8 +54,7 @@ class Grid:
 
     @cached_property
     def is_trap(self) -> Mask:
-        model = self.mdp.transitions
-        return ~marks(model.sources[model.sources != model.targets], len(model))
+        return traps(self.mdp)
 
     @cached_property
     def is_shown(self) -> Mask:
@@ -99,10 +98,29 @@ def grid_of(mdp: Mdp, axes: Axes = None) -> Grid | None:
     return Grid(mdp, *pair, [feature for feature in features if feature not in pair])
 
 
-def required_grid(mdp: Mdp, axes: Axes) -> Grid:
-    if not (grid := grid_of(mdp, axes)):
-        raise InputError("no two variables of the model move as coordinates do; name two with --map X,Y, or export dot")
-    return grid
+def require_map(mdp: Mdp, axes: Axes) -> None:
+    if not grid_of(mdp, axes) and not coordinates_of(mdp):
+        raise InputError("a map needs variables, or names such as (3,4), and the model's states have none; export dot")
+
+
+def traps(mdp: Mdp) -> Mask:
+    """The states that cannot be left."""
+    model = mdp.transitions
+    return ~marks(model.sources[model.sources != model.targets], len(model))
+
+
+def runs_down(name: str) -> bool:
+    """Whether the axis with this name counts from the top."""
+    return "row" in name.lower()
+
+
+def has_usual_names(one: Feature, other: Feature) -> bool:
+    return _are_across_and_up(one, other) or _are_across_and_up(other, one)
+
+
+def _are_across_and_up(x: Feature, y: Feature) -> bool:
+    names = x.name.lower(), y.name.lower()
+    return any(across in names[0] and names[0].replace(across, up) == names[1] for across, up in _USUAL_NAMES)
 
 
 def _extent(feature: Feature) -> int:
@@ -124,7 +142,7 @@ def _named(features: list[Feature], axes: str | Sequence[str]) -> tuple[Feature,
 def _guess(mdp: Mdp, features: list[Feature]) -> tuple[Feature, Feature] | None:
     """A coordinate changes alone, and mostly by one. It must both rise and fall, unless it has a usual name."""
     model, walking = mdp.transitions, {}
-    kept = marks(model.sources[model.sources != model.targets], len(model))[model.targets]
+    kept = ~traps(mdp)[model.targets]
     kept &= model.sources < state_count(mdp)
     sources, targets = model.sources[kept], model.targets[kept]
     for feature in features:
@@ -138,8 +156,7 @@ def _guess(mdp: Mdp, features: list[Feature]) -> tuple[Feature, Feature] | None:
         if walking[one][walking[other] == 0].any() and walking[other][walking[one] == 0].any()
     ]
     for x, y in (pair for both in pairs for pair in (both, both[::-1])):
-        names = x.name.lower(), y.name.lower()
-        if any(across in names[0] and names[0].replace(across, up) == names[1] for across, up in _USUAL_NAMES):
+        if _are_across_and_up(x, y):
             return x, y
     free = [one for one, change in walking.items() if _extent(one) > 2 and 1 in change and -1 in change]
     pairs = [pair for pair in pairs if all(one in free for one in pair)]

@@ -17,11 +17,11 @@ from pyglue.core.starts import initial_states
 from pyglue.logic.formulas import Query
 from pyglue.views.maps.grid import Grid
 from pyglue.views.maps.remarks import Remarks
+from pyglue.views.maps.sheet import MOST_PANELS
 from pyglue.views.maps.traffic import STAYS, Traffic, headings
 
 Case = dict[Feature, int]
 """What the states of a panel have in common."""
-MOST_PANELS = 8
 _SMALLEST_MARK, _INSET = 9, 2
 _WIDTH, _LARGEST_CELL, _SMALLEST_CELL, _MARGIN = 900, 44, 13, 40
 _LEVELS = (0.004, 0.04, 0.15, 0.4, 0.8)

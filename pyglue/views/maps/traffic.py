@@ -1,44 +1,26 @@
-"""Where a policy goes and how often. These are estimates in floating point, for pictures only."""
+"""The directions and the route of a policy on a grid. These are estimates in floating point, for pictures only."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from pyglue.core.arrays import Floats, Indices, Mask, entries, owners
-from pyglue.core.chain import Chain
-from pyglue.core.graphs import expected_visits
+from pyglue.core.arrays import Indices, Mask, entries, marks, owners
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
-from pyglue.questions.explanation.decided import decided_nodes
-from pyglue.views.maps.grid import Grid
+from pyglue.views.maps.grid import Grid, has_usual_names
+from pyglue.views.runs import Runs
 
 STAYS = 8
 """The heading of an action that stays in its cell. Headings 0 to 7 are 45 degrees apart, clockwise from the right."""
 _LEAST_DRIFT = 0.2
 
 
-class Traffic:
-    """A run ends in a trap, where all queries are decided, or where the policy leaves the choice open."""
-
+class Traffic(Runs):
     def __init__(self, grid: Grid, policy: Policy, queries: Sequence[Query] = ()) -> None:
-        self.grid, self.policy = grid, policy
-        self.chain = chain = Chain.reachable(policy)
-        self.is_end: Mask = (
-            chain.left_out | grid.is_trap[chain.states] | decided_nodes(chain, queries or policy.purpose)
-        )
-        self.shares = chain.shares.floats
-        weights = chain.probabilities.floats * self.shares[chain.action] * ~self.is_end[chain.sources]
-        self._steps = csr_matrix((weights, (chain.sources, chain.targets)), (chain.size, chain.size))
-        self._steps.eliminate_zeros()
-
-    @cached_property
-    def visits(self) -> Floats:
-        """The expected visits to each node. Adding up steps would be quicker, but ends too soon on a large map."""
-        steps = self._steps.tocoo()
-        return expected_visits(steps.row, steps.col, steps.data, np.arange(self.chain.size) == 0)
+        super().__init__(policy, queries)
+        self.grid = grid
 
     @cached_property
     def headings(self) -> Indices:
@@ -53,7 +35,7 @@ class Traffic:
 
     @cached_property
     def is_random(self) -> Mask:
-        node = owners(self.chain.first_action)
+        node = self.nodes
         others = self.chain.choices != self.chain.choices[self.chain.first_action[node]]
         return np.bincount(node[others], minlength=self.chain.size) > 0
 
@@ -68,7 +50,7 @@ class Traffic:
 
     def _way_to(self, ends: Indices) -> list[int]:
         """The whole chain is at hand and may be huge, so scipy is far quicker here than `likeliest_paths`."""
-        lengths = self._steps.copy()
+        lengths = self.steps.copy()
         lengths.data = 1e-6 - np.log(np.minimum(lengths.data, 1))
         distances, before = dijkstra(lengths, indices=0, return_predecessors=True)
         route = [int(ends[distances[ends].argmin()])]
@@ -78,7 +60,7 @@ class Traffic:
 
     def _round(self) -> list[int]:
         """Goes to the most visited node, and then takes the likeliest step each time until a node repeats."""
-        node, steps, tour = int((self.visits * ~self.is_end).argmax()), self._steps, dict[int, None]()
+        node, steps, tour = int((self.visits * ~self.is_end).argmax()), self.steps, dict[int, None]()
         way = self._way_to(np.array([node]))[:-1]
         while node not in tour:
             tour[node], own = None, slice(*steps.indptr[node : node + 2])
@@ -97,3 +79,19 @@ def headings(grid: Grid, choices: Indices) -> Indices:
     moves *= model.probabilities.take(edges).floats * (grid.cells[targets] >= 0) / np.maximum(abs(moves), 1)
     drift = np.add.reduceat(moves, first[:-1])
     return np.where(abs(drift) < _LEAST_DRIFT, STAYS, np.rint(np.angle(drift) * 4 / np.pi).astype(int) % 8)
+
+
+def has_moves(grid: Grid) -> bool:
+    """Whether arrows tell the actions apart: in a state, most of them go straight, and each a way of its own."""
+    if has_usual_names(grid.x, grid.y):
+        return True
+    model = grid.mdp.transitions
+    is_idle = ~marks(owners(model.first_edge)[model.sources != model.targets], len(model.actions))
+    choices = np.flatnonzero(~is_idle & (grid.cells[model.owner] >= 0))
+    if not len(choices):
+        return False
+    ways = headings(grid, choices)
+    is_straight = (ways % 2 == 0) & (ways != STAYS)
+    distinct = len(np.unique(model.owner[choices][is_straight].astype(np.int64) * STAYS + ways[is_straight]))
+    # Stocks and queues are worked off in two directions too, so a grid with fewer than four needs more evidence.
+    return distinct >= (0.5 if len(np.unique(ways[is_straight])) == 4 else 0.9) * len(choices)
