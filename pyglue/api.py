@@ -93,11 +93,13 @@ def solve(
         }
         mdp, request = request_of(mdp, formula, settings, objectives, **wanted, tree=bool(tree))
         result.page = partial(page_of, mdp, request)
+        result.request = request
         mdp = observed_model(mdp, request, limit := limit_of(time_limit))
         for event in run_within(limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
     except LimitError as error:
-        result.reason = with_keywords(error.with_flags)
+        result.reason = error.with_flags
+    result.reason = result.reason and with_keywords(result.reason)
     return result
 
 
@@ -116,7 +118,7 @@ def policies(
                     case Found(policy):
                         yield policy
                     case Finished(Open(reason)):
-                        raise LimitError(reason)
+                        raise LimitError(with_keywords(reason))
                     case Finished(Proof.NUMERICAL) | Extremal(Proof.NUMERICAL):
                         warnings.warn("this list of policies trusts a floating-point solver", InputWarning, 3)
 
@@ -168,7 +170,8 @@ def explain(
         for finding in run_within(limit, mdp, partial(_findings, mdp, request, policy, asked)):
             explanation.record(finding)
     except LimitError as error:
-        explanation.result.reason = with_keywords(error.with_flags)
+        explanation.result.reason = error.with_flags
+    explanation.result.reason = explanation.result.reason and with_keywords(explanation.result.reason)
     return explanation
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import math
+import re
 import shlex
 from collections.abc import Iterable
 from dataclasses import fields
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 from pyglue.limits import Limits
 from pyglue.programs.choice import chosen_solver
@@ -38,6 +40,16 @@ def parse_arguments(arguments: Iterable[str] | None) -> argparse.Namespace:
     return options
 
 
+class _Joined(argparse.Action):
+    """Joins the formulas of several -f with &. Queries cannot be joined, so the last one counts."""
+
+    def __call__(self, _: object, options: argparse.Namespace, text: Any, flag: str | None = None) -> None:
+        options.formulas = texts = [*(other for other in options.formulas if other != text), text]
+        is_joined = len(texts) > 1 and not any(re.search(r"=\s*\?", one) for one in texts)
+        options.formula = " & ".join(f"({one})" for one in texts) if is_joined else text
+        options.ignored_formulas = [] if is_joined else texts[:-1]
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pctlsynth",
@@ -46,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     # The commands share their code, so an option that a command lacks reads as not given.
-    parser.set_defaults(output=None, html=None, map=None, plot=None, what=None, rules=[], goals=[])
+    parser.set_defaults(output=None, html=None, map=None, plot=None, what=None, rules=[], goals=[], ignored_formulas=[])
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, usage: str, summary: str, more: str = "", epilog: str = _EPILOG) -> argparse.ArgumentParser:
@@ -162,8 +174,14 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", metavar="NAME", help="asp, prism, jani, drn or explicit (as the model's name or content tells)"
     )
+    parser.set_defaults(formulas=[], ignored_formulas=[])
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("-f", "--formula", help="""a PCTL* formula in PRISM's syntax, as in 'P>=0.8 [ F G "safe" ]'""")
+    source.add_argument(
+        "-f",
+        "--formula",
+        action=_Joined,
+        help="""a PCTL* formula in PRISM's syntax, as in 'P>=0.8 [ F G "safe" ]'; several must all hold""",
+    )
     source.add_argument("--props", metavar="FILE", help="a PRISM property file")
     parser.add_argument(
         "--prop", metavar="NAME", help="the name or number of a property in that file, or in a JANI model (all)"

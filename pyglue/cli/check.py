@@ -14,9 +14,11 @@ from pyglue.logic.queries import Measured, Quantified
 from pyglue.questions.completions import judge, sole_policy
 from pyglue.questions.evaluation import Answer, Evaluation, is_chain
 from pyglue.runtime.progress import Progress
+from pyglue.search.promises import promises
 from pyglue.search.request import Request
 from pyglue.search.results import achieved
 from pyglue.tableau.options import Options
+from pyglue.views.promises import promise_fields, promises_text
 from pyglue.views.text import check_line, gap_caveat, values_table
 
 
@@ -58,6 +60,12 @@ def _judge(policy: Policy, formula: Formula, inputs: Inputs) -> Iterator[Message
     yield Fields({"holds": holds} | ({"reason": caveat} if caveat else {}))
     shows_values = not (inputs.options.json or judgement.gap)
     if shows_values and (values := achieved(judgement.checker, formula, inputs.progress).values):
-        yield Text(values_table(values, 0) + "\n")
+        yield Text(values_table(values, formula, 0) + "\n")
+    with inputs.progress.phase("checking"):
+        kept = promises(policy, formula, checker=judgement.checker)
+    if kept:
+        yield Fields({"nested": [list(map(promise_fields, kept))]})
+    if kept and shows_values:
+        yield Text(promises_text(kept, 0))
     yield Text(check_line(holds, caveat))
     yield Status(SUCCESS if holds else NEGATIVE)

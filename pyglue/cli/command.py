@@ -52,6 +52,8 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
         return SUCCESS
     with closing(Console(options)) as console, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
+        for text in options.ignored_formulas:
+            console.note(f"warning: -f {text} is ignored; a query cannot be joined with &, so only the last -f counts")
         try:
             messages = supervised(partial(_run, options), TimeLimit(options.time_limit), console.observe)
             with closing(messages), interrupts.allowed(earlier_too=True):

@@ -9,6 +9,7 @@ import time
 from argparse import Namespace
 from contextlib import suppress
 from itertools import chain
+from math import inf
 from typing import Any
 
 from pyglue.cli.messages import (
@@ -35,7 +36,7 @@ from pyglue.core.spelling import printable
 from pyglue.files import write_atomically, write_standard_output
 from pyglue.runtime.progress import Statistics
 
-_SECONDS_BEFORE_PROGRESS = 1
+_SECONDS_BEFORE_PROGRESS, _SECONDS_BEFORE_ADVICE = 1, 60
 _LAYOUT = "\n\t"
 """The only control characters that a text may send to the terminal."""
 
@@ -57,6 +58,7 @@ class Console:
         """The current property's Fallback, if it has one, and then the events that were noted for it."""
         self._statistics, self._reported = Statistics(), time.monotonic()
         self._started, self._line_shown = time.monotonic(), False
+        self._note_due, self._is_limited = inf, options.time_limit is not None
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
@@ -171,17 +173,22 @@ class Console:
             write_standard_output(f"{printable(text, _LAYOUT)}\n")
 
     def observe(self, statistics: Statistics | None) -> None:
+        """Advice is in the last line. It gets a note only if the search goes on for long, with no limit to end it."""
         if statistics:
-            if statistics.advice not in ("", self._statistics.advice) and not self._rows:
-                self.note(f"note: {statistics.advice}")
+            if statistics.advice != self._statistics.advice:
+                self._note_due = time.monotonic() + _SECONDS_BEFORE_ADVICE if statistics.advice else inf
             self._statistics, self._reported = statistics, time.monotonic()
         elapsed, latest = time.monotonic() - self._started, self._statistics
+        if time.monotonic() > self._note_due and not (self._on_terminal or self._is_limited or self._rows):
+            self.note(f"note: {latest.advice}")
+            self._note_due = inf
         if self._on_terminal and elapsed > _SECONDS_BEFORE_PROGRESS:
             counts = [
                 f"{latest.counts[name]} {name}" for name in ("answer sets", "pruned", "policies") if latest.counts[name]
             ]
             bounds = [f"best {value} for {name}" for name, value in latest.bounds.items()]
-            line = printable(" | ".join([f"{elapsed:.0f} s", latest.phase, *counts, *bounds]))
+            advice = [latest.advice] if latest.advice else []
+            line = printable(" | ".join([f"{elapsed:.0f} s", latest.phase, *advice, *counts, *bounds]))
             write_standard_error(f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}")
             self._line_shown = True
 

@@ -23,22 +23,27 @@ from pyglue.questions.evaluation import Evaluation, is_chain
 from pyglue.questions.preparation import as_synthesis
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
+from pyglue.search.promises import promises
 from pyglue.search.request import Request
-from pyglue.search.results import Achieved, Bounded, Event, Found, Improved, Provisional, Result
+from pyglue.search.results import Achieved, Bounded, Event, Finished, Found, Improved, Provisional, Result
 from pyglue.views.as_json import steps_fields, verdict_fields
 from pyglue.views.explanation import Explanation
 from pyglue.views.export.trees import tree_fields
+from pyglue.views.promises import promise_fields, promises_text
 from pyglue.views.text import (
     alternatives_text,
     count_line,
     optimum_line,
     policy_text,
+    value_and_gap,
     values_table,
     verdict_line,
 )
 
 _GLIMPSE = 8
 """A table that is too long to show whole is cut to so many rows, unless --rows was given."""
+_MOST_STATES_AFTER_A_LIMIT = 5000
+"""After a limit, the promises of a larger policy are left out, so that they do not hold back the result."""
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -94,16 +99,28 @@ def page(known: Explanation, options: Namespace) -> Iterator[Message]:
 
 
 def needs_fallback(request: Request, options: Namespace) -> bool:
-    """Pages and the trees of optima are made at the end. All other outputs are sent as soon as they are found."""
-    return bool(options.html or (request.tree and request.goal))
+    """Pages, and an optimum's text, tree and promises, are made at the end. All else is sent as soon as it is found."""
+    if not request.goal:
+        return bool(options.html)
+    return bool(options.html or not options.json or request.tree or _has_promises(request))
+
+
+def _has_promises(request: Request) -> bool:
+    return _nests_bounds(request.formula) or bool(request.goal and _nests_bounds(request.goal.query))
 
 
 def best_so_far(mdp: Mdp, request: Request, options: Namespace, noted: list[Event], reason: str) -> Iterator[Message]:
-    """Writes the page, and reports the tree, which an optimisation that is cut short has not done yet."""
+    """Shows the best policy and writes the page, which an optimisation that is cut short has not done yet."""
     known = known_so_far(mdp, request, noted, reason)
-    if request.goal and isinstance(policy := known.result.policy, TreePolicy) and not known.account:
-        yield Fields({"tree": policy.tree and tree_fields(policy.tree)})
-        yield Text(policy_text(known.result, request, (), options.rows, _GLIMPSE))
+    result, listing = known.result, Listing(mdp, request, options, known.result)
+    is_shown = known.account or (options.command == "solve" and any(isinstance(event, Finished) for event in noted))
+    if request.goal and result.policy and not is_shown:
+        if isinstance(result.policy, TreePolicy):
+            yield Fields({"tree": result.policy.tree and tree_fields(result.policy.tree)})
+        yield from listing.optimum()
+        if len(result.policy.choices) <= _MOST_STATES_AFTER_A_LIMIT and len(result.policies) == 1:
+            yield from listing.promises(result.policy)
+        yield Fields({}, f"The best policy so far has the value {value_and_gap(result)}.")
     yield from page(known, options)
 
 
@@ -122,30 +139,58 @@ class Listing:
     def messages(self, progress: Progress, events: Iterable[Event] | None = None) -> Iterator[Message]:
         """`events` take the place of the search."""
         request, result, is_listed = self._request, self._result, False
+        is_noted = needs_fallback(request, self._options)
         for event in events or synthesise(self._mdp, request, progress):
             result.record(event)
-            if needs_fallback(request, self._options):
+            if request.goal and isinstance(event, Finished):  # Once this is noted, the fallback prints no policy.
+                yield from self.optimum()
+            if is_noted:
                 yield Noted(event)
             yield from self._fields(event)
             if not request.goal:
                 is_listed |= isinstance(event, Found)
                 yield from self._text(event)
-        if len(result.values) > 1 and not self._options.json:
-            for count in range(1, len(result.policies) + 1):
-                so_far = replace(result, policies=result.policies[:count])
-                yield Text(policy_text(so_far, request, (), self._options.rows, self._glimpse))
+                if isinstance(event, Achieved):
+                    with progress.phase("checking"):
+                        yield from self.promises(result.policies[-1])
+        if request.goal:
+            with progress.phase("checking"):
+                for number, policy in enumerate(result.policies, 1):
+                    yield from self.promises(policy, f" of policy {number}" if len(result.policies) > 1 else "")
         elif result.policy and not is_listed:
             yield from self._text(Found(result.policy))
-            for event in map(Achieved, result.achieved, result.steps):
-                yield from self._text(event)
         if not self._options.json and (compared := alternatives_text(result, request, self._options.rows)):
             yield Text(compared)
-        if optimum := optimum_line(result, request, self._mdp):
-            allowed = "1% of the best value found" if request.gap is None else "--gap"
-            hint = f"  --tree may give up {allowed}. A greater --gap may buy a smaller tree.\n" if request.tree else ""
-            yield Text(f"{optimum}\n{hint}")
         yield from (Fields(verdict_fields(result), ""), LeftOpen(""))
         yield Text(verdict_line(result, request, self._mdp, len(result.policies)))
+
+    def optimum(self) -> Iterator[Message]:
+        """The value comes first, and then the policies."""
+        request, result = self._request, self._result
+        if self._options.json or not result.policy:
+            return
+        if line := optimum_line(result, request, self._mdp):
+            allowed = "1% of the best value found" if request.gap is None else "--gap"
+            hint = f"  --tree may give up {allowed}. A greater --gap may buy a smaller tree.\n" if request.tree else ""
+            yield Text(f"{line}\n{hint}")
+        for count in range(1, len(result.policies) + 1):
+            so_far = replace(result, policies=result.policies[:count])
+            yield Text(policy_text(so_far, request, (), self._options.rows, self._glimpse))
+        if len(result.policies) == 1:
+            for event in map(Achieved, result.achieved, result.steps):
+                yield from self._text(event)
+
+    def promises(self, policy: Policy, whose: str = "") -> Iterator[Message]:
+        if not self._options.json and self._is_explained:
+            return
+        if kept := promises(policy, self._request.formula, self._request.goal):
+            yield Items({"nested": list(map(promise_fields, kept))})
+            yield Text(promises_text(kept, self._options.rows, whose))
+
+    @property
+    def _is_explained(self) -> bool:
+        """Whether `explain` will show the policy's values in a table of its own."""
+        return bool(self._options.command == "explain" and self._request.count == 1)
 
     def _fields(self, event: Event) -> Iterator[Message]:
         request, result, output = self._request, self._result, self._options.output
@@ -178,7 +223,7 @@ class Listing:
                 yield Items({"achieved": numbers, "steps": steps_fields(steps)})
             case Improved(_, value):
                 fields = {"policies": [as_json], "achieved": [], "steps": [], "value": number_to_json(value)}
-                yield Fields(fields, optimum)
+                yield Fields(fields | ({"nested": []} if _has_promises(request) else {}), optimum)
                 if isinstance(event.policy, TreePolicy):
                     yield LeftOpen("a smaller tree may exist")
             case Bounded(bound, proof, scope, attained):
@@ -192,8 +237,8 @@ class Listing:
             case Found(_, cost):
                 yield Text(policy_text(self._result, self._request, cost, self._options.rows, self._glimpse))
             case Achieved(values, steps):
-                is_repeated = self._options.command == "explain" and self._request.count == 1
-                if text := values_table({} if is_repeated else values, self._options.rows, steps):
+                shown = {} if self._is_explained else values
+                if text := values_table(shown, self._request.formula, self._options.rows, steps):
                     yield Text(text + "\n")
 
 

@@ -12,7 +12,9 @@ from pyglue.errors import InputError
 _LONGEST_FRACTION_BITS = 140
 _PLAIN_DENOMINATOR = 10
 _FEW_DIGITS, _DIGITS, _MOST_DIGITS = 4, 6, 12
+_SHORT_TERM = 1000
 _LEAST_SHARE = 1e-6
+"""A smaller share is not worth any digits."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,12 @@ def few_digits(value: Value | Enclosure, apart_from: Value | None = None, roundi
     return brief(value, rounding, _FEW_DIGITS)
 
 
+def readable(value: Value | Enclosure, apart_from: Value | None = None, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A fraction only if it can be read at a glance, and otherwise a few digits."""
+    is_short = isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) <= _SHORT_TERM
+    return show_value(value) if is_short or isinstance(value, float) else few_digits(value, apart_from, rounding)
+
+
 def relative_gap(value: Value | Enclosure, bound: Value) -> float:
     """How far a bound is from a value, as a share of the value. It is infinite if only one is 0 or infinite."""
     if value == bound:
@@ -95,7 +103,7 @@ def relative_gap(value: Value | Enclosure, bound: Value) -> float:
 
 def percent(share: float) -> str:
     """A finite share in about two digits, as in "0.25%"."""
-    if share < _LEAST_SHARE:
+    if share <= _LEAST_SHARE:
         return f"under {_LEAST_SHARE:.4%}" if share else "0%"
     shown = Decimal(brief(Fraction(f"{share:.4g}"), digits=2).lstrip("~"))
     return f"{(shown * 100).normalize():f}%"

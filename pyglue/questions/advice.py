@@ -11,7 +11,7 @@ from functools import cached_property
 from math import inf
 
 from pyglue.core.mdp import Mdp
-from pyglue.core.numbers import Enclosure, Value, show_value
+from pyglue.core.numbers import Enclosure, Value, readable
 from pyglue.core.proof import Proof, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
@@ -43,7 +43,7 @@ def _beats(goal: Goal, one: Value | Enclosure, other: Value | Enclosure) -> bool
 
 
 def _may_come_closer(bound: Value) -> str:
-    return "--memory auto may " + ("do better" if bound in (inf, -inf) else f"come closer to {show_value(bound)}")
+    return "--memory auto may " + ("do better" if bound in (inf, -inf) else f"come closer to {readable(bound)}")
 
 
 class Adviser:
@@ -97,7 +97,7 @@ class Adviser:
             self._progress.advise("--memory auto finds a policy")
         elif goal and own.value is not None and other.value is not None and other.bound is not None:
             if other.policy and other.policy.memory and _beats(goal, other.value, own.value):
-                self._progress.advise(f"--memory auto achieves {show_value(other.value)}")
+                self._progress.advise(f"--memory auto achieves {readable(other.value)}")
             elif own.reason and own.bound is not None and _beats(goal, other.bound, own.bound):
                 self._progress.advise(_may_come_closer(other.bound))
             else:

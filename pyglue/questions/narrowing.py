@@ -24,7 +24,7 @@ SECONDS_FOR_A_QUESTION = 4
 SECONDS_FOR_EXACTNESS = 3  # The relaxation's exact optimum gets this much work, unless the gap is 0.
 MOST_STATES_FOR_BISECTION = {False: 30, True: 200}
 """The key says whether policies are deterministic. With more policy states, bisection seldom closes a gap."""
-STOPPED_SHORT = "the gap closes too slowly, so the search stopped; with --gap it goes on until that is met"
+STOPPED_SHORT = "the search stopped when it made little more progress"
 
 
 @dataclass

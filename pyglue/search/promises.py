@@ -48,9 +48,12 @@ class Promise:
     broken: int = 0
     """In how many of those states it fails."""
     share: float | None = None
-    """The long-run share of steps in those states, as an estimate. It is None for a very large policy."""
+    """The long-run share of steps in those states, as an estimate.
+
+    It is None for a very large policy, and if the bound is triggered only at certain times.
+    """
     visits: float | None = None
-    """The expected number of steps in those states, likewise. It is infinite if runs keep coming back."""
+    """The expected number of steps in those states, likewise. It is infinite if a run can keep coming back."""
     values: dict[PolicyState, float] = field(default_factory=dict, repr=False)
     """An estimate of its value in each of those states, by the numbers of mode and state, nearest first."""
 
@@ -80,6 +83,11 @@ class _Reliance:
         self._chain = Chain.reachable(policy)
         self.starts = self._chain.nodes(*unzipped(checker.starts))
         self.triggers: dict[Bound, Mask] = {}
+        self._is_left = np.zeros(self._chain.size, dtype=bool)
+        """The nodes past which the formula follows a run. What a run does afterwards triggers nothing."""
+        self._is_left[0] = policy.mdp.start != "state"
+        self._timed: set[f.Query] = set()
+        """The queries of the bounds that are triggered only before a deadline, or within a budget."""
         if policy.mdp.start == "distribution":  # The outermost bounds then speak of the mean over the starts.
             self.follow(started(formula, "distribution"), True, indices([0]), is_nested=False)
         else:
@@ -125,6 +133,7 @@ class _Reliance:
                 follow(f.And((f.Implies(left, right), f.Or((left, Not(right))))), True, nodes)
             case f.Next(operand, steps):
                 for _ in range(steps):
+                    self._is_left[nodes] = True
                     nodes = np.unique(self._chain.successors(nodes))
                 follow(operand, wanted, nodes)
             case f.Eventually(operand, steps):
@@ -141,7 +150,8 @@ class _Reliance:
                 follow(right, wanted, ending, is_option or wanted)
             case f.LongRun(condition):
                 region = self._chain.search(nodes)[0]
-                follow(condition, wanted, region[self._is_recurrent[region]])
+                self._is_left[region] = True
+                follow(condition, wanted, region[self._recurrent()[region]])
             case f.Verbatim(operand):
                 follow(operand, wanted, nodes)
 
@@ -159,6 +169,9 @@ class _Reliance:
             region = chain.search(nodes, is_open, steps)[0]
             has_succeeded[region] = self._is(success, True, region)
         region, within = chain.search(nodes, is_open & ~has_succeeded, steps)
+        self._is_left[region] |= is_open[region] & ~has_succeeded[region]
+        if steps < math.inf or isinstance(formula, f.RewardBoundedUntil):
+            self._timed.update(bound.query for bound in outermost_bounds(formula))
         is_cut = len(within) > steps and not isinstance(formula, f.WeakUntil)
         earlier = region[: np.append(0, within)[-2]] if is_cut else region
         return earlier[is_open[earlier] & ~(has_succeeded[earlier] & wanted)], region
@@ -194,8 +207,8 @@ class _Reliance:
         suspects = is_broken if is_broken.any() else ~is_broken
         (mode, state), worst = self._worst(Goal(bound.query, is_lower), nodes[suspects], values[suspects])
         share = visits = None
-        if chain.size <= _MOST_STATES_FOR_FREQUENCIES:
-            lasting = nodes[self._is_recurrent[nodes]]
+        if chain.size <= _MOST_STATES_FOR_FREQUENCIES and bound.query not in self._timed:
+            lasting = nodes[self._recurrent()[nodes]]
             share = min(float(self._visits[lasting].sum()) / _HORIZON, 1.0)
             visits = math.inf if len(lasting) else float(self._visits[nodes].sum())
         place = self._policy.mdp.names[state], self._policy.mode_name(mode)
@@ -213,12 +226,13 @@ class _Reliance:
     def _holds(self) -> bool:
         return self._checker.holds(self._formula)
 
-    @cached_property
-    def _is_recurrent(self) -> Mask:
-        return np.not_equal(bottom_components(self._chain.sources, self._chain.targets, self._chain.size), NONE)
+    def _recurrent(self) -> Mask:
+        chain, edges = self._chain, self._is_left[self._chain.sources]
+        return np.not_equal(bottom_components(chain.sources[edges], chain.targets[edges], chain.size), NONE)
 
     @cached_property
     def _visits(self) -> Floats:
-        chain = self._chain
-        weights = chain.shares.floats[chain.action] * chain.probabilities.floats
-        return expected_visits(chain.sources, chain.targets, weights, marks(indices([0]), chain.size), 1 - 1 / _HORIZON)
+        chain, edges = self._chain, self._is_left[self._chain.sources]
+        weights = (chain.shares.floats[chain.action] * chain.probabilities.floats)[edges]
+        start = marks(indices([0]), chain.size)
+        return expected_visits(chain.sources[edges], chain.targets[edges], weights, start, 1 - 1 / _HORIZON)

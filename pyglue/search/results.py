@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import isfinite
 from typing import Literal
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arguments import checked
 from pyglue.core.display import Displayed
-from pyglue.core.numbers import Enclosure, Value, relative_gap, show_value
+from pyglue.core.numbers import Enclosure, Value, percent, readable, relative_gap
 from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import End, Open, Proof, Scope
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.runtime.progress import Progress
+from pyglue.search.promises import Promise, promises
+from pyglue.search.request import Request
 
 _WIDE_GAP = 0.01
 
@@ -113,13 +117,15 @@ class Result(Displayed):
     """With an objective, the value of each policy."""
     page: Callable[..., str] | None = field(default=None, kw_only=True, repr=False, compare=False)
     """Makes the page of a result. It knows the model and the question, and comes from a layer that can draw."""
+    request: Request | None = field(default=None, kw_only=True, repr=False, compare=False)
     _is_provisional: bool = field(default=False, init=False, repr=False, compare=False)
     _weakest: Proof = field(default=Proof.EXACT, init=False, repr=False, compare=False)
 
     def __repr__(self) -> str:
         parts = [self.verdict + (f" ({self.verdict_proof})" if self.verdict_proof else "")]
         parts += [f"found {count} {'policy' if count == 1 else 'policies'}"] if (count := len(self.policies)) else []
-        parts += [] if self.value is None else [f"value {show_value(self.value)}"]
+        parts += [] if self.value is None else [f"value {readable(self.value)}"]
+        parts += [f"gap {percent(self.gap)}"] if self.gap and isfinite(self.gap) else []
         if self.verdict == "unsat":
             parts.append("for any memory" if self.scope is Scope.ANY_MEMORY else "for the given memory")
         return f"<Result: {', '.join(parts)}{f'; {self.reason}' if self.reason else ''}>"
@@ -128,6 +134,12 @@ class Result(Displayed):
     def verdict_proof(self) -> Proof | None:
         """The checker has passed every policy, whatever else trusts a floating-point solver."""
         return {"sat": Proof.EXACT, "unsat": self._weakest, "unknown": None}[self.verdict]
+
+    @cached_property
+    def nested(self) -> list[list[Promise]]:
+        """For each policy how well it keeps each nested bound. This is worked out when it is first read."""
+        asked = self.request
+        return [promises(policy, asked.formula, asked.goal) if asked else [] for policy in self.policies]
 
     @property
     def gap(self) -> float | None:

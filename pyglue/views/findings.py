@@ -35,6 +35,9 @@ class Findings(Displayed):
     why_not: dict[Use, WhyNot] = field(default_factory=dict)
     why: list[Why] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.result.request = self.request
+
     def __repr__(self) -> str:
         if self.core:
             return f"<Explanation: {self.verdict}; in conflict: {'; '.join(self.core)}>"

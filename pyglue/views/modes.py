@@ -14,18 +14,25 @@ from pyglue.core.starts import added_state
 from pyglue.views.export.trees import first_mode_text
 
 _STATES_NAMED = _LABELS_NAMED = 2
-_LONGEST_NAME, _FEW_MODES = 28, 4
+_LONGEST_NAME, _FEW_MODES, _MANY_MODES = 28, 4, 8
 
 
 class ModeNames:
-    """A long name, such as a formula, is replaced by m1, m2 and so on."""
+    """A long name, such as a formula, is replaced by m1, m2 and so on.
+
+    Among many modes so is any name of several words, since a decision tree lists them by the dozen.
+    """
 
     header = ("mode", "stands for")
 
     def __init__(self, policies: Sequence[Policy]) -> None:
         names = dict.fromkeys(name for policy in policies if policy.memory for name in policy.memory.modes)
         free = (short for number in count(1) if (short := f"m{number}") not in names)
-        self._short = {name: next(free) for name in names if len(name) > _LONGEST_NAME}
+        if len(names) > _MANY_MODES:  # Sorting gives neighbouring numbers to modes that are alike.
+            long = sorted(name for name in names if " " in name or len(name) > _LONGEST_NAME)
+        else:
+            long = [name for name in names if len(name) > _LONGEST_NAME]
+        self._short = {name: next(free) for name in long}
         self.rows = [[short, name] for name, short in self._short.items()]
 
     def shortened(self, policy: Policy) -> Policy:

@@ -1,16 +1,18 @@
 """Numbers, policies and verdicts as text for people."""
 
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from math import inf
 from typing import TYPE_CHECKING
 
 from pyglue.core.display import counted
 from pyglue.core.mdp import Mdp
-from pyglue.core.numbers import Enclosure, Value, show_value
+from pyglue.core.numbers import Enclosure, Value, percent, readable
 from pyglue.core.policy import Policy, Steps
 from pyglue.core.proof import Proof, Scope
 from pyglue.core.spelling import printable
 from pyglue.core.tree import Decision, Tree, TreePolicy, tree_of
-from pyglue.logic.formulas import has_averages
+from pyglue.logic.formulas import Formula, has_averages, outermost_bounds
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.views.comparison import Alignment
@@ -74,9 +76,9 @@ def achievements(result: Result, most: int) -> tuple[list[str], list[list[str]]]
     """The header and rows of a table with the values of so many policies side by side."""
     shown, times = result.achieved[:most], result.steps[:most]
     header = ["value"] if len(shown) == 1 else [f"policy {number}" for number in range(1, len(shown) + 1)]
-    rows = [[bound, *(show_value(values[bound]) for values in shown)] for bound in (shown[0] if shown else ())]
+    rows = [[bound, *(readable(values[bound]) for values in shown)] for bound in (shown[0] if shown else ())]
     if len(result.values) > 1:
-        rows.insert(0, ["objective", *map(show_value, result.values[: len(shown)])])
+        rows.insert(0, ["objective", *map(readable, result.values[: len(shown)])])
     if any(times):
         rows.append(["expected steps", *(show_steps(steps) if steps else "-" for steps in times)])
     return ["bound", *header], rows
@@ -123,8 +125,11 @@ def _memory_table(policy: Policy, most: int, glimpse: int) -> str:
     return table([changes.summary], []) + rows
 
 
-def values_table(values: Mapping[str, Value | Enclosure], most: int, steps: Steps | None = None) -> str:
-    rows = [[bound, show_value(value)] for bound, value in values.items()]
+def values_table(
+    values: Mapping[str, Value | Enclosure], formula: Formula, most: int, steps: Steps | None = None
+) -> str:
+    thresholds = {str(bound): bound.bound for bound in outermost_bounds(formula)}
+    rows = [[bound, readable(value, thresholds.get(bound))] for bound, value in values.items()]
     lines = [table(["bound", "value"], rows, most)] if rows else []
     return "\n".join([*lines, *([f"  expected steps: {show_steps(steps)}"] if steps else [])])
 
@@ -167,17 +172,28 @@ def mark(proof: object) -> str:
 
 
 def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
-    if result.value is None or result.bound is None:
+    if result.value is None or result.bound is None or not request.goal:
         return ""
-    goal, value, trust = printable(str(request.goal)), show_value(result.value), mark(result.bound_proof)
+    goal, trust = printable(str(request.goal)), mark(result.bound_proof)
     if result.attained:
-        return f"{goal} = {value}, which is optimal {optimal_among(result.scope, request, mdp)}{trust}"
+        among = optimal_among(result.scope, request, mdp)
+        return f"{goal} = {readable(result.value)}, which is optimal {among}{trust}"
     if result.attained is False:
         policies = policies_meant("policies", result.scope, request, mdp)
-        claim = f"{policies} come arbitrarily close to, but never attain,"
+        claim = f"{policies} come arbitrarily close to, but never attain, {readable(result.bound)}"
+    elif result.bound in (inf, -inf) and result.gap:
+        claim, trust = "how much better a policy can be is not known", ""
     else:
-        claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats"
-    return f"{goal}: this policy has {value}; {claim} {show_value(result.bound)}{trust}"
+        # Rounded away from the value, the bound stays true.
+        bound = readable(result.bound, rounding=ROUND_CEILING if request.goal.maximise else ROUND_FLOOR)
+        claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats {bound}"
+    return f"{goal}: this policy has {value_and_gap(result)}; {claim}{trust}"
+
+
+def value_and_gap(result: Result) -> str:
+    assert result.value is not None
+    gap = result.gap or 0
+    return readable(result.value) + (f", with a gap of {percent(gap)}" if 0 < gap < inf else "")
 
 
 def curve(
@@ -190,7 +206,7 @@ def curve(
             return "not proved"
         return f"{'proved' if point.optimal else 'numerical'}, {optimal_among(point.scope, request, mdp)}"
 
-    return [*map(str, goals), "optimal"], [[*map(show_value, point.values), claim(point)] for point in points]
+    return [*map(str, goals), "optimal"], [[*map(readable, point.values), claim(point)] for point in points]
 
 
 def count_line(listed: int, completions: int | None = None) -> str:
@@ -220,10 +236,14 @@ def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
     line = f"sat ({result.verdict_proof}): found {policies} the formula"
     if (request.most_modes or request.options.any_memory) and result.policy and result.policy.memory:
         line += f", with {counted(len(result.policy.memory.modes), 'mode')}"
+    if result.value is not None:
+        line += f"; {'its' if found == 1 else 'the best'} value is {value_and_gap(result)}"
     if result.exhausted:
         return f"{line}; there is no other{'' if request.selection == 'any' else ' of this kind'}{mark(result.proof)}"
     if result.proof == "numerical" and result.bound_proof != Proof.NUMERICAL:
         line += "; it is the best of its kind (numerical)"
     if not result.reason:
         return line
-    return f"{line}; {'' if result.reason.startswith('--memory auto') else 'left open: '}{result.reason}"
+    if result.reason.startswith(("--memory auto", 'memory="auto"')):  # This is advice, after a complete search.
+        return f"{line}; {result.reason}"
+    return f"{line}; {'a better policy may exist' if result.gap else 'the search is incomplete'}: {result.reason}"

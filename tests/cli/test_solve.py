@@ -79,7 +79,7 @@ def test_without_memory_the_patrol_needs_a_coin():
     claim = "no deterministic policy without memory satisfies the formula"
     done = run("solve", PATROL, "-f", BOTH_ROOMS, "--deterministic")
     assert (done.returncode, done.stdout) == (20, f"unsat (exact): {claim}; --memory auto finds a policy\n")
-    assert done.stderr == "note: --memory auto finds a policy\n"
+    assert done.stderr == ""
 
 
 def test_later_policies_are_shown_by_their_differences():
@@ -113,7 +113,8 @@ def test_constants_reach_the_model_and_the_formula():
 def test_the_robot_meets_its_properties(name, tmp_path):
     problem = ROBOT, "--props", EXAMPLES / "robot.pctl", "--prop", name
     assert run("solve", *problem, "-o", tmp_path / "policy.json").returncode == 0
-    assert run_json("check", *problem, "--policy", tmp_path / "policy.json") == (0, {"holds": True})
+    status, checked = run_json("check", *problem, "--policy", tmp_path / "policy.json")
+    assert (status, checked["holds"]) == (0, True)
 
 
 def test_a_property_file_can_hold_the_objective(tmp_path):

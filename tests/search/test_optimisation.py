@@ -122,7 +122,7 @@ def test_a_greatest_finite_reward_holds_for_any_memory():
 
 def test_an_optimum_that_memory_beats_says_so(leaving):
     result = pyglue.solve(leaving, maximize='P=? [ (X "a") & (X X "b") ]', deterministic=True)
-    assert (result.scope, result.reason) == ("given memory", "--memory auto achieves 1")
+    assert (result.scope, result.reason) == ("given memory", 'memory="auto" achieves 1')
 
 
 def test_an_optimum_too_long_to_compute_is_found_within_the_gap(monkeypatch):

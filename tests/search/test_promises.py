@@ -53,7 +53,7 @@ def kept(tmp_path_factory):
 )
 def test_the_triggers_follow_the_operators(kept, formula, worst, triggers, broken):
     (promise,) = kept(formula)
-    assert promise.bound == "P>=0.6 [ X ok ]" or promise.bound == "P>=3/5 [ X ok ]"
+    assert promise.bound == "P>=0.6 [ X ok ]"
     assert (promise.worst, promise.triggers, promise.broken) == (worst and Fraction(worst), triggers, broken)
 
 
@@ -73,3 +73,8 @@ def test_how_often_a_bound_is_triggered(kept):
     (passing,), (lasting,) = kept("P>=1 [ G (s<3 & ok => B) ]"), kept("P>=1 [ G (ok => B) ]")
     assert (passing.share, passing.visits) == (0, pytest.approx(1.4))
     assert (lasting.share, lasting.visits) == (pytest.approx(0.8, rel=1e-3), math.inf)
+
+
+def test_a_run_triggers_nothing_after_its_goal(kept):
+    (promise,) = kept("P>=1 [ (ok => B) U s=3 ]")
+    assert (promise.share, promise.visits) == (0, pytest.approx(1.4))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from math import inf
 from typing import Any
 
@@ -15,6 +16,7 @@ from pyglue.errors import LimitError
 from pyglue.logic.printing import quote
 
 _SHORT_DENOMINATOR = 10**6
+_NUMBERED = re.compile(r"m(0|[1-9][0-9]{0,8})")
 _SYNTAX = re.compile(r"#|[:,](?: |$)|^[ ']| $|^$| with | and then ")
 
 
@@ -45,7 +47,7 @@ def outline(
     yield 0, "else:" if word == "elif" else "", [node]
 
 
-def condition_text(test: Test, passes: bool) -> str:
+def condition_text(test: Test, passes: bool, *, briefly: bool = False) -> str:
     feature, name = test.feature, _name(test.feature.name)
     if feature.source == "enabled":
         return f"{name} {'is not' if passes else 'is'} enabled"
@@ -61,7 +63,18 @@ def condition_text(test: Test, passes: bool) -> str:
     names = [f"[{one}]" if feature.source == "mode" and " " in one else one for one in names]
     if len(names) == 1:
         return f"{name} {'is' if passes else 'is not'} {names[0]}"
+    names = _in_ranges(names) if briefly and feature.source == "mode" else names
     return f"{name} is {'one' if passes else 'none'} of {', '.join(names)}"
+
+
+def _in_ranges(modes: list[str]) -> list[str]:
+    """Joins numbered modes that follow one another, as in m3..m7."""
+    numbers = sorted(int(mode[1:]) for mode in modes if _NUMBERED.fullmatch(mode))
+    texts = [mode for mode in modes if not _NUMBERED.fullmatch(mode)]
+    for _, group in groupby(enumerate(numbers), lambda entry: entry[1] - entry[0]):
+        run = [f"m{number}" for _, number in group]
+        texts += [f"{run[0]}..{run[-1]}"] if len(run) > 2 else run
+    return texts
 
 
 def comparison(test: Test, passes: bool) -> tuple[str, Any]:
@@ -90,17 +103,18 @@ def first_mode_text(policy: Policy) -> str:
 
 
 def tree_lines(tree: Tree[Decision], *, briefly: bool = False) -> list[str]:
-    """With `briefly`, long fractions are rounded."""
+    """With `briefly`, long fractions are rounded, and lists of modes are shortened."""
     if not tree.nodes:
         return ["no choice matters"]
     fallback = f"where that action is not enabled, the first enabled one of: {', '.join(map(_name, tree.fallback))}"
-    return _lines(tree, partial(decision_text, briefly=briefly)) + ([fallback] if tree.fallback else [])
+    lines = _lines(tree, partial(decision_text, briefly=briefly), briefly=briefly)
+    return lines + ([fallback] if tree.fallback else [])
 
 
-def _lines(tree: Tree[T], leaf_text: Callable[[T], str]) -> list[str]:
+def _lines(tree: Tree[T], leaf_text: Callable[[T], str], *, briefly: bool = False) -> list[str]:
     return [
         "  " * depth + " ".join([heading or "always", *map(leaf_text, leaf)])
-        for depth, heading, leaf in outline(tree, condition_text)
+        for depth, heading, leaf in outline(tree, partial(condition_text, briefly=briefly))
     ]
 
 
