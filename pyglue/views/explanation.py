@@ -6,10 +6,17 @@ from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.views.findings import Findings
 from pyglue.views.maps.grid import Axes
+from pyglue.views.wording import problem_sections, sections_text
+
+_ROWS = 40  # A printed table has at most this many rows.
 
 
 class Explanation(Findings):
     """A part is None if it does not apply, or if the time limit came first."""
+
+    def __str__(self) -> str:
+        """The summary and, if there is no policy, the conflict and its repairs."""
+        return f"{self!r}\n{sections_text(problem_sections(self), _ROWS)}" if self.conflict else repr(self)
 
     @checked
     def html(self, map: Axes = None) -> str:

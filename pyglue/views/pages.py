@@ -151,7 +151,7 @@ def _promises(policies: Sequence[Policy], request: Request) -> list[Promise]:
 
 
 def _breaches(found: Findings) -> dict[str, list[int]]:
-    thresholds = found.conflict.thresholds if found.conflict else ()
+    thresholds = [one for one in found.conflict.thresholds if one.states] if found.conflict else []
     return {one.requirement: [found.mdp.state_number(at.state) for at in one.states] for one in thresholds}
 
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR
 
 from pyglue.core.display import counted
 from pyglue.core.numbers import brief
-from pyglue.core.proof import Open
+from pyglue.core.proof import Open, Scope
 from pyglue.questions.completions import undecided
-from pyglue.questions.explanation.decimals import is_loose
 from pyglue.questions.explanation.findings import (
     Account,
     Claims,
@@ -22,8 +20,9 @@ from pyglue.questions.explanation.findings import (
     place_name,
 )
 from pyglue.views.findings import Findings
-from pyglue.views.reasons import circumstances, leeway_sentences, listed, question, reasons, value_table
-from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, table, verdict_line
+from pyglue.views.reasons import circumstances, leeway_sentences, question, reasons, value_table
+from pyglue.views.repairs import limit, repair_notes, repair_rows
+from pyglue.views.text import check_line, gap_caveat, mark, policies_meant, scope_words, table, verdict_line
 
 DERIVATION_INTRO = (
     "Each node is a state with formulas. Its value is the probability that a run from there meets them all."
@@ -133,7 +132,8 @@ def problem_sections(explanation: Findings) -> Iterator[Section]:
         policies = policies_meant("policies", conflict.scope, explanation.request, explanation.mdp)
         yield _conflict(conflict, f"Why there is no policy{aside}", policies)
         if conflict.thresholds:
-            yield _repairs(conflict.thresholds, f"Repairs{aside}")
+            memory = scope_words(Scope.GIVEN_MEMORY, explanation.request, explanation.mdp)
+            yield _repairs(conflict, f"Repairs{aside}", memory)
         yield from (_breaches(one) for one in conflict.thresholds if one.states)
     if not has_remedy(explanation):
         yield from remedy_sections(explanation)
@@ -201,7 +201,7 @@ def _conflict(conflict: Conflict, title: str, policies: str) -> Section:
         sentences = [f"No policy meets {conflict.core[0]}, even on its own."]
     else:
         sentences = ["These requirements cannot be met together:", *(f"  {one}" for one in conflict.core)]
-    scope = f"This, and each limit of a repair, is proved for {policies}."
+    scope = f"This is proved for {policies}."
     return Section(title, [*sentences, scope, *_caveats(conflict)])
 
 
@@ -212,42 +212,10 @@ def _caveats(conflict: Conflict) -> Iterator[str]:
         yield _NUMERICAL
 
 
-def _repairs(thresholds: Sequence[Threshold], title: str) -> Section:
-    rows = [
-        [one.requirement, repair, _limit(one)]
-        for one in thresholds
-        for repair in (one.repaired, one.with_memory and f"{one.with_memory} with --memory auto")
-        if repair
-    ]
-    notes = [_no_repair(one) for one in thresholds if not (one.repaired or one.with_memory)]
-    if partial := [one.repaired for one in thresholds if one.repaired and not one.suffices]:
-        notes.insert(0, f"With {listed(partial)} this conflict ends, but the other requirements may still fail.")
-    notes += [
-        f"{one.repaired} may be loose: it is the best that was found in time. A greater --effort may find a closer one."
-        for one in thresholds
-        if one.repaired and one.bound is not None and is_loose(one.value, one.bound)
-    ]
-    title = f"{title}: change one threshold" if rows else title
+def _repairs(conflict: Conflict, title: str, memory: str) -> Section:
+    rows, notes = list(repair_rows(conflict, memory)), list(repair_notes(conflict, memory))
+    title = f"{title}: choose one" if rows else title
     return Section(title, (), ["instead of", "this can be met", "limit"], rows, notes)
-
-
-def _limit(threshold: Threshold) -> str:
-    assert threshold.bound is not None
-    if threshold.attained:
-        return f"the best possible is {brief(threshold.bound)}{mark(threshold.proof)}"
-    if threshold.attained is False:
-        return f"{brief(threshold.bound)} is approached but never reached{mark(threshold.proof)}"
-    limit = brief(threshold.bound, ROUND_CEILING if threshold.is_lower_bound else ROUND_FLOOR)
-    if threshold.inside:
-        return f"{limit} cannot be met{mark(threshold.proof)}"
-    return f"no policy gets {'above' if threshold.is_lower_bound else 'below'} {limit}{mark(threshold.proof)}"
-
-
-def _no_repair(threshold: Threshold) -> str:
-    if not threshold.hopeless:
-        return f"No repair of {threshold.requirement} was found in time; a greater --effort may find one."
-    cause = f", however mild{mark(threshold.proof)}" if threshold.inside else f": {_limit(threshold)}"
-    return f"No other threshold helps in {threshold.requirement}{cause}."
 
 
 def _breaches(threshold: Threshold) -> Section:
@@ -298,11 +266,12 @@ def _why_not(why_not: WhyNot, title: str) -> Section:
         return Section(title, [f"The rules exclude it{mark(conflict.proof)}."])
     broken = f"{'one of ' if len(conflict.core) > 1 else ''}{', '.join(conflict.core)}"
     limits = [
-        f"With it, for {one.requirement}, {_limit(one)}."
+        f"It would do with {one.repaired}{' inside' if one.inside else ''}."
+        if one.inside or one.parts or one.kind != "threshold"
+        else f"With it, for {one.requirement}, {limit(one)}."
         for one in conflict.thresholds
-        if one.value is not None and not one.inside
+        if one.value is not None or one.parts
     ]
-    limits += [f"It would do with {one.repaired} inside." for one in conflict.thresholds if one.inside and one.repaired]
     return Section(title, [f"Taking it, however rarely, would break {broken}.", *_caveats(conflict), *limits])
 
 

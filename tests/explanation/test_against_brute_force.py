@@ -88,6 +88,34 @@ def test_claims_about_randomised_policies(mdp, first, second):
     assert_claims(mdp, And((rarest(first), rarest(second))), candidates)
 
 
+def _is_outer_threshold(one):
+    return one.kind == "threshold" and not (one.inside or one.parts)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(
+    mdps(),
+    st.sampled_from(['F<={} "a"', 'G<={} "a"', '"a" U<={} "b"', '"a" W<={} "b"', '"a" R<={} "b"', '!(F<={} "b")']),
+    st.sampled_from(["{}", "!{}", "P>=1 [ G {} ]", "P<=0 [ X {} ]"]),
+    st.sampled_from(["P>=0.9", "P>0.5", "P<=0.1", "P<0.5"]),
+    st.integers(0, 3),
+)
+def test_a_repaired_deadline_is_the_nearest_that_can_be_met(mdp, path, around, bound, steps):
+    checkers = list(map(Checker, every_policy(mdp, deterministic=True)))
+
+    def text(deadline):
+        return around.format(f"{bound} [ {path.format(deadline)} ]")
+
+    met = [k for k in range(12) if any(checker.holds(parse_formula(text(k))) for checker in checkers)]
+    if steps not in met:
+        thresholds = explain(mdp, text(steps), effort=EFFORT, deterministic=True).conflict.thresholds
+        (one,) = (one for one in thresholds if one.kind == "deadline")
+        if met:
+            assert one.value == min(met, key=lambda k: abs(k - steps))
+        else:
+            assert one.value is None or one.value >= 12
+
+
 @FEWER
 @given(mdps(), st.lists(path_formulas(depth=1), min_size=2, max_size=3), st.data())
 def test_cores_are_minimal_and_their_thresholds_optimal(mdp, paths, data):
@@ -110,8 +138,10 @@ def test_cores_are_minimal_and_their_thresholds_optimal(mdp, paths, data):
         core = set(map(parse_formula, explanation.core))
         assert core <= requirements and not meeting(core)
         assert explanation.conflict.minimal and all(meeting(core - {member}) for member in core)
-        assert len(explanation.conflict.thresholds) == len(core)
-        for threshold in explanation.conflict.thresholds:
+        assert all(meeting([parse_formula(one.formula)]) for one in explanation.conflict.thresholds if one.formula)
+        thresholds = [one for one in explanation.conflict.thresholds if _is_outer_threshold(one)]
+        assert len(thresholds) == len(core)
+        for threshold in thresholds:
             bound = parse_formula(threshold.requirement)
             assert threshold.suffices == bool(meeting(requirements - {bound}))
             rivals = meeting((requirements if threshold.suffices else core) - {bound})

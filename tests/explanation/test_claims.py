@@ -23,7 +23,7 @@ def fork(tmp_path):
 
 def test_never_attained_is_about_the_given_memory(fork):
     _, result = run_json("solve", fork, "--maximize", BOTH)
-    assert (result["bound"], result["attained"], result["scope"]) == ("1", False, "given memory")
+    assert (result["bound"], result["attained"], result["scope"]) == ("1", False, "any memory")
 
 
 def test_an_optimum_names_the_kind_of_policy(fork):
@@ -95,7 +95,7 @@ def test_a_bound_is_repaired_where_it_is_asked():
     moves = {"s": {"go": {"z": 1}}, "t": {"go": {"a": "1/2", "z": "1/2"}}, "a": {"go": {"a": 1}}, "z": {"go": {"z": 1}}}
     mdp = pctlsynth.mdp_from_dict(moves, initial=["s", "t"], labels={"a": ["a"], "near": ["t"]})
     (threshold,) = pctlsynth.explain(mdp, '"near" => P>=0.9 [ F "a" ]').conflict.thresholds
-    assert (threshold.repaired, threshold.hopeless, threshold.scope) == ('P>=0.5 [ F "a" ]', False, "given memory")
+    assert (threshold.repaired, threshold.hopeless, threshold.scope) == ('P>=0.5 [ F "a" ]', False, "any memory")
 
 
 def test_a_given_policy_with_draws_that_fix_the_next_mode(fork, tmp_path):

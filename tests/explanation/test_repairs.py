@@ -9,8 +9,8 @@ from pyglue import load_model, mdp_from_dict, solve
 from pyglue.api import explain
 from pyglue.logic.parser import parse_formula
 from pyglue.questions.explanation.polarity import occurrences
-from pyglue.questions.explanation.questions import Questions
 from pyglue.search.results import Result
+from pyglue.views.repairs import limit
 from pyglue.views.wording import lead_sections, problem_sections, sections_text
 
 
@@ -67,14 +67,8 @@ def test_the_sign_of_a_nested_bound_follows_the_operators_around_it():
     assert all(one.within(one.bound) == formula for one in occurrences(formula))
 
 
-def test_a_repair_is_close_even_if_the_optimisation_gets_nowhere(monkeypatch):
-    monkeypatch.setattr(Questions, "optimum", lambda *_: Result())
-    (first, _), text = repairs("fork.lp", 'P>=0.9 [ F "a" ] & P>=1/3 [ F "b" ]')
-    assert 0.65 < first.value <= Fraction(2, 3) <= first.bound < 0.69 and first.formula and "loose" not in text
-
-
 def test_a_loose_repair_is_called_so_and_memory_gives_a_close_one(monkeypatch):
-    def first_winner(questions, formula, goal, limit, budget):
+    def first_winner(questions, formula, goal, limit, budget, at_most):
         return Result(value=Fraction(1, 4), policies=[])
 
     monkeypatch.setattr("pyglue.questions.explanation.thresholds._best", first_winner)
@@ -92,3 +86,74 @@ def test_memory_is_named_first_where_it_is_the_remedy():
     explanation = explain(mdp, 'P>=1 [ (G F "a") & (G F "b") ]', deterministic=True, effort=600)
     assert "Memory would help" in sections_text(lead_sections(explanation), 0)
     assert "would help" not in sections_text(problem_sections(explanation), 0)
+
+
+@pytest.fixture
+def retries():
+    """Each try costs 3 and succeeds half of the time."""
+    steps = {"s": {"try": {"s": "1/2", "done": "1/2"}}, "done": {"stay": {"done": 1}}}
+    return mdp_from_dict(steps, "s", labels={"done": ["done"]}, rewards={"cost": {"s": 3}})
+
+
+@pytest.mark.parametrize(
+    ("formula", "kind", "old", "new"),
+    [
+        ('P>=0.9 [ F<=2 "done" ]', "deadline", "<=2", "<=4"),
+        ('P>=0.9 [ F<=0 "done" ]', "deadline", "<=0", "<=4"),
+        ('P<=0.1 [ G<=2 !"done" ]', "deadline", "<=2", "<=4"),
+        ('!P<0.9 [ F<=2 "done" ]', "deadline", "<=2", "<=4"),
+        ('P>=0.2 [ G<=7 !"done" ]', "deadline", "<=7", "<=2"),
+        ('P<=0.8 [ F<=7 "done" ]', "deadline", "<=7", "<=2"),
+        ('P>=1 [ G P>=0.9 [ F<=2 "done" ] ]', "deadline", "<=2", "<=4"),
+        ('P<=0 [ F P<0.9 [ F<=2 "done" ] ]', "deadline", "<=2", "<=4"),
+        ('P>=0.9 [ F{"cost"}<=4 "done" ]', "budget", "<=4", "<=12"),
+        ('P>=1 [ G P>=0.9 [ F{"cost"}<=4 "done" ] ]', "budget", "<=4", "<=12"),
+        ('P>=0.2 [ G{"cost"}<=30 !"done" ]', "budget", "<=30", "<=6"),
+        ('P>=0.2 [ F{"cost"}>=30 !"done" ]', "budget", ">=30", ">=6"),
+    ],
+)
+def test_a_deadline_or_a_budget_moves_the_way_that_helps(retries, formula, kind, old, new):
+    (one,) = (one for one in explain(retries, formula, effort=600).conflict.thresholds if one.kind == kind)
+    assert parse_formula(one.formula) == parse_formula(formula.replace(old, new))
+    assert one.suffices and not one.is_loose
+
+
+def test_a_deadline_that_only_infinity_would_meet_is_neither_offered_nor_called_hopeless(retries):
+    _, deadline = explain(retries, 'P>=1 [ F<=2 "done" ]', effort=600).conflict.thresholds
+    assert (deadline.repaired, deadline.hopeless, deadline.bound) == (None, False, 128)
+
+
+def test_a_deadline_and_a_budget_of_one_operator_move_together(retries):
+    *alone, both = explain(retries, 'P>=0.9 [ F{"cost"}<=4,steps<=2 "done" ]', effort=600).conflict.thresholds
+    assert [one.hopeless for one in alone] == [False, True, True]
+    assert parse_formula(both.formula) == parse_formula('P>=0.9 [ F{"cost"}<=12,steps<=4 "done" ]')
+
+
+def test_two_thresholds_share_the_loss_where_neither_helps_alone():
+    steps = {"s": {"left": {"a": "0.8", "z": "0.2"}, "right": {"b": "0.8", "z": "0.2"}}}
+    mdp = mdp_from_dict(steps | {end: {"stay": {end: 1}} for end in "abz"}, "s", labels={end: [end] for end in "abz"})
+    explanation = explain(mdp, 'P>=0.9 [ F "a" ] & P>=0.9 [ F "b" ] & P>=0.1 [ F "z" ]', effort=600)
+    *alone, both = explanation.conflict.thresholds
+    assert not any(one.suffices for one in alone) and solve(mdp, both.formula).verdict == "sat"
+    assert [float(one.value) for one in both.parts] == pytest.approx([0.4, 0.4], abs=0.005)
+    assert both.formula.endswith('P>=0.1 [ F "z" ]') and both.parts[1].repaired in str(explanation)
+
+
+def test_two_promises_are_repaired_together(retries):
+    formula = 'P>=1 [ G (P>=0.9 [ F<=1 "done" ] & P>=0.95 [ F<=2 "done" ]) ]'
+    found = [one.formula for one in explain(retries, formula, effort=600).conflict.thresholds if one.parts]
+    thresholds, deadlines = (list(occurrences(parse_formula(one))) for one in found)
+    assert [float(one.bound.bound) for one in thresholds] == pytest.approx([1, 0.5, 0.75], abs=0.003)
+    assert [one.bound.path.steps for one in deadlines] == [None, 4, 5]
+
+
+def test_a_threshold_of_1_that_fails_is_not_called_a_limit_to_get_above():
+    (one,), _ = repairs("paper.lp", 'P>=1 [ F G "a" ]', effort=1e-9)
+    assert limit(one) == "1 cannot be met"
+
+
+def test_a_conflict_that_bounties_prove_is_about_any_memory():
+    formula = 'P>=1 [ G ("error" => P>=4/5 [ F<=3 "up" ]) ] & P>=0.91 [ F "full" ]'
+    explanation = explain(load_model(EXAMPLES / "repair.nm"), formula, effort=1)
+    assert explanation.conflict.scope == "any memory"
+    assert "This is proved for policies with any memory." in str(explanation)

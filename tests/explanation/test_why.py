@@ -210,8 +210,13 @@ def test_a_derivation_begins_in_the_initial_states(initial):
 @given(st.data(), mdps(memory=True), path_formulas())
 def test_no_run_has_an_obligation_left_at_a_decided_node(data, mdp, path):
     chain = Chain.reachable(policy := data.draw(policies(mdp)))
-    is_over, walks = decided_nodes(chain, [ProbabilityQuery(path)]), [[0]]
+    is_over, walks = decided_nodes(chain, [ProbabilityQuery(path)]), [([], 0)]
     runs = Runs(policy, Checker(policy), chain.pairs()[:1])
     for _ in range(4):
-        assert all(runs.residual(path, walk) in (TRUE, FALSE) for walk in walks if is_over[walk[-1]])
-        walks = [[*walk, node] for walk in walks for node in set(chain.targets[chain.sources == walk[-1]].tolist())]
+        edges = [(steps, node, (chain.sources == node).nonzero()[0].tolist()) for steps, node in walks]
+        walks = [
+            ([*steps, (node, edge)], target)
+            for steps, node, own in edges
+            for target, edge in {int(chain.targets[edge]): edge for edge in own}.items()
+        ]
+        assert all(runs.residual(path, steps) in (TRUE, FALSE) for steps, _ in walks if is_over[steps[-1][0]])

@@ -1,17 +1,17 @@
 """A minimal set of requirements that no policy meets together."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 
-from pyglue.core.proof import Open, Proof
+from pyglue.core.proof import Open, Proof, Scope
+from pyglue.errors import LimitError
 from pyglue.logic.closure import And as Conjunction
 from pyglue.logic.closure import Proposition
 from pyglue.logic.formulas import TRUE, And, Formula, conjuncts
-from pyglue.questions.explanation.findings import Conflict, Reply
-from pyglue.questions.explanation.nested import nested_thresholds
+from pyglue.questions.explanation.findings import Conflict, Reply, Threshold
 from pyglue.questions.explanation.questions import Oracle, Questions
-from pyglue.questions.explanation.thresholds import nearest_thresholds
+from pyglue.questions.explanation.repairs import Repairs
 from pyglue.runtime.work import OUT_OF_BUDGET, Budget
 from pyglue.search.search import Search
 from pyglue.tableau.encoding import ground_atoms
@@ -37,21 +37,32 @@ def conflicts(
     """
     requirements = list(dict.fromkeys(conjuncts(formula)))
     is_alone = len(requirements) == 1 and not questions.options.rules
-    yield Conflict(list(map(str, requirements)), is_alone, proof, questions.options.scope)
+    scope = Scope.ANY_MEMORY if with_memory else questions.options.scope
+    yield Conflict(list(map(str, requirements)), is_alone, proof, scope)
     oracle = _oracle(questions, formula, requirements)
     algorithm = _QuickXplain(oracle, budget.share(1.2))
     core = [] if questions.options.rules and algorithm.conflicting([]) else algorithm.needed([], requirements)
     proof = proof if len(core) == len(requirements) else algorithm.proof
-    yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof, questions.options.scope))
-    # The nested bounds go first with half of the work. The outer ones need longer questions, and get all that is left.
-    nested = nested_thresholds(questions, requirements, core, budget.share(2))
-    for threshold in chain(nested, nearest_thresholds(questions, oracle, requirements, core, budget, with_memory)):
+    if with_memory and len(core) < len(requirements) and not _holds_for_any_memory(with_memory, core, budget.share(8)):
+        scope = questions.options.scope
+    yield (conflict := Conflict(list(map(str, core)), algorithm.minimal, proof, scope))
+    for threshold in Repairs(questions, oracle, requirements, core, scope, with_memory).found(budget):
         threshold = replace(threshold, proof=threshold.proof & proof)
-        found = sorted((*conflict.thresholds, threshold), key=lambda one: one.inside is not None)
+        found = sorted((*conflict.thresholds, threshold), key=_rank)
         conflict = replace(conflict, thresholds=tuple(found))
         # A policy found for the threshold of one requirement meets all others, so the conflict needs that requirement.
         needed = {one.inside or one.requirement for one in conflict.thresholds if one.value is not None}
         yield (conflict := replace(conflict, minimal=conflict.minimal or needed.issuperset(conflict.core)))
+
+
+def _holds_for_any_memory(with_memory: Questions, core: Sequence[Formula], budget: Budget) -> bool:
+    with suppress(LimitError):
+        return with_memory.ask(And((TRUE, *core)), budget) is Proof.EXACT
+    return False
+
+
+def _rank(one: Threshold) -> tuple[bool, ...]:
+    return bool(one.parts), one.kind != "threshold", one.inside is not None
 
 
 def _oracle(questions: Questions, formula: Formula, requirements: Sequence[Formula]) -> Oracle:

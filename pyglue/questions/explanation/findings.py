@@ -14,6 +14,8 @@ from pyglue.core.space import Move, PolicySpace
 Reply = Literal["yes"] | End
 """Whether there is a policy: yes, the proof that there is none, or neither."""
 Answer = Literal["yes", "no", "unproved"]
+Kind = Literal["threshold", "deadline", "budget"]
+"""What a repair changes: the threshold of a bound, or the steps or the reward that a temporal operator allows."""
 
 
 def _answer(reply: Reply) -> Answer:
@@ -124,11 +126,11 @@ class Breach:
 
 @dataclass(frozen=True)
 class Threshold(_Proved):
-    """The best that can be done for one bound while other requirements hold."""
+    """The best that can be done for one number in a bound while other requirements hold."""
 
     requirement: str
     value: Value | Enclosure | None
-    """What some policy achieves or, for a nested bound, a threshold that it meets."""
+    """What some policy achieves or, for a nested bound, a deadline or a budget, a number that it meets."""
     bound: Value | None
     """The upper bound, or for a minimum the lower one, that no policy beats."""
     attained: bool | None
@@ -151,6 +153,13 @@ class Threshold(_Proved):
     """The number of further states that violate the bound."""
     with_memory: str | None = None
     """A repair nearer to the original that `--memory auto` meets. It is sought if `repaired` is far from `bound`."""
+    kind: Kind = "threshold"
+    is_missed: bool = False
+    """Whether it is proved that the `bound` itself cannot be met."""
+    is_loose: bool = False
+    """Whether a clearly closer repair may exist."""
+    parts: Sequence["Threshold"] = ()
+    """The changes of a repair that makes several at once. It has no `value` and no `bound` of its own."""
 
 
 @dataclass(frozen=True)

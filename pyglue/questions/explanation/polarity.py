@@ -1,11 +1,11 @@
-"""Where the bounds of a formula stand, and whether the formula wants them to hold or to fail."""
+"""Where the parts of a formula stand, and whether the formula wants them to hold or to fail."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from pyglue.core.mdp import Mdp
 from pyglue.logic.formulas import (
     And,
     Constant,
@@ -17,10 +17,13 @@ from pyglue.logic.formulas import (
     Probability,
     Reward,
     children,
+    is_share,
 )
 from pyglue.logic.starts import Start
 
 Bound = Probability | Reward
+Place = tuple[int, ...]
+"""The way from a formula to one of its parts: the number of the child that is taken at each level."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,17 @@ class Occurrence:
     sign: int
     """1 if its truth can only help the formula, -1 if it can only harm it, and 0 under `<=>`."""
     is_nested: bool
-    within: Callable[[Formula], Formula]
-    """Returns the whole formula, with the given formula in place of the bound."""
+    whole: Formula
+    place: Place
 
     @property
     def wanted(self) -> Bound:
         """The bound or its complement, whichever helps the formula."""
         return self.bound if self.sign >= 0 else complement(self.bound)
+
+    def within(self, part: Formula) -> Formula:
+        """The whole formula, with the part in place of the bound."""
+        return changed_at(self.whole, self.place, lambda _: part)
 
     def relaxed(self, threshold: Fraction) -> Formula:
         return self.within(replace(self.bound, bound=threshold))
@@ -44,10 +51,6 @@ class Occurrence:
         """The whole formula, rewritten so that it demands `wanted` in place of this occurrence."""
         return self.within(wanted if self.sign >= 0 else complement(wanted))
 
-    def demanding(self, wanted: Formula) -> Formula:
-        """Like `reworded`, but `wanted` may be any formula."""
-        return self.within(wanted if self.sign >= 0 else Not(wanted))
-
     def dropped(self) -> Formula:
         """The whole formula, with the bound replaced by the truth value that helps."""
         return self.within(Constant(self.sign >= 0))
@@ -55,6 +58,14 @@ class Occurrence:
 
 def complement(bound: Bound) -> Bound:
     return replace(bound, comparison=bound.comparison.complement)
+
+
+def is_vacuous(bound: Bound, mdp: Mdp) -> bool:
+    """Whether every possible value meets the bound."""
+    if isinstance(bound, Probability) or is_share(bound):
+        return bound.comparison.holds(0, bound.bound) and bound.comparison.holds(1, bound.bound)
+    is_met_by_0 = bound.comparison.is_lower_bound and bound.comparison.holds(0, bound.bound)
+    return is_met_by_0 and not mdp.costs.can_be_negative(bound.name, bound.goal)
 
 
 def is_conditional(requirement: Formula, start: Start) -> bool:
@@ -82,20 +93,41 @@ def demands(formula: Formula) -> Iterator[Occurrence]:
             yield from [one] if one.sign else [replace(one, sign=1), replace(one, sign=-1)]
 
 
-def occurrences(
-    formula: Formula, sign: int = 1, is_nested: bool = False, within: Callable[[Formula], Formula] = lambda whole: whole
-) -> Iterator[Occurrence]:
-    if isinstance(formula, Bound):
-        yield Occurrence(formula, sign, is_nested, within)
-        sign, is_nested = sign if formula.comparison.is_lower_bound else -sign, True
-    for place, child in enumerate(children(formula)):
-        negates = isinstance(formula, Not) or (isinstance(formula, Implies) and place == 0)
-        own = 0 if isinstance(formula, Iff) else -sign if negates else sign
-        yield from occurrences(child, own, is_nested, partial(_with_child, within, formula, place))
+def occurrences(formula: Formula) -> Iterator[Occurrence]:
+    return (one.bound for one in parts(formula) if one.bound and isinstance(one.formula, Bound))
 
 
-def _with_child(within: Callable[[Formula], Formula], parent: Any, place: int, child: Formula) -> Formula:
-    if isinstance(parent, And | Or):
-        return within(type(parent)((*parent.operands[:place], child, *parent.operands[place + 1 :])))
-    name = [name for name, part in vars(parent).items() if isinstance(part, Formula)][place]
-    return within(replace(parent, **{name: child}))
+class Part(NamedTuple):
+    formula: Formula
+    sign: int
+    place: Place
+    bound: Occurrence | None
+    """The part itself if it is a bound, or else the innermost bound around it."""
+
+
+def parts(whole: Formula) -> Iterator[Part]:
+    """Yields each subformula before those inside it."""
+
+    def below(formula: Formula, sign: int, place: Place, bound: Occurrence | None) -> Iterator[Part]:
+        if isinstance(formula, Bound):
+            bound = Occurrence(formula, sign, bound is not None, whole, place)
+        yield Part(formula, sign, place, bound)
+        is_upper_bound = isinstance(formula, Bound) and not formula.comparison.is_lower_bound
+        for number, child in enumerate(children(formula)):
+            negates = is_upper_bound or isinstance(formula, Not) or (isinstance(formula, Implies) and number == 0)
+            own = 0 if isinstance(formula, Iff) else -sign if negates else sign
+            yield from below(child, own, (*place, number), bound)
+
+    return below(whole, 1, (), None)
+
+
+def changed_at(formula: Any, place: Place, change: Callable[[Formula], Formula]) -> Formula:
+    if not place:
+        return change(formula)
+    number = place[0]
+    child = changed_at(children(formula)[number], place[1:], change)
+    if isinstance(formula, And | Or):
+        return type(formula)((*formula.operands[:number], child, *formula.operands[number + 1 :]))
+    name = [name for name, part in vars(formula).items() if isinstance(part, Formula)][number]
+    changed: Formula = replace(formula, **{name: child})
+    return changed

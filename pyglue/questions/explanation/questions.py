@@ -7,7 +7,7 @@ from fractions import Fraction
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import Floats
 from pyglue.core.policy import Policy
-from pyglue.core.proof import End, Open
+from pyglue.core.proof import End, Open, Scope
 from pyglue.core.space import PolicySpace
 from pyglue.logic.formulas import Formula
 from pyglue.questions.explanation.findings import Reply
@@ -40,13 +40,18 @@ class Questions:
     _winners: list[Checker] = field(default_factory=list, init=False)
 
     def ask(self, formula: Formula, budget: Budget, *known: Floats) -> Solution | End:
+        return self.ask_with_scope(formula, budget, *known)[0]
+
+    def ask_with_scope(self, formula: Formula, budget: Budget, *known: Floats) -> tuple[Solution | End, Scope]:
+        """Also says which policies a proof is about, since the relaxation and bounties refute any memory."""
         if budget.is_spent:
-            return Open(OUT_OF_BUDGET, out_of_budget=True)
+            return Open(OUT_OF_BUDGET, out_of_budget=True), self.options.scope
         charge(Work.QUESTION, len(self.space))
         if self.options.any_memory:
-            return AutoMemory(self.space.mdp, formula, self.options, self.progress, budget).first()
+            return AutoMemory(self.space.mdp, formula, self.options, self.progress, budget).first(), Scope.ANY_MEMORY
         with Search(self.space, formula, self.options, self.progress) as search:
-            return Run(search, self.restriction, budget, known).first()
+            run = Run(search, self.restriction, budget, known)
+            return run.first(), run.exhaustive.scope
 
     def satisfiable(self, formula: Formula, budget: Budget) -> Reply:
         """The winners of earlier calls are tried first."""
@@ -58,11 +63,11 @@ class Questions:
         return "yes"
 
     def optimum(
-        self, formula: Formula, goal: Goal, budget: Budget, gap: Fraction | None = None, known: Sequence[Floats] = ()
+        self, formula: Formula, goal: Goal, budget: Budget, gap: Fraction | None = None, *, roughly: bool = False
     ) -> Result:
         result, request = Result(), Request(formula=formula, options=self.options, goal=goal, gap=gap)
         if not budget.is_spent:
-            optimisation = Optimisation(self.space, request, self.progress, budget, self.restriction, known=known)
+            optimisation = Optimisation(self.space, request, self.progress, budget, self.restriction, roughly=roughly)
             for event in optimisation.events():
                 result.record(event)
         return result

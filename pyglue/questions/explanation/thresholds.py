@@ -1,57 +1,31 @@
-"""How far each outermost bound in a conflict must be weakened before a policy exists.
+"""The best threshold for an outermost bound in a conflict.
 
 The value that a bound speaks of is optimised while the other requirements hold. The best policy found gives the
 repair, and what is proved about the optimum says how much better a repair could be.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from math import isqrt
 
 from pyglue.checker.checker import Checker
 from pyglue.core.arrays import nearest_float
-from pyglue.core.bisection import Bisection, Endpoint
-from pyglue.core.numbers import Algebraic, Enclosure, Value
+from pyglue.core.mdp import Mdp
+from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.policy import Policy
-from pyglue.core.proof import Proof
+from pyglue.core.proof import Proof, Scope
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Formula
-from pyglue.questions.explanation.decimals import decimal_between, is_loose
+from pyglue.logic.formulas import TRUE, And, Comparison, Formula, has_nested_bounds, is_share
+from pyglue.questions.explanation.decimals import is_loose, roundings
 from pyglue.questions.explanation.findings import Threshold
-from pyglue.questions.explanation.polarity import Occurrence, conjunction_with, demands, is_conditional
+from pyglue.questions.explanation.polarity import Bound, Occurrence, conjunction_with, is_vacuous
 from pyglue.questions.explanation.questions import Oracle, Questions
-from pyglue.questions.explanation.repairs import is_barely_a_demand, repair_of
-from pyglue.runtime.work import Budget
+from pyglue.runtime.work import Budget, seconds_since, work_done
 from pyglue.search.request import Goal, at_least_as_good, no_better
 from pyglue.search.results import Result
-from pyglue.search.search import Solution
 
-_MOST_SHARES = 8
-"""The work left is split into at most this many shares, since finishing some bounds is better than starting all."""
-_QUESTIONS_FOR_AN_OPTIMUM = 8
-"""An optimisation gets at least this many times the work that finding the first policy took."""
 _MOST_STATES_FOR_AN_EXACT_LIMIT = 2000
-_WIDE_RATIO = 4
-"""An interval whose ends differ by a greater factor is split near its geometric mean."""
-
-
-def nearest_thresholds(
-    questions: Questions,
-    oracle: Oracle,
-    requirements: Sequence[Formula],
-    core: Sequence[Formula],
-    budget: Budget,
-    any_memory: Questions | None = None,
-) -> Iterator[Threshold]:
-    """Yields a threshold for each outermost bound of the core, unless dropping that bound leaves the conflict."""
-    members = [member for member in core if not is_conditional(member, questions.space.mdp.start)]
-    bounds = [(member, occurrence) for member in members for occurrence in demands(member)]
-    for place, (member, occurrence) in enumerate(bounds):
-        weakening = _Weakening(questions, oracle, requirements, member, occurrence)
-        if threshold := weakening.threshold(core, any_memory, budget.share(min(len(bounds) - place, _MOST_SHARES))):
-            yield threshold
 
 
 @dataclass(frozen=True)
@@ -65,11 +39,13 @@ class _Optimum:
     attained: bool | None = None
     """Whether some policy has the limit as its value. None if that is open."""
     proof: Proof = Proof.EXACT
+    scope: Scope = Scope.ANY_MEMORY
+    """The policies that the limit is proved for."""
     suffices: bool = False
     """Whether the policy meets all other requirements, and not just those of the core."""
 
 
-class _Weakening:
+class BestThreshold:
     """The questions about one bound. `member` is the requirement in which the bound occurs."""
 
     def __init__(
@@ -85,19 +61,22 @@ class _Weakening:
         self._bound = bound = occurrence.wanted
         self._goal = Goal(bound.query, bound.comparison.is_lower_bound)
 
-    def threshold(self, core: Sequence[Formula], any_memory: Questions | None, budget: Budget) -> Threshold | None:
+    def threshold(
+        self, core: Sequence[Formula], scope: Scope, any_memory: Questions | None, budget: Budget, at_most: Budget
+    ) -> Threshold | None:
+        """`scope` is that of the conflict. A good policy may take the work `at_most`; all else keeps to the budget."""
         # 1. The conflict itself shows that no policy beats the threshold as it was written.
-        best = _Optimum(Result(), self._bound.bound)
+        best = _Optimum(Result(), self._bound.bound, scope=scope)
 
         # 2. Optimise under the core. That is the easier question, and its limit holds under all requirements too.
         core_is_all = len(core) == len(self._requirements)
-        best = self._optimised(core, best, budget if core_is_all else budget.share(2))
+        best = self._optimised(core, best, budget if core_is_all else budget.share(2), at_most)
         if best.result.verdict == "unsat":
             return None
 
         # 3. Optimise under all requirements. If no policy is found, the answer stays the one about the core.
         if not core_is_all and not (best.suffices and best.attained):
-            under_all = self._optimised(self._requirements, best, budget)
+            under_all = self._optimised(self._requirements, best, budget, at_most)
             if under_all.result.value is not None:
                 best = under_all
 
@@ -106,7 +85,7 @@ class _Weakening:
         if any_memory and best.attained is None and is_loose(best.result.value, best.limit):
             found = self._with_any_memory(any_memory, best.limit, budget)
             if found.value is not None and _is_clearly_better(self._goal, found.value, best.result.value):
-                with_memory = repair_of(self._bound, found.value, self._mdp, is_optimal=bool(found.attained))
+                with_memory = _rounded(self._bound, found.value, self._mdp, is_optimal=bool(found.attained))
             if best.suffices or core_is_all:
                 limit, _ = _tighter_limit(self._goal, best.limit, replace(found, attained=None))
                 best = replace(best, limit=limit, proof=best.proof & Proof(found.proof or Proof.EXACT))
@@ -114,7 +93,7 @@ class _Weakening:
         # 5. Round the best value to a short decimal, and have the checker confirm the whole repaired formula.
         value, repaired, formula = best.result.value, None, None
         if value is not None:
-            repaired = repair_of(self._bound, value, self._mdp, is_optimal=bool(best.attained))
+            repaired = _rounded(self._bound, value, self._mdp, is_optimal=bool(best.attained))
         if repaired and best.suffices:
             formula = conjunction_with(self._requirements, self._member, self._occurrence.reworded(repaired))
         return Threshold(
@@ -125,27 +104,31 @@ class _Weakening:
             repaired=str(repaired) if repaired else None,
             suffices=best.suffices,
             proof=best.proof,
-            scope=self._questions.options.scope,
+            scope=best.scope,
             is_lower_bound=self._goal.maximise,
             formula=str(formula) if formula and _meets(best.result.policy, formula) else None,
             hopeless=not repaired and bool(best.attained),
+            is_missed=best.limit == self._bound.bound and not self._bound.comparison.strict,
+            is_loose=is_loose(value, best.limit),
             with_memory=str(with_memory) if with_memory else None,
         )
 
-    def _optimised(self, kept: Sequence[Formula], known: _Optimum, budget: Budget) -> _Optimum:
+    def _optimised(self, kept: Sequence[Formula], known: _Optimum, budget: Budget, at_most: Budget) -> _Optimum:
         """Optimises the bound's value among the policies that meet the rest of the `kept` requirements."""
         bound = self._bound
-        if bound is self._member and is_barely_a_demand(bound):
+        if bound is self._member and _is_barely_a_demand(bound):
             # Only one value fails such a bound, so every policy for the other requirements has that value.
             is_met = self._oracle(self._others(kept), budget) == "yes"
             found = Result(value=bound.bound, bound=bound.bound, attained=True) if is_met else Result()
         else:
-            found = _best(self._questions, self._without_the_bound(kept), self._goal, known.limit, budget)
+            found = _best(self._questions, self._without_the_bound(kept), self._goal, known.limit, budget, at_most)
         limit, attained = _tighter_limit(self._goal, known.limit, found)
         suffices = found.value is not None and (
             len(kept) == len(self._requirements) or _meets(found.policy, And((TRUE, *self._others(self._requirements))))
         )
-        return _Optimum(found, limit, attained, known.proof & Proof(found.proof or Proof.EXACT), suffices)
+        is_as_known = limit == known.limit and attained is not False
+        scope = known.scope if is_as_known else found.scope or self._questions.options.scope
+        return _Optimum(found, limit, attained, known.proof & Proof(found.proof or Proof.EXACT), scope, suffices)
 
     def _with_any_memory(self, questions: Questions, limit: Value, budget: Budget) -> Result:
         with suppress(LimitError):
@@ -160,55 +143,47 @@ class _Weakening:
         return And((self._occurrence.dropped(), *self._others(kept)))
 
 
-def _best(questions: Questions, formula: Formula, goal: Goal, limit: Value, budget: Budget) -> Result:
-    """Finds a policy for the formula, optimises from there, and bisects if the optimum stays out of reach."""
-    before = budget.remaining
-    if not isinstance(first := questions.ask(formula, budget), Solution):
-        return Result("unsat", first.value) if isinstance(first, Proof) else Result()
-    seconds = max(budget.remaining / 2.5, _QUESTIONS_FOR_AN_OPTIMUM * (before - budget.remaining))
+def _best(questions: Questions, formula: Formula, goal: Goal, limit: Value, budget: Budget, at_most: Budget) -> Result:
+    """Under nested bounds the prices find the policy, and a close limit takes far longer. So that is sought second."""
     gap = _invisible_gap(limit) if len(questions.space) > _MOST_STATES_FOR_AN_EXACT_LIMIT else None
-    result = questions.optimum(formula, goal, budget.at_most(seconds), gap, [first.weights])
-    if result.value is None:
-        result = _with_policy(Result(), questions.completed(first), goal)
-    if result.attained is not None:
-        return result
-    return _bisected(questions, formula, goal, result, _tighter_limit(goal, limit, result)[0], budget.share(1.5))
+    if not has_nested_bounds(And((formula, at_least_as_good(goal, Fraction(0))))):
+        return questions.optimum(formula, goal, budget, gap)
+    start = work_done()
+    rough = questions.optimum(formula, goal, at_most, roughly=True)
+    if rough.value is None or rough.attained or budget.remaining < 2 * seconds_since(start):
+        return rough
+    close = questions.optimum(formula, goal, budget, gap)
+    return rough if close.value is None or _is_better(goal, rough.value, close.value) else close
 
 
-def _bisected(
-    questions: Questions, formula: Formula, goal: Goal, result: Result, limit: Value, budget: Budget
-) -> Result:
-    """An optimisation spends its work close to the limit. Quick questions half way to it improve a repair more."""
+def _rounded(bound: Bound, value: Value | Enclosure, mdp: Mdp, *, is_optimal: bool) -> Bound | None:
+    """Returns the bound with a threshold that the value meets, or None if that would ask for next to nothing.
 
-    def value_reached() -> Endpoint:
-        assert result.value is not None
-        return no_better(goal, result.value)
-
-    bisection = Bisection(value_reached(), limit.lower if isinstance(limit, Algebraic) else limit, _half_way)
-    for asked in bisection:
-        if budget.is_spent:
-            break
-        found = questions.ask(And((formula, at_least_as_good(goal, asked))), budget.share(2).steering_only())
-        if isinstance(found, Solution):
-            result = _with_policy(result, questions.completed(found), goal)
-            bisection.met = value_reached()
-        elif found is Proof.EXACT:
-            result = replace(result, bound=asked)
-    return result
-
-
-def _half_way(met: Endpoint, limit: Endpoint) -> Fraction | None:
-    if isinstance(limit, float) or not is_loose(met, limit):
+    The threshold is the shortest decimal that weakens the bound by at most a tenth more than the value requires.
+    """
+    is_lower = bound.comparison.is_lower_bound
+    if isinstance(safe := no_better(Goal(bound.query, is_lower), value), float):
         return None
-    low, high = sorted((met, limit))
-    if low > 0 and high > _WIDE_RATIO * low:
-        high = _WIDE_RATIO * low if isinstance(high, float) else low * isqrt(int(_WIDE_RATIO * high / low))
-    return decimal_between(low, high, is_probability=False)
+    repaired = exact = replace(bound, comparison=Comparison.GE if is_lower else Comparison.LE, bound=safe)
+    if is_vacuous(exact, mdp):
+        return None
+    if safe != bound.bound:
+        allowed = max(abs(safe - bound.bound) / 10, abs(safe) / 10**9)
+        rounded = (replace(exact, bound=one) for one in roundings(safe, down=is_lower))
+        repaired = next(one for one in rounded if abs(one.bound - safe) <= allowed and not is_vacuous(one, mdp))
+    # A search that was cut short may have reached less than a millionth of the probability that was asked for.
+    is_negligible = is_share(bound) and _demanded(repaired) * 10**6 < _demanded(bound)
+    return None if is_negligible and not is_optimal else repaired
 
 
-def _with_policy(result: Result, policy: Policy, goal: Goal) -> Result:
-    value = Checker(policy).value_or_enclosure(goal.query, least=goal.maximise)
-    return replace(result, policies=[policy], value=value)
+def _is_barely_a_demand(bound: Bound) -> bool:
+    """Whether the bound is P>0 or P<1, or the same with S."""
+    return is_share(bound) and bound.comparison.strict and _demanded(bound) == 0
+
+
+def _demanded(bound: Bound) -> Fraction:
+    """The probability that a lower bound demands of its path formula, or an upper bound of the negation."""
+    return abs(bound.bound if bound.comparison.is_lower_bound else 1 - bound.bound)
 
 
 def _tighter_limit(goal: Goal, known: Value, result: Result) -> tuple[Value, bool | None]:

@@ -1,0 +1,57 @@
+"""The table and the sentences that offer the repairs of a conflict."""
+
+from collections.abc import Iterator, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
+
+from pyglue.core.numbers import brief
+from pyglue.questions.explanation.findings import Conflict, Threshold
+from pyglue.views.reasons import listed
+from pyglue.views.text import mark
+
+
+def repair_rows(conflict: Conflict, memory: str) -> Iterator[list[str]]:
+    """`memory` names the given memory. It is added to each limit that is proved for less than the conflict is."""
+    for one in conflict.thresholds:
+        if one.parts:
+            yield [one.parts[0].requirement, str(one.parts[0].repaired), "together with the next"]
+            for part in one.parts[1:]:
+                yield [f"  and {part.requirement}", f"  and {part.repaired}", ""]
+            continue
+        for repair in filter(None, (one.repaired, one.with_memory and f"{one.with_memory} with --memory auto")):
+            yield [one.requirement, repair, limit(one) + _aside(one, conflict, memory)]
+
+
+def repair_notes(conflict: Conflict, memory: str) -> Iterator[str]:
+    repaired = [one for one in conflict.thresholds if one.repaired]
+    if partial := _texts([one for one in repaired if not one.suffices]):
+        yield f"With {partial} this conflict ends, but the other requirements may still fail."
+    if loose := _texts([one for one in repaired if one.is_loose]):
+        yield f"{loose} may be loose: a greater --effort may find a closer repair."
+    for one in (one for one in conflict.thresholds if not (one.repaired or one.with_memory)):
+        if not one.hopeless:
+            yield f"No other {one.kind} for {one.requirement} was found in time; a greater --effort may find one."
+            continue
+        cause = f", however mild{mark(one.proof)}" if one.is_missed and not one.attained else f": {limit(one)}"
+        alone = " alone" if len(conflict.thresholds) > 1 else ""
+        yield f"No other {one.kind} helps in {one.requirement}{alone}{cause}{_aside(one, conflict, memory)}."
+
+
+def limit(threshold: Threshold) -> str:
+    assert threshold.bound is not None
+    if threshold.attained:
+        return f"the best possible is {brief(threshold.bound)}{mark(threshold.proof)}"
+    if threshold.attained is False:
+        return f"{brief(threshold.bound)} is approached but never reached{mark(threshold.proof)}"
+    shown = brief(threshold.bound, ROUND_CEILING if threshold.is_lower_bound else ROUND_FLOOR)
+    if threshold.is_missed:
+        kind = "" if threshold.kind == "threshold" else f"a {threshold.kind} of "
+        return f"{kind}{shown} cannot be met{mark(threshold.proof)}"
+    return f"no policy gets {'above' if threshold.is_lower_bound else 'below'} {shown}{mark(threshold.proof)}"
+
+
+def _aside(threshold: Threshold, conflict: Conflict, memory: str) -> str:
+    return f" ({memory})" if threshold.scope & conflict.scope != conflict.scope else ""
+
+
+def _texts(thresholds: Sequence[Threshold]) -> str:
+    return listed([str(one.repaired) for one in thresholds]) if thresholds else ""
