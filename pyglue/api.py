@@ -85,7 +85,7 @@ def solve(
     result = Result()
     try:
         objectives = [(way, query) for way, query in (("max", maximize), ("min", minimize)) if query is not None]
-        wanted = {
+        wanted: dict[str, Any] = {
             "count": n,
             "selection": select,
             "gap": exact_number("gap", gap),

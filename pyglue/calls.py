@@ -15,7 +15,7 @@ from pyglue.core.starts import state_count
 from pyglue.core.validation import validate
 from pyglue.errors import InputError, at_place
 from pyglue.limits import DEFAULT_LIMITS, Limits
-from pyglue.logic.parser import Interpreter, parse_query
+from pyglue.logic.parser import NO_CONSTANTS, Constants, Interpreter, parse_query
 from pyglue.logic.queries import Property, Quantified, read_property
 from pyglue.programs.choice import chosen_solver
 from pyglue.programs.solvers.answer import Solver
@@ -51,10 +51,15 @@ class Settings(TypedDict, total=False):
 
 
 def request_of(
-    mdp: Mdp, text: str, settings: Settings, objectives: Sequence[tuple[str, str]] | None = None, **others: Any
+    mdp: Mdp,
+    text: str,
+    settings: Settings,
+    objectives: Sequence[tuple[str, str]] | None = None,
+    constants: Constants = NO_CONSTANTS,
+    **others: Any,
 ) -> tuple[Mdp, Request]:
     """Without `objectives`, the text may hold none either."""
-    mdp, request, goals = question_of(mdp, text, settings, objectives or ())
+    mdp, request, goals = question_of(mdp, text, settings, objectives or (), constants)
     if goals and objectives is None:
         raise InputError(f"{goals[0]} is an objective; give it a bound, or give it to solve()")
     if len(goals) > 1:
@@ -63,13 +68,13 @@ def request_of(
 
 
 def question_of(
-    mdp: Mdp, text: str, settings: Settings, objectives: Sequence[tuple[str, str]]
+    mdp: Mdp, text: str, settings: Settings, objectives: Sequence[tuple[str, str]], constants: Constants = NO_CONSTANTS
 ) -> tuple[Mdp, Request, list[Goal]]:
     """The model starts where a filter says. `multi` speaks of all policies, unless a memory is given or needed."""
     if unknown := settings.keys() - Settings.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     limits = settings.get("limits", DEFAULT_LIMITS)
-    require_meaning(mdp, written := _property(mdp, text, limits))
+    require_meaning(mdp, written := _property(mdp, text, limits, constants))
     mdp, asked = without_filters(mdp, written, limits)
     formula, goals = synthesis_of(asked)
     has_own = mdp.memory or settings.get("find_memory") is not None
@@ -84,7 +89,7 @@ def question_of(
     for_request = {
         name: given.pop(name) for name in ("most_modes", "calculus", "workers", "scheduler") if name in given
     }
-    goals += [_goal(mdp, *objective, limits) for objective in objectives]
+    goals += [_goal(mdp, *objective, limits, constants) for objective in objectives]
     return mdp, Request(formula=formula, options=Options.of(**given), **for_request), goals
 
 
@@ -100,8 +105,9 @@ def _observing(mdp: Mdp, request: Request, _: Progress) -> list[Mdp]:
     return [as_observed(mdp, request.options, finds_memory=bool(request.most_modes))]
 
 
-def _property(mdp: Mdp, text: str, limits: Limits) -> Property:
-    return read_property(text, Interpreter(mdp.constants, limits, model=lambda: mdp))
+def _property(mdp: Mdp, text: str, limits: Limits, constants: Constants) -> Property:
+    """`constants` are those that only the formula has."""
+    return read_property(text, Interpreter({**mdp.constants, **constants}, limits, model=lambda: mdp))
 
 
 _FIELDS = {"find_memory": "most_modes", "solver_time_limit": "solver_seconds"}
@@ -134,15 +140,17 @@ def require_own_policy(mdp: Mdp, policy: Policy | None) -> None:
         raise InputError("the policy belongs to another model; save it and use load_policy to carry it over by names")
 
 
-def _goal(mdp: Mdp, direction: str, text: str, limits: Limits) -> Goal:
+def _goal(mdp: Mdp, direction: str, text: str, limits: Limits, constants: Constants) -> Goal:
     if direction not in ("max", "min"):
         raise InputError(f'an objective starts with "max" or "min", not {direction!r}')
-    query = parse_query(text, mdp.constants, limits=limits, direction=direction, model=lambda: mdp)
+    query = parse_query(text, {**mdp.constants, **constants}, limits=limits, direction=direction, model=lambda: mdp)
     validate(mdp, query)
     return Goal(query, direction == "max")
 
 
-def checked_answer(mdp: Mdp, policy: Policy | None, text: str, limits: Limits, progress: Progress) -> list[Answer]:
-    require_meaning(mdp, written := _property(mdp, text, limits), any_type=True)
+def checked_answer(
+    mdp: Mdp, policy: Policy | None, text: str, limits: Limits, progress: Progress, constants: Constants = NO_CONSTANTS
+) -> list[Answer]:
+    require_meaning(mdp, written := _property(mdp, text, limits, constants), any_type=True)
     placed, asked = without_filters(mdp, written, limits, progress)
     return [Evaluation(placed, policy and carried_over(policy, placed), limits, progress).answer(asked)]

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from os import PathLike
@@ -20,12 +20,13 @@ from pyglue.calls import (
     require_own_policy,
     run_within,
 )
-from pyglue.core.arguments import PATH, POLICY, Kind, checked_with
+from pyglue.core.arguments import PATH, POLICY, TEXT, Kind, checked_with
 from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.core.ranges import combinations, is_range, scalar, show_constants, texts_of
 from pyglue.errors import InputError, InputWarning, LimitError, at_place, with_keywords
 from pyglue.limits import DEFAULT_LIMITS
+from pyglue.logic.expressions import Scalar
 from pyglue.questions.experiment import Row, Series, Solved, by_model
 from pyglue.readers.loading import for_formulas_only, load_model
 from pyglue.readers.policy_file import load_policy
@@ -33,11 +34,15 @@ from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.views.experiment import Experiment
+from pyglue.views.explanation import page_of
 
 
 @checked_with(
     model=Kind("an Mdp, or the path of a model", lambda one: isinstance(one, Mdp) or PATH.fits(one)),
-    constants=Kind('a dict such as {"p": "0.8:0.05:0.95", "k": [4, 8]}', lambda one: isinstance(one, Mapping)),
+    constants=Kind(
+        'a dict such as {"p": "0.8:0.05:0.95", "k": [4, 8]}',
+        lambda one: isinstance(one, Mapping) and all(map(TEXT.fits, one)),
+    ),
     command=Kind('"solve" or "check"', lambda one: one in ("solve", "check")),
     policy=Kind("a Policy, or the path of one", lambda one: POLICY.fits(one) or PATH.fits(one)).or_none(),
     solver=None,
@@ -129,19 +134,19 @@ class _Question:
 
     def request(self, mdp: Mdp, number: int) -> tuple[Mdp, Request]:
         with at_place(f"with {show_constants(self.rows[number])}"):
-            named = self._with_constants(mdp, number)
-            placed, request = request_of(named, self.formula, self.settings, self.objectives, gap=self.gap)
-        return mdp if placed is named else placed, request
+            return request_of(mdp, self.formula, self.settings, self.objectives, self._constants(number), gap=self.gap)
 
     def solved(self, requests: Mapping[int, tuple[Mdp, Request]], progress: Progress) -> Iterator[Row]:
         series = Series(progress)
         for number, (mdp, request) in requests.items():
             row = Solved(number, observed_model(mdp, request, limit_of(None)), request)
+            row.result.request, row.result.page = request, partial(page_of, row.mdp, request)
             try:
                 list(series.events(row))
             except LimitError as error:
                 yield Row(number, self.rows[number], Result(reason=with_keywords(error.with_flags)))
                 continue
+            row.result.reason = row.result.reason and with_keywords(row.result.reason)
             yield row.as_row(self.rows)
             yield from (better.as_row(self.rows) for better in series.improved_by(row))
 
@@ -149,9 +154,9 @@ class _Question:
         limits = self.settings.get("limits", DEFAULT_LIMITS)
         for number in numbers:
             with at_place(f"with {show_constants(self.rows[number])}"):
-                (answer,) = checked_answer(self._with_constants(mdp, number), policy, self.formula, limits, progress)
+                (answer,) = checked_answer(mdp, policy, self.formula, limits, progress, self._constants(number))
             yield Row(number, self.rows[number], answer)
 
-    def _with_constants(self, mdp: Mdp, number: int) -> Mdp:
+    def _constants(self, number: int) -> dict[str, Scalar]:
         texts = {**self.fixed, **self.rows[number]}
-        return replace(mdp, constants={**mdp.constants, **{n: scalar(n, texts[n]) for n in sorted(self.of_formulas)}})
+        return {name: scalar(name, text) for name, text in texts.items() if name in self.of_formulas}

@@ -44,7 +44,10 @@ def texts_of(given: object) -> list[str]:
     values = list(islice(given, MOST_ROWS + 1)) if isinstance(given, Iterable) else [given]
     if not 0 < len(values) <= MOST_ROWS:
         raise InputError(f"give it from 1 to {MOST_ROWS} values")
-    return [value.strip() if isinstance(value, str) else str(value).lower() for value in values]
+    texts = [str(value).strip().lower() for value in values]
+    if odd := [text for text in texts if text not in ("true", "false") and not _NUMBER.fullmatch(text)]:
+        raise InputError(f"each value must be a number, True or False, and {odd[0][:40]} is not")
+    return texts
 
 
 def combinations(ranges: Mapping[str, Sequence[str]]) -> list[dict[str, str]]:

@@ -35,6 +35,7 @@ from pyglue.logic.formulas import (
     reward_bounds,
 )
 from pyglue.logic.nodes import BINARY_TEMPORAL, MEASURES, UNARY_TEMPORAL, Node, Source
+from pyglue.logic.numerals import show_numeral
 from pyglue.logic.printing import show_expression
 from pyglue.logic.reading import bounded_recursion, read
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS, refuse_ambiguity
@@ -58,6 +59,8 @@ class Names(Protocol):
     def variables(self) -> Collection[str]: ...
     @property
     def formulas(self) -> Collection[str]: ...
+    @property
+    def constants(self) -> Collection[str]: ...
 
 
 Model = Callable[[], Names] | None
@@ -157,7 +160,19 @@ class Interpreter:
                 return path
         if bound := self.as_bound(node):
             return self._bounded(bound)
+        if (node := self._with_values(node)).operator == "boolean":
+            return Constant(node.text == "true")
         return Atom(show_expression(node), quoted=False)
+
+    def _with_values(self, node: Node) -> Node:
+        """The model evaluates conditions, so a constant that it does not know is replaced by its value."""
+        if node.operator == "name" and node.text in self.constants and self.model:
+            model = self.model()
+            if not any(
+                node.text in names for names in (model.constants, model.variables, model.formulas, model.labels)
+            ):
+                return replace(literal(self.constants[node.text], node.source, node.start), bracketed=True)
+        return replace(node, operands=tuple(map(self._with_values, node.operands))) if node.operands else node
 
     @property
     def _temporal(self) -> TemporalOperators:
@@ -273,6 +288,17 @@ class Interpreter:
         if node.depth > self.limits.nesting:
             cause = f"nested {node.depth} deep, above the limit of {self.limits.nesting}; raise it with --max-nesting"
             raise LimitError(node.source.describe(node.start, cause))
+
+
+def literal(value: Scalar, source: Source, position: int) -> Node:
+    def node(operator: str, *operands: Node, text: str = "") -> Node:
+        return Node(operator, operands, source, position, position, text)
+
+    if isinstance(value, bool):
+        return node("boolean", text=str(value).lower())
+    parts = [node("number", text=part) for part in show_numeral(abs(Fraction(value))).split("/")]
+    magnitude = node("/", *parts) if len(parts) == 2 else parts[0]
+    return node("minus", magnitude) if value < 0 else magnitude
 
 
 def is_query(node: Node) -> bool:

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 from textwrap import shorten
 
 from pyglue.errors import InputError, LimitError
 from pyglue.logic.expressions import Scalar
 from pyglue.logic.nodes import Node, Source
-from pyglue.logic.numerals import show_numeral
-from pyglue.logic.parser import Interpreter
+from pyglue.logic.parser import Interpreter, literal
 from pyglue.logic.printing import quote
 from pyglue.logic.queries import Property, interpret
 from pyglue.logic.reading import bounded_recursion, read, unquote
@@ -169,7 +167,7 @@ class _Definitions:
         if statement not in self._meanings:
             self._meanings[statement] = None
             if statement.kind == "const":
-                self._meanings[statement] = self._literal(self._constant(statement), statement.position)
+                self._meanings[statement] = literal(self._constant(statement), self._file, statement.position)
             else:
                 self._meanings[statement] = self.expand(_body(self._file, statement))
         if (meaning := self._meanings[statement]) is None:
@@ -187,13 +185,3 @@ class _Definitions:
         if statement.type not in (None, kind) and (statement.type, kind) != ("double", "int"):
             raise self._file.error(statement.position, f"{name} is declared {statement.type}, but its value is {kind}")
         return value
-
-    def _literal(self, value: Scalar, position: int) -> Node:
-        def node(operator: str, *operands: Node, text: str = "") -> Node:
-            return Node(operator, operands, self._file, position, position, text)
-
-        if isinstance(value, bool):
-            return node("boolean", text=str(value).lower())
-        parts = [node("number", text=part) for part in show_numeral(abs(Fraction(value))).split("/")]
-        magnitude = node("/", *parts) if len(parts) == 2 else parts[0]
-        return node("minus", magnitude) if value < 0 else magnitude

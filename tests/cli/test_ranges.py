@@ -1,15 +1,21 @@
 """Ranges of constants, from the command and from Python."""
 
+import json
 from fractions import Fraction
 
 import pytest
 
 import pyglue
+from pyglue.cli.arguments import parse_arguments
+from pyglue.cli.console import Console
+from pyglue.cli.experiment import run as rows_of
+from pyglue.core.proof import Open, Proof
 from pyglue.core.ranges import values_in
 from pyglue.questions import experiment
 from pyglue.questions.synthesis import synthesise
 from pyglue.readers.loading import ModelFile
-from pyglue.search.results import Bounded, Finished
+from pyglue.runtime.progress import Progress
+from pyglue.search.results import Bounded, Finished, Improved
 from tests.command import run, run_json
 
 MODEL = """mdp
@@ -127,6 +133,7 @@ def test_from_python(model, time_limit):
     assert [row.value for row in table] == [3, 1, None, None]
     assert table.rows[1].constants == {"p": Fraction(7, 10), "luck": Fraction(7, 10)}
     assert table.rows[1].result.policy.distribution("s=0") == {"cheap": 1}
+    assert table.rows[1].result.nested == [[]] and "cheap" in table.rows[1].result.html()
     assert "unsat" in str(table) and "<svg" in table.html()
 
 
@@ -148,18 +155,45 @@ def test_the_model_and_the_last_policy_are_reused(model, monkeypatch):
     assert len(loads) == 1 and known == [[], *([row.result.policy] for row in table.rows[:2])]
 
 
-@pytest.mark.parametrize("thresholds", [["0.6", "0.7", "0.8"], ["0.8", "0.7", "0.6"]])
-def test_a_milder_promise_never_looks_dearer(model, monkeypatch, thresholds):
+@pytest.fixture
+def weak_search(monkeypatch):
+    """For p=0.6 the search stops at the dearest policy."""
+
     def stops_short(mdp, request, progress):
-        """For p=0.6 it finds only the dearest policy."""
-        if "3/5" not in str(request.formula) and "0.6" not in str(request.formula):
+        if request.formula.bound != Fraction(3, 5):
             yield from synthesise(mdp, request, progress)
             return
-        yield experiment.Improved(pyglue.solve(mdp, maximize=COST).policy, Fraction(5))
-        yield Bounded(Fraction(0), pyglue.core.proof.Proof.EXACT, request.options.scope)
-        yield Finished(pyglue.core.proof.Open("stopped"))
+        yield Improved(pyglue.solve(mdp, maximize=COST).policy, Fraction(5))
+        yield Bounded(Fraction(0), Proof.EXACT, request.options.scope)
+        yield Finished(Open("stopped"))
 
     monkeypatch.setattr(experiment, "synthesise", stops_short)
+
+
+@pytest.mark.parametrize("thresholds", ["0.6:0.1:0.8", "0.8:-0.1:0.6"])
+def test_a_milder_promise_never_looks_dearer(model, weak_search, thresholds):
     table = pyglue.experiment(model, PROMISE, {"luck": 0.5, "p": thresholds}, minimize=COST)
     assert {row.written["p"]: row.value for row in table} == {"0.6": 3, "0.7": 3, "0.8": 4}
     assert "with the policy found for p=0.7" in str(table)
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_the_command_replaces_a_row_that_a_later_policy_beats(model, weak_search, capfd, flags):
+    words = ["solve", str(model), "-f", PROMISE, "--minimize", COST, "-c", "luck=0.5,p=0.6:0.1:0.7", *flags]
+    console = Console(options := parse_arguments(words))
+    for message in rows_of(options, Progress()):
+        console.take(message)
+    assert console.finish() == 0
+    output = capfd.readouterr().out
+    if flags:
+        mild, strict = json.loads(output)["experiments"]
+        assert (mild["value"], mild["bound"], mild["policies"]) == ("3", "0", strict["policies"])
+    else:
+        assert [line.split()[2] for line in output.splitlines()[1:]] == ["5", "3", "3"] and "replaces" in output
+
+
+def test_a_constant_that_the_model_lacks_may_stand_in_a_condition(model):
+    _, result = run_json("solve", model, "--maximize", "P=? [ F s=1-k ]", "-c", "luck=0.5,k=-1:0")
+    assert [row["value"] for row in result["experiments"]] == ["1/2", "9/10"]
+    table = pyglue.experiment(model, "true", {"luck": 0.5, "k": [1, 2], "on": True}, maximize="P=? [ F (on & s=k) ]")
+    assert [row.value for row in table] == [Fraction(9, 10), Fraction(1, 2)]
