@@ -98,14 +98,14 @@ class _Reliance:
     ) -> None:
         """The formula should have the `wanted` truth in these nodes.
 
-        If it `is_option`, a run has other ways to succeed. Then it is relied on only where it has that truth, unless
-        there is no such node.
+        If it `is_option`, a run has other ways to succeed. Then it is relied on only where it has that truth. If
+        there is no such node and the whole formula fails, all the nodes are to blame.
         """
         if not outermost_bounds(formula):
             return
         if is_option and is_state_formula(formula):
             kept, is_option = nodes[self._is(formula, wanted, nodes)], False
-            nodes = kept if len(kept) else nodes
+            nodes = kept if len(kept) or self._holds else nodes
 
         def follow(part: Formula, wanted: bool, nodes: Indices, is_option: bool = is_option) -> None:
             self.follow(part, wanted, nodes, is_nested=is_nested, is_option=is_option)
@@ -146,8 +146,8 @@ class _Reliance:
                 # The search does not count rewards, so it may pass a budget. What fails there breaks no formula.
                 is_option |= isinstance(formula, f.RewardBoundedUntil) and self._holds
                 waiting, ending = self._until(formula, wanted, nodes)
-                follow(left, wanted, waiting, is_option or not wanted)
-                follow(right, wanted, ending, is_option or wanted)
+                follow(left, wanted, waiting, is_option or not wanted or not is_state_formula(right))
+                follow(right, wanted, ending, is_option or wanted or not is_state_formula(left))
             case f.LongRun(condition):
                 region = self._chain.search(nodes)[0]
                 self._is_left[region] = True

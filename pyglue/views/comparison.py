@@ -7,7 +7,7 @@ import numpy as np
 
 from pyglue.core.arrays import Column, Indices, indices, partition
 from pyglue.core.features import state_ranks
-from pyglue.core.numbers import Number, show_value
+from pyglue.core.numbers import Number, readable
 from pyglue.core.policy import Policy
 from pyglue.core.starts import added_state
 from pyglue.questions.explanation.findings import place_name
@@ -24,12 +24,12 @@ def show_choice(policy: Policy, pair: tuple[int, int]) -> str:
     choices, actions = policy.choices[pair], policy.mdp.choices[pair[1]]
     if drawn := policy.draws.get(pair):
         return "; ".join(
-            f"{actions[place].action} {show_value(drawn[place, mode])}, then mode {policy.mode_name(mode)}"
+            f"{actions[place].action} {readable(drawn[place, mode])}, then mode {policy.mode_name(mode)}"
             for place, mode in sorted(drawn)
         )
     if len(choices) == 1:
         return actions[next(iter(choices))].action
-    return ", ".join(f"{actions[place].action} {show_value(p)}" for place, p in choices.items())
+    return ", ".join(f"{actions[place].action} {readable(p)}" for place, p in choices.items())
 
 
 class Alignment:

@@ -23,7 +23,7 @@ from pyglue.views.maps.grid import Axes, require_map
 from pyglue.views.pictures import Pictures
 from pyglue.views.summary import figures
 from pyglue.views.templating import TEMPLATES
-from pyglue.views.text import achievements, curve, show_steps, verdict_line
+from pyglue.views.text import achievements, curve, show_steps, value_and_gap, verdict_line
 from pyglue.views.wording import (
     Section,
     account_section,
@@ -134,6 +134,7 @@ def _render(template: str, mdp: Mdp, request: Request, result: Result, **parts: 
     return TEMPLATES.get_template(template).render(
         verdict=result.verdict,
         tone="unknown" if result.is_gap_wide else result.verdict,
+        optimum=f"{request.goal}: {value_and_gap(result)}" if request.goal and result.value is not None else "",
         headline=verdict_line(result, request, mdp, len(result.policies)),
         requirements=[] if request.formula == TRUE else conjuncts(request.formula),
         states=state_count(mdp),

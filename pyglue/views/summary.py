@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from math import inf
 
-from pyglue.core.display import counted
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import few_digits, percent
 from pyglue.search.promises import Promise
 from pyglue.search.request import Request
 from pyglue.search.results import Result
+from pyglue.views.promises import frequency_text
 from pyglue.views.text import mark, optimal_among, policies_meant
 
 _MOST_PROMISES = 8
@@ -48,14 +48,9 @@ def _promise(promise: Promise) -> Figure:
     subject = f"promise {promise.bound}"
     if promise.worst is None:
         return Figure(subject, "never triggered", ["No run of this policy comes to a state that relies on it."])
-    often = ""
-    if promise.share:
-        often = f", and {percent(promise.share)} of the time"
-    elif promise.visits is not None and promise.visits < inf:
-        often = f", and {promise.visits:.3g} times in an average run"
     sentences = [
         f"That is in {promise.state}{'' if promise.mode is None else f', in mode {promise.mode}'}.",
-        f"It is triggered in {counted(promise.triggers, 'state')}{often}.",
+        f"It is triggered {frequency_text(promise)}.",
         *([f"It is broken in {promise.broken} of them."] if promise.broken else []),
     ]
     number = f"{few_digits(promise.worst, promise.threshold)} at worst"

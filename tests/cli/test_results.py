@@ -99,7 +99,8 @@ def test_the_gap_is_in_per_cent_and_the_bound_is_rounded_outwards(machine, bound
     result = pctlsynth.solve(mdp, maximize="P=? [ X s=1 ]")
     result.record(Bounded(Fraction(bound), Proof.EXACT, Scope.ANY_MEMORY))
     assert optimum_line(result, result.request, mdp).endswith(words)
-    assert result.is_gap_wide == is_wide
+    headline = f"max P=? [ X s=1 ]: {words.partition(';')[0]}"
+    assert f'<h1 class="{"unknown" if is_wide else "sat"}">{headline}</h1>' in result.html()
 
 
 def test_numbers_and_lists_are_short():
