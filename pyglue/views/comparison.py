@@ -59,6 +59,11 @@ class Alignment:
         ordered: Indices = keys[np.lexsort((state_ranks(self._mdp, states), codes))]
         return ordered
 
+    def likeliest_first(self, keys: Indices) -> Indices:
+        """Sorts the keys by how likely the first policy is to get there."""
+        likeliest = self.keys(0, *np.array(likeliest_states(self._policies[0], _STATES_RANKED)).T)
+        return np.append(likeliest[np.isin(likeliest, keys)], keys[~np.isin(keys, likeliest)])
+
     def _real(self, keys: Indices) -> Indices:
         real: Indices = keys[keys % len(self._mdp.names) != added_state(self._mdp)]
         return real
@@ -102,8 +107,7 @@ class Comparison:
 def compare(policies: Sequence[Policy]) -> Comparison:
     """The states in which they differ come first. Of too many, the likeliest under the first policy are kept."""
     alignment = Alignment(shown := policies[:MOST_POLICIES])
-    listed, likeliest = alignment.listed(), alignment.keys(0, *np.array(likeliest_states(shown[0], _STATES_RANKED)).T)
-    keys = np.append(likeliest[np.isin(likeliest, listed)], listed[~np.isin(listed, likeliest)])
+    keys = alignment.likeliest_first(listed := alignment.listed())
     differing = alignment.differing()
     kept = keys[np.argsort(~np.isin(keys, differing), kind="stable")[:MOST_ROWS]]
     keys = alignment.in_order(kept)

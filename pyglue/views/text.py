@@ -108,6 +108,8 @@ def _policy_table(policy: Policy, most: int, first: Policy | None, glimpse: int)
     alignment = Alignment([policy, first] if first else [policy])
     if not len(keys := alignment.in_order(alignment.differing() if first else alignment.listed())):
         return "  the same choices as policy 1" if first else "  no choice matters"
+    if first and 0 < most < len(keys):  # The rows that are cut off should be those that matter least.
+        keys = alignment.likeliest_first(keys)
     header = [*(["mode"] if policy.memory else []), "state", "action", *(["in policy 1"] if first else [])]
     rows = [
         [*([mode or "-"] if policy.memory else []), state, *cells]
