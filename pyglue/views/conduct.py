@@ -23,8 +23,8 @@ _SEED = 0
 
 
 def time_by_action(runs: Runs, palette: Palette) -> list[tuple[Key, float]]:
-    shares = np.bincount(palette.places[runs.actions.codes], runs.time, len(palette.keys))
-    return [(key, share) for key, share in zip(palette.keys, shares.tolist(), strict=True) if share > 0]
+    shares = np.bincount(palette.places[runs.actions.codes], runs.time)
+    return [(palette.keys[place], float(shares[place])) for place in np.flatnonzero(shares)]
 
 
 def rule_of_thumb(runs: Runs) -> tuple[Tree[Decision], float] | None:

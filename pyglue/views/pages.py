@@ -104,6 +104,7 @@ def notebook_cell(shown: object) -> str:
     mdp: Mdp | None = None
     found: Findings | None = None
     policies, sections, queries = list[Policy](), list[Section](), list[Query]()
+    kept: list[Promise] = []
     match shown:
         case Mdp():
             mdp = shown
@@ -111,12 +112,14 @@ def notebook_cell(shown: object) -> str:
             policies = [shown]
         case Result():
             policies, sections = shown.policies, _achieved(shown)
+            kept = _promises(policies, shown.request) if shown.request else []
         case Findings(account=account):
             mdp, queries, found = shown.mdp, queries_of(shown.request), shown
             policies = [account.policy] if account else shown.result.policies
             sections = [*lead_sections(shown), *_achieved(shown.result), *problem_sections(shown)]
     mdp = policies[0].mdp if policies else mdp
-    pictures = Pictures(mdp, policies, queries, trouble=_breaches(found) if found else {}, found=found) if mdp else None
+    trouble = _breaches(found) if found else {}
+    pictures = Pictures(mdp, policies, queries, promises=kept, trouble=trouble, found=found) if mdp else None
     return TEMPLATES.get_template("notebook.html").render(
         summary=repr(shown)[1:-1], sections=sections, pictures=pictures
     )
@@ -166,7 +169,7 @@ def _trouble(mdp: Mdp, lost: Mapping[str, Sequence[int]]) -> list[Section]:
         )
         for bound, states in lost.items()
     ]
-    advice = "`explain` names the requirements that conflict, and looks for repairs and for the states that break them."
+    advice = "The command explain finds the requirements that conflict, their repairs, and the states that break them."
     return [*sections, Section("What next", [advice])]
 
 

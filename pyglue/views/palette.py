@@ -49,7 +49,7 @@ class Palette:
             for name, colours, letters in zip(coloured, _COLOURS, _abbreviations(coloured), strict=False)
         ]
         self.keys += [_OTHERS] if len(used) > len(coloured) else []
-        self.places = np.full(len(names), len(self.keys) - 1)
+        self.places = np.full(len(names), max(len(self.keys) - 1, 0))
         """For each of the model's action names, the place of its key."""
         self.places[used[: len(coloured)]] = range(len(coloured))
 

@@ -75,7 +75,7 @@ class Pictures:
         """The map for actions that are no moves. It frames the states asked about, or else the tight ones."""
         if self._grid or not self.policies:
             return ""
-        framed, meaning = [at for one in self._readings for at in one.tight], "a promise is at its tightest"
+        framed, meaning = [at for one in self._readings for at in one.tight], "a promise is tight"
         if self._found and self._found.why:
             framed, meaning = list(Remarks.of(self._first, None, self._found.why, None).asked), "the state asked about"
         return _svg(action_mosaic(self._runs, self._palette, self._pair, framed, meaning))
@@ -87,7 +87,7 @@ class Pictures:
 
     @cached_property
     def promise_maps(self) -> list[tuple[str, str]]:
-        maps = [(one.bound, _svg(promise_mosaic(self.policies[0], one, self._pair))) for one in self._readings]
+        maps = [(one.promise.bound, _svg(promise_mosaic(self.policies[0], one, self._pair))) for one in self._readings]
         return [(bound, svg) for bound, svg in maps if svg]
 
     @cached_property

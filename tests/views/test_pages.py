@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 from fractions import Fraction
-from html.parser import HTMLParser
 from itertools import combinations
 from math import inf
 
@@ -12,6 +11,7 @@ import pytest
 from command import run
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from markup import HOSTILE, Page
 from strategies import mdps, policies
 from support import EXAMPLES
 
@@ -24,31 +24,7 @@ from pyglue.views.chart import chart_of
 from pyglue.views.drawing import draw
 from pyglue.views.pages import result_page, tradeoff_page
 
-HOSTILE = '</script></title></svg><img src=x onerror="document.body.remove()">&amp;\''
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-
-
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.elements, self.text = [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.elements.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def count(self, tag=None, of_class=None):
-        return sum(
-            tag in (name, None) and of_class in (*attributes.get("class", "").split(), None)
-            for name, attributes in self.elements
-        )
-
-    def is_inert(self):
-        attributes = {name for _, attributes in self.elements for name in attributes}
-        return not (self.count("script") or self.count("img") or attributes & {"src", "href", "onerror"})
 
 
 @pytest.fixture(scope="module")

@@ -109,6 +109,10 @@ def traps(mdp: Mdp) -> Mask:
     return ~marks(model.sources[model.sources != model.targets], len(model))
 
 
+def is_local(changes: Indices) -> bool:
+    return bool(np.count_nonzero(abs(changes) == 1) > _LOCAL * np.count_nonzero(changes))
+
+
 def runs_down(name: str) -> bool:
     """Whether the axis with this name counts from the top."""
     return "row" in name.lower()
@@ -148,7 +152,7 @@ def _guess(mdp: Mdp, features: list[Feature]) -> tuple[Feature, Feature] | None:
     for feature in features:
         if feature.is_ordered and not feature.is_boolean:
             change = feature.codes[targets] - feature.codes[sources]
-            if np.count_nonzero(abs(change) == 1) > _LOCAL * np.count_nonzero(change):
+            if is_local(change):
                 walking[feature] = np.sign(change).astype(np.int8) * (1 + (abs(change) > 1)).astype(np.int8)
     pairs = [
         (one, other)

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from pyglue.core.arrays import Floats, Indices, marks
+from pyglue.core.arrays import Floats, Indices, marks, nearest_float
 from pyglue.core.chain import unzipped
 from pyglue.core.features import Feature, coordinates_of, mode_features
 from pyglue.core.mdp import Mdp
@@ -20,7 +20,9 @@ from pyglue.views.runs import Runs
 _LEAST_PART, _MOST_COLUMNS_WITH_NUMBERS = 0.04, 22
 _SHADES = (Key("", "#cc4402", LIGHT), Key("", "#fd9a4c"), Key("", "#fdd0a2"), Key("", "#fff3e6"))
 _LEVELS = (0.05, 0.25, 0.6)
-"""Where one shade gives way to the next, as a share of the way from a promise's worst value to its best."""
+"""Where one shade gives way to the next, as a share of the way from a promise's threshold to its best value."""
+_LEAST_SPAN = 0.1
+"""That way is at least this share of the threshold, so that values which are all tight do not get light shades."""
 
 
 @dataclass
@@ -46,26 +48,26 @@ class Mosaic:
 class Readings:
     """The values of a nested bound in the modes and states that rely on it."""
 
-    bound: str
-    is_lower_bound: bool
+    promise: Promise
     places: list[PolicyState]
     values: Floats
 
     @classmethod
     def of(cls, promise: Promise) -> "Readings":
-        return cls(promise.bound, promise.is_lower_bound, list(promise.values), np.array([*promise.values.values()]))
+        return cls(promise, list(promise.values), np.array([*promise.values.values()]))
 
     @property
-    def merits(self) -> Floats:
-        """The greater, the safer."""
-        return self.values if self.is_lower_bound else -self.values
+    def slacks(self) -> Floats:
+        """How far each value is on the safe side of the threshold."""
+        excess = self.values - nearest_float(self.promise.threshold)
+        return excess if self.promise.is_lower_bound else -excess
 
     @property
     def levels(self) -> Indices:
-        """The shade of each value. The tightest have 0."""
-        finite = self.merits[np.isfinite(self.merits)]
-        worst, span = (finite.min(), np.ptp(finite)) if len(finite) else (0, 0)
-        return np.searchsorted(worst + span * np.array(_LEVELS), self.merits)
+        """The shade of each value. The tight ones have 0."""
+        least = _LEAST_SPAN * abs(nearest_float(self.promise.threshold))
+        span = self.slacks.max(where=np.isfinite(self.slacks), initial=least)
+        return np.searchsorted(span * np.array(_LEVELS), self.slacks)
 
     @property
     def tight(self) -> list[PolicyState]:
@@ -113,7 +115,7 @@ def promise_mosaic(policy: Policy, readings: Readings, pair: Sequence[Feature]) 
     levels, values, (modes, states) = readings.levels, readings.values, unzipped(readings.places)
     features += mode_features(policy.memory)
     sheet = sheet_of(features, modes, states, levels, np.ones(len(states)), pair)
-    order = np.argsort(readings.merits, kind="stable")
+    order = np.argsort(readings.slacks, kind="stable")
     cells, first = np.unique(sheet.cells[order], return_index=True)
     tiles = {}
     for cell, worst in zip(cells.tolist(), order[first].tolist(), strict=True):
@@ -139,8 +141,8 @@ def trouble_mosaic(mdp: Mdp, troubled: Sequence[int], pair: Sequence[Feature]) -
     states = np.arange(state_count(mdp))
     is_troubled = np.isin(states, troubled)
     sheet = sheet_of(features, 0 * states, states, is_troubled.astype(int), np.ones(len(states)), pair)
-    every, some = Key("fails in all its states", "#b3261e", LIGHT, "✗"), Key("fails in some", "#f2b0a9", letters="/")
-    none = Key("fails in none", "#eef1f5")
+    every, some = Key("in all its states", "#b3261e", LIGHT, "✗"), Key("in some", "#f2b0a9", letters="/")
+    none = Key("none found", "#eef1f5")
     sizes, counts = np.bincount(sheet.cells), np.bincount(sheet.cells, is_troubled).astype(int)
     tiles = {}
     for cell in np.flatnonzero(sizes).tolist():

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from pyglue.core.arrays import Indices, Mask, entries, marks, owners
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
-from pyglue.views.maps.grid import Grid, has_usual_names
+from pyglue.views.maps.grid import Grid, has_usual_names, is_local
 from pyglue.views.runs import Runs
 
 STAYS = 8
@@ -82,14 +82,16 @@ def headings(grid: Grid, choices: Indices) -> Indices:
 
 
 def has_moves(grid: Grid) -> bool:
-    """Whether arrows tell the actions apart: in a state, most of them go straight, and each a way of its own."""
+    """Whether arrows tell the actions apart: in a state, most of them go straight to a neighbour of their own."""
     if has_usual_names(grid.x, grid.y):
         return True
     model = grid.mdp.transitions
+    is_kept = grid.is_shown[model.targets] & grid.is_shown[model.sources]
+    across, down = (abs(at[model.targets] - at[model.sources])[is_kept] for at in (grid.x.codes, grid.rows))
+    if not is_local(np.maximum(across, down)):
+        return False
     is_idle = ~marks(owners(model.first_edge)[model.sources != model.targets], len(model.actions))
     choices = np.flatnonzero(~is_idle & (grid.cells[model.owner] >= 0))
-    if not len(choices):
-        return False
     ways = headings(grid, choices)
     is_straight = (ways % 2 == 0) & (ways != STAYS)
     distinct = len(np.unique(model.owner[choices][is_straight].astype(np.int64) * STAYS + ways[is_straight]))
