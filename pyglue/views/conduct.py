@@ -13,8 +13,8 @@ from pyglue.core.features import Feature, coordinates_of, features_of, mode_feat
 from pyglue.core.learning import Branch
 from pyglue.core.spelling import show_scalar
 from pyglue.core.tree import Decision, Outcome, Tree, learn
-from pyglue.views.palette import Key, Palette
-from pyglue.views.runs import Runs
+from pyglue.views.maps.palette import Key, Palette
+from pyglue.views.maps.runs import Runs
 
 FEW_LEAVES = 16
 _COVERAGES = (1, 0.99, 0.97, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5)

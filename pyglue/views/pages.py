@@ -91,7 +91,7 @@ def explanation_page(explanation: Findings, axes: Axes = None) -> str:
         lead=[*lead_sections(explanation), *([] if policies else problem_sections(explanation))],
         sections=[*sections, *(problem_sections(explanation) if policies else [])],
         legend=legend_section(explanation.derivation) if explanation.derivation else None,
-        figures=list(figures(mdp, request, result, kept)),
+        figures=list(figures(mdp, request, result, kept, holds=not account or bool(account.holds))),
         pictures=Pictures(
             mdp, policies, queries_of(request), axes, promises=kept, trouble=_breaches(explanation), found=explanation
         ),

@@ -16,13 +16,13 @@ from pyglue.views.export.trees import tree_lines
 from pyglue.views.findings import Findings
 from pyglue.views.maps.grid import Axes, Grid, grid_of
 from pyglue.views.maps.mosaic import Mosaic, Readings, action_mosaic, promise_mosaic, trouble_mosaic
+from pyglue.views.maps.palette import Key, Palette
 from pyglue.views.maps.picture import Picture
 from pyglue.views.maps.remarks import Remarks
+from pyglue.views.maps.runs import Runs
 from pyglue.views.maps.sheet import MOST_PANELS
 from pyglue.views.maps.traffic import has_moves
 from pyglue.views.modes import ModeNames, mode_changes
-from pyglue.views.palette import Key, Palette
-from pyglue.views.runs import Runs
 from pyglue.views.templating import TEMPLATES
 from pyglue.views.text import short_tree
 from pyglue.views.wording import Section

@@ -25,11 +25,14 @@ class Figure:
     """The CSS class of a verdict, whose colour the number takes."""
 
 
-def figures(mdp: Mdp, request: Request, result: Result, promises: Sequence[Promise]) -> Iterator[Figure]:
+def figures(
+    mdp: Mdp, request: Request, result: Result, promises: Sequence[Promise], holds: bool = True
+) -> Iterator[Figure]:
+    """`holds` says whether the policy with these promises satisfies the formula."""
     if request.goal and result.value is not None:
         tone = "unknown" if result.is_gap_wide else "sat"
         yield Figure(str(request.goal), few_digits(result.value), [_gap(mdp, request, result)], tone)
-    yield from map(_promise, promises[:_MOST_PROMISES])
+    yield from (_promise(promise, holds) for promise in promises[:_MOST_PROMISES])
 
 
 def _gap(mdp: Mdp, request: Request, result: Result) -> str:
@@ -44,14 +47,15 @@ def _gap(mdp: Mdp, request: Request, result: Result) -> str:
     return f"{gap}: no {policies_meant('policy', result.scope, request, mdp)} beats {bound}{trust}.{never}"
 
 
-def _promise(promise: Promise) -> Figure:
+def _promise(promise: Promise, holds: bool) -> Figure:
     subject = f"promise {promise.bound}"
     if promise.worst is None:
         return Figure(subject, "never triggered", ["No run of this policy comes to a state that relies on it."])
+    excuse = ", which the formula allows" if holds else ""
     sentences = [
         f"That is in {promise.state}{'' if promise.mode is None else f', in mode {promise.mode}'}.",
         f"It is triggered {frequency_text(promise)}.",
-        *([f"It is broken in {promise.broken} of them."] if promise.broken else []),
+        *([f"It is broken in {promise.broken} of them{excuse}."] if promise.broken else []),
     ]
     number = f"{few_digits(promise.worst, promise.threshold)} at worst"
-    return Figure(subject, number, sentences, "unsat" if promise.broken else "")
+    return Figure(subject, number, sentences, "unsat" if promise.broken and not holds else "")

@@ -20,7 +20,7 @@ def test_a_negative_least_cost(tmp_path, command):
     done = run(command, model, "--minimize", 'R=? [ F "g" ]', "--html", page := tmp_path / "page.html")
     assert done.returncode == 0
     assert "= -2, which is optimal" in done.stdout
-    assert "<td>-2</td>" in page.read_text()
+    assert '<p class="number sat">-2</p>' in page.read_text()
 
 
 def test_both_infinities_in_json():

@@ -19,10 +19,10 @@ from pyglue.search.request import Request
 from pyglue.views.conduct import rule_of_thumb, time_by_action
 from pyglue.views.maps.grid import grid_of
 from pyglue.views.maps.mosaic import Readings, action_mosaic, promise_mosaic
+from pyglue.views.maps.palette import Palette
+from pyglue.views.maps.runs import Runs
 from pyglue.views.maps.traffic import has_moves
 from pyglue.views.pages import result_page
-from pyglue.views.palette import Palette
-from pyglue.views.runs import Runs
 
 MENDED = 'P>=1 [ G ("broken" => P>={} [ X !"broken" ]) ]'
 
@@ -178,3 +178,10 @@ def test_actions_beyond_the_colours_share_a_key_and_the_added_start_is_no_step()
     assert (len(shares), shares[-1][0].name, shares[-1][1]) == (10, "other actions", pytest.approx(41 / 50))
     nodes, actions = runs.sample(5, Random(0))
     assert (len(nodes), len(actions)) == (6, 5) and runs.chain.states[nodes[0]] in (0, 1)
+
+
+def test_a_broken_promise_is_red_only_if_it_breaks_the_formula():
+    mdp, formula = load_model(EXAMPLES / "temperature.lp"), 'P>={} [ G ("above30" => P>=0.5 [ F G "below24" ]) ]'
+    result = solve(mdp, formula.format(0.6))
+    assert "which the formula allows" in result.html() and not Page(result.html()).count(of_class="unsat")
+    assert Page(explain(mdp, formula.format(0.7), result.policy, effort=1).html()).count("p", "unsat") == 1

@@ -1,1 +1,1 @@
-"""Policies drawn on a map, for models whose states have coordinates."""
+"""Policies drawn on maps: with arrows on a grid, and with coloured cells over any variables."""

@@ -13,9 +13,9 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy, PolicyState
 from pyglue.core.starts import state_count
 from pyglue.search.promises import Promise
+from pyglue.views.maps.palette import LIGHT, Key, Palette
+from pyglue.views.maps.runs import Runs
 from pyglue.views.maps.sheet import Axis, Sheet, sheet_of
-from pyglue.views.palette import LIGHT, Key, Palette
-from pyglue.views.runs import Runs
 
 _LEAST_PART, _MOST_COLUMNS_WITH_NUMBERS = 0.04, 22
 _SHADES = (Key("", "#cc4402", LIGHT), Key("", "#fd9a4c"), Key("", "#fdd0a2"), Key("", "#fff3e6"))

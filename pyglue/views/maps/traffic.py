@@ -10,7 +10,7 @@ from pyglue.core.arrays import Indices, Mask, entries, marks, owners
 from pyglue.core.policy import Policy
 from pyglue.logic.formulas import Query
 from pyglue.views.maps.grid import Grid, has_usual_names, is_local
-from pyglue.views.runs import Runs
+from pyglue.views.maps.runs import Runs
 
 STAYS = 8
 """The heading of an action that stays in its cell. Headings 0 to 7 are 45 degrees apart, clockwise from the right."""

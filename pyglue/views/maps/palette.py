@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyglue.views.runs import Runs
+from pyglue.views.maps.runs import Runs
 
 DARK, LIGHT = "#1d2530", "#fff"
 # The first seven are those of Okabe and Ito, which stay apart under the common kinds of colour blindness.
