@@ -49,7 +49,7 @@ def test_task(wear, formula, verdict, tmp_path):
 def test_an_unsat_says_which_memory_it_is_about():
     mdp = pyglue.load_model(EXAMPLES / "patrol.lp")
     result = pyglue.solve(mdp, PATROL, deterministic=True)
-    assert (result.verdict, result.scope, result.reason) == ("unsat", "given memory", "--memory auto finds a policy")
+    assert (result.verdict, result.scope, result.reason) == ("unsat", "given memory", 'memory="auto" finds a policy')
     result = pyglue.solve(mdp, 'P>0 [ X "a" ] & P>=1 [ X "b" ]')
     assert (result.verdict, result.scope, result.reason) == ("unsat", "any memory", None)
 

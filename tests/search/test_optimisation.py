@@ -110,7 +110,7 @@ def test_a_deadline_without_memory_ends_with_a_good_policy_and_advice(monkeypatc
     result, optimum = pyglue.solve(mdp, maximize='P=? [ F<=18 "far" ]'), by_backward_induction(mdp, "far", 18)
     assert (result.verdict, result.attained, result.policy.memory) == ("sat", None, None)
     assert 0.95 * optimum < result.value < optimum
-    assert "--gap" in result.reason and "--memory auto" in result.reason
+    assert "little more progress" in result.reason and 'memory="auto"' in result.reason
 
 
 def test_a_greatest_finite_reward_holds_for_any_memory():
