@@ -81,17 +81,18 @@ class Request:
             uses["--memory auto"] = self.options.any_memory
             uses |= {"--with": bool(self.options.rules), "--memory find:K": self.most_modes is not None}
         chosen = [name for name, used in uses.items() if used]
-        bounding = "; bound the query in -f instead" if self.goal else ""
+        nearby = "or give --select diverse with --within 0.05 for policies near the best"
+        bounding = f"; bound the query in -f instead, {nearby}" if self.goal else ""
         problems = {
             "--within needs an objective and a number of policies, as in --minimize ... -n 3 --select diverse": (
                 self.within is not None and (self.goal is None or self.count < 2 or self.selection != "diverse")
             ),
             "--within is a share of the best value, as in 0.05": self.within is not None and self.within < 0,
             "--within cannot be combined with --memory find:K": self.within is not None and bool(self.most_modes),
-            "for policies beside the best one, add --select diverse --within 0.05": (
+            " cannot be combined with ".join(chosen[:2]) + bounding: len(chosen) > 1,
+            "an optimum is one policy, so -n does not apply; bound the query in -f to list more, " + nearby: (
                 self.goal is not None and self.count != 1 and self.within is None
             ),
-            " cannot be combined with ".join(chosen[:2]) + bounding: len(chosen) > 1,
             "--select diverse needs the number of policies, as in -n 5": self.selection == "diverse" and self.count < 1,
             "--memory auto rests on the numeric code, so it cannot be combined with --no-prune": (
                 self.options.any_memory and not self.options.prune

@@ -23,7 +23,7 @@ def fork(tmp_path):
 
 def test_never_attained_is_about_the_given_memory(fork):
     _, result = run_json("solve", fork, "--maximize", BOTH)
-    assert (result["bound"], result["attained"], result["scope"]) == ("1", False, "any memory")
+    assert (result["bound"], result["attained"], result["scope"]) == ("1", False, "given memory")
 
 
 def test_an_optimum_names_the_kind_of_policy(fork):
