@@ -13,9 +13,9 @@ def repair_rows(conflict: Conflict, memory: str) -> Iterator[list[str]]:
     """`memory` names the given memory. It is added to each limit that is proved for less than the conflict is."""
     for one in conflict.thresholds:
         if one.parts:
-            yield [one.parts[0].requirement, str(one.parts[0].repaired), "together with the next"]
-            for part in one.parts[1:]:
-                yield [f"  and {part.requirement}", f"  and {part.repaired}", ""]
+            first, *others = dict.fromkeys((part.requirement, str(part.repaired)) for part in one.parts)
+            yield [*first, "together with the next" if others else ""]
+            yield from ([f"  and {old}", f"  and {new}", ""] for old, new in others)
             continue
         for repair in filter(None, (one.repaired, one.with_memory and f"{one.with_memory} with --memory auto")):
             yield [one.requirement, repair, limit(one) + _aside(one, conflict, memory)]
@@ -27,13 +27,25 @@ def repair_notes(conflict: Conflict, memory: str) -> Iterator[str]:
         yield f"With {partial} this conflict ends, but the other requirements may still fail."
     if loose := _texts([one for one in repaired if one.is_loose]):
         yield f"{loose} may be loose: a greater --effort may find a closer repair."
-    for one in (one for one in conflict.thresholds if not (one.repaired or one.with_memory)):
+    unrepaired = [one for one in conflict.thresholds if not (one.repaired or one.with_memory)]
+    for one in unrepaired:
         if not one.hopeless:
             yield f"No other {one.kind} for {one.requirement} was found in time; a greater --effort may find one."
-            continue
+    yield from _hopeless_notes([one for one in unrepaired if one.hopeless], conflict, memory)
+
+
+def _hopeless_notes(hopeless: Sequence[Threshold], conflict: Conflict, memory: str) -> Iterator[str]:
+    """Bounds share a sentence if the same kinds of number fail in them for the same cause."""
+    kinds: dict[tuple[str, str], dict[str, None]] = {}
+    for one in hopeless:
         cause = f", however mild{mark(one.proof)}" if one.is_missed and not one.attained else f": {limit(one)}"
-        alone = " alone" if len(conflict.thresholds) > 1 else ""
-        yield f"No other {one.kind} helps in {one.requirement}{alone}{cause}{_aside(one, conflict, memory)}."
+        kinds.setdefault((one.requirement, cause + _aside(one, conflict, memory)), {})[one.kind] = None
+    bounds: dict[tuple[str, str], list[str]] = {}
+    for (requirement, cause), own in kinds.items():
+        bounds.setdefault((" or ".join(own), cause), []).append(requirement)
+    alone = " alone" if len(conflict.thresholds) > 1 else ""
+    for (numbers, cause), requirements in bounds.items():
+        yield f"No other {numbers} helps in {' or '.join(requirements)}{alone}{cause}."
 
 
 def limit(threshold: Threshold) -> str:

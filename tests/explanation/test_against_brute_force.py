@@ -110,8 +110,8 @@ def test_a_repaired_deadline_is_the_nearest_that_can_be_met(mdp, path, around, b
     if steps not in met:
         thresholds = explain(mdp, text(steps), effort=EFFORT, deterministic=True).conflict.thresholds
         (one,) = (one for one in thresholds if one.kind == "deadline")
-        if met:
-            assert one.value == min(met, key=lambda k: abs(k - steps))
+        if useful := [k for k in met if k > 0]:
+            assert one.value == min(useful, key=lambda k: abs(k - steps))
         else:
             assert one.value is None or one.value >= 12
 

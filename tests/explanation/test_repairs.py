@@ -110,6 +110,7 @@ def retries():
         ('P>=1 [ G P>=0.9 [ F{"cost"}<=4 "done" ] ]', "budget", "<=4", "<=12"),
         ('P>=0.2 [ G{"cost"}<=30 !"done" ]', "budget", "<=30", "<=6"),
         ('P>=0.2 [ F{"cost"}>=30 !"done" ]', "budget", ">=30", ">=6"),
+        ('P<=0.2 [ F{"cost"}>=3 !"done" ]', "budget", ">=3", ">=9"),
     ],
 )
 def test_a_deadline_or_a_budget_moves_the_way_that_helps(retries, formula, kind, old, new):
@@ -127,6 +128,12 @@ def test_a_deadline_and_a_budget_of_one_operator_move_together(retries):
     *alone, both = explain(retries, 'P>=0.9 [ F{"cost"}<=4,steps<=2 "done" ]', effort=600).conflict.thresholds
     assert [one.hopeless for one in alone] == [False, True, True]
     assert parse_formula(both.formula) == parse_formula('P>=0.9 [ F{"cost"}<=12,steps<=4 "done" ]')
+    assert both.repaired == both.formula and {one.repaired for one in both.parts} == {both.formula}
+
+
+def test_a_deadline_is_not_shortened_to_nothing(retries):
+    _, deadline = explain(retries, 'P>=0.9 [ G<=5 !"done" ]', effort=600).conflict.thresholds
+    assert (deadline.repaired, deadline.hopeless, deadline.bound) == (None, True, 1)
 
 
 def test_two_thresholds_share_the_loss_where_neither_helps_alone():
@@ -141,7 +148,9 @@ def test_two_thresholds_share_the_loss_where_neither_helps_alone():
 
 def test_two_promises_are_repaired_together(retries):
     formula = 'P>=1 [ G (P>=0.9 [ F<=1 "done" ] & P>=0.95 [ F<=2 "done" ]) ]'
-    found = [one.formula for one in explain(retries, formula, effort=600).conflict.thresholds if one.parts]
+    explanation = explain(retries, formula, effort=600)
+    assert str(explanation).count("No other threshold or deadline helps") == 1
+    found = [one.formula for one in explanation.conflict.thresholds if one.parts]
     thresholds, deadlines = (list(occurrences(parse_formula(one))) for one in found)
     assert [float(one.bound.bound) for one in thresholds] == pytest.approx([1, 0.5, 0.75], abs=0.003)
     assert [one.bound.path.steps for one in deadlines] == [None, 4, 5]

@@ -29,15 +29,21 @@ met(-F) :- conjunction(F,A,B), met((-A;-B)).
 
 
 def conflicts(
-    questions: Questions, formula: Formula, budget: Budget, proof: Proof, with_memory: Questions | None = None
+    questions: Questions,
+    formula: Formula,
+    budget: Budget,
+    proof: Proof,
+    with_memory: Questions | None = None,
+    memory_proof: Proof | None = None,
 ) -> Iterator[Conflict]:
     """Yields ever more complete accounts of why the formula has no policy. `proof` says how that was proved.
 
-    `with_memory` asks about policies with any memory. It is given only if those cannot satisfy the formula either.
+    `with_memory` asks about policies with any memory. It is given only if those cannot satisfy the formula either,
+    and `memory_proof` says how that was proved.
     """
     requirements = list(dict.fromkeys(conjuncts(formula)))
     is_alone = len(requirements) == 1 and not questions.options.rules
-    scope = Scope.ANY_MEMORY if with_memory else questions.options.scope
+    scope = Scope.ANY_MEMORY if with_memory and memory_proof is Proof.EXACT else questions.options.scope
     yield Conflict(list(map(str, requirements)), is_alone, proof, scope)
     oracle = _oracle(questions, formula, requirements)
     algorithm = _QuickXplain(oracle, budget.share(1.2))

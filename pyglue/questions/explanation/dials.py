@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from pyglue.core.mdp import Mdp
 from pyglue.logic.formulas import (
+    FALSE,
     STEPS,
     TRUE,
     Always,
@@ -19,12 +20,13 @@ from pyglue.logic.formulas import (
     RewardBoundedUntil,
     Until,
     WeakUntil,
+    children,
     is_share,
 )
 from pyglue.logic.reward_kinds import infinite
 from pyglue.questions.explanation.decimals import decimal_between, shortest_between
 from pyglue.questions.explanation.findings import Kind
-from pyglue.questions.explanation.polarity import Bound, Occurrence, Place, changed_at, is_vacuous, parts
+from pyglue.questions.explanation.polarity import Bound, Occurrence, Place, changed_at, complement, is_vacuous, parts
 
 _STRIDE = 1000  # Each of the ever milder thresholds is milder than the last by this factor.
 _STRIDES = 200
@@ -50,10 +52,12 @@ class Dial(ABC):
         """With None, the result follows from the formula with any value that a repair could have."""
         return changed_at(formula, self.place, lambda part: self._with(part, value))
 
-    def reworded(self, value: Fraction) -> str:
-        """The bound with this value, as the formula wants it."""
-        inner = self.place[len(self.occurrence.place) :]
-        return str(changed_at(self.occurrence.wanted, inner, lambda part: self._with(part, value)))
+    def reworded(self, repaired: Formula) -> str:
+        """The dial's bound as the repaired formula wants it, with the changes of all the dials in that bound."""
+        for number in self.occurrence.place:
+            repaired = children(repaired)[number]
+        assert isinstance(repaired, Bound)
+        return str(repaired if self.occurrence.sign > 0 else complement(repaired))
 
     @abstractmethod
     def _with(self, part: Formula, value: Fraction | None) -> Formula: ...
@@ -106,7 +110,10 @@ class _Horizon(Dial):
         value = self.end if value is None else value
         if isinstance(part, _Timed):
             return replace(part, steps=None if value is None else int(value))
-        assert isinstance(part, RewardBoundedUntil)
+        if not isinstance(part, RewardBoundedUntil):
+            return part  # Another dial of this operator has made it false.
+        if value is None and part.bounds[self.number].comparison.is_lower_bound:
+            return FALSE  # The more a run has to spend first, the fewer runs do.
         own = () if value is None else (replace(part.bounds[self.number], bound=value),)
         bounds = (*part.bounds[: self.number], *own, *part.bounds[self.number + 1 :])
         return replace(part, bounds=bounds) if bounds else Until(part.left, part.right)
@@ -133,17 +140,20 @@ def dials(formula: Formula, mdp: Mdp) -> Iterator[Dial]:
             continue  # Inside an R, a later goal may change the value either way.
         elif isinstance(part, _Timed) and part.steps is not None:
             milder = sign if isinstance(part, Eventually | Until) else -sign
-            yield _Horizon("deadline", bound, place, Fraction(part.steps), milder, _end(milder), Fraction(1))
+            steps, unit = Fraction(part.steps), Fraction(1)
+            yield _Horizon("deadline", bound, place, steps, milder, _end(milder, steps, unit), unit)
         elif isinstance(part, RewardBoundedUntil):
             for number, own in enumerate(part.bounds):
                 milder = -sign if own.comparison.is_lower_bound else sign
                 kind: Kind = "deadline" if own.name == STEPS else "budget"
                 unit = mdp.costs.budgets.unit(own.name)
-                yield _Horizon(kind, bound, place, own.bound, milder, _end(milder), unit, number)
+                end = _end(milder, own.bound, 2 * unit if own.comparison is Comparison.LT else unit)
+                yield _Horizon(kind, bound, place, own.bound, milder, end, unit, number)
 
 
-def _end(milder: int) -> Fraction | None:
-    return Fraction(0) if milder < 0 else None
+def _end(milder: int, written: Fraction, least: Fraction) -> Fraction | None:
+    """A horizon shrinks no further than `least`, since one that allows nothing, as in `G<=0`, is of no use."""
+    return min(written, least) if milder < 0 else None
 
 
 def _threshold(occurrence: Occurrence, mdp: Mdp) -> Dial:

@@ -188,7 +188,7 @@ class Explainer:
         elif isinstance(found, Proof):
             yield Remedies(randomisation, found, modes, any_memory=True)
             further = None if request.options.any_memory else with_memory
-            yield from conflicts(questions, request.formula, budget, proof, further)
+            yield from conflicts(questions, request.formula, budget, proof, further, found)
         else:
             yield Remedies(randomisation, found, modes)
             yield from conflicts(questions, request.formula, budget.share(1.25), proof)

@@ -93,7 +93,8 @@ class Repairs:
             is_loose=met is not None and is_loose(met, missed) and dial.between(met, missed) is not None,
             hopeless=weakening.is_hopeless,
         )
-        self._fall_short += [dial] if _falls_short(threshold) else []
+        if _falls_short(threshold):
+            self._fall_short.append(dial)
         if dial.kind != "threshold":
             return threshold
         states = breaches(self._questions, self._member(dial), dial, weakening.winner, met)
@@ -110,10 +111,11 @@ class Repairs:
         if not (weakening := Weakening(self._questions, self._formula, group)).run(budget):
             return None
         parts = [self._change(weakening, dial, suffices=False) for dial in weakening.met]
+        changes = dict.fromkeys((part.requirement, str(part.repaired)) for part in parts)
         return replace(
             self._change(weakening, next(iter(weakening.met)), suffices=True),
-            requirement=" & ".join(part.requirement for part in parts),
-            repaired=" & ".join(str(part.repaired) for part in parts),
+            requirement=" & ".join(old for old, _ in changes),
+            repaired=" & ".join(new for _, new in changes),
             value=None,
             inside=None,
             is_loose=not weakening.is_settled,
@@ -128,7 +130,7 @@ class Repairs:
             value=met,
             bound=None,
             attained=None,
-            repaired=None if met is None else dial.reworded(met),
+            repaired=None if met is None else dial.reworded(whole),
             suffices=suffices,
             proof=weakening.proof,
             scope=self._scope & weakening.scope,
