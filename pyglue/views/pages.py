@@ -163,7 +163,10 @@ def _trouble(mdp: Mdp, lost: Mapping[str, Sequence[int]]) -> list[Section]:
     sections = [
         Section(
             f"Where {bound} fails",
-            [f"It is triggered in {counted(len(states), 'state')} in which no policy meets it. The worst come first."],
+            [
+                f"It is triggered in {counted(len(states), 'state')} in which no policy meets it, the worst first.",
+                "If a policy can avoid them, they need not be the cause of the conflict.",
+            ],
             ["state"],
             [[mdp.names[state]] for state in states[:MOST_ROWS]],
         )
