@@ -195,7 +195,7 @@ class _Scope:
         if part := self._part(node):
             if texts := [one for one in part.table if isinstance(one, str)]:
                 raise InputError(f"{name} holds text; compare it with = or !=, as in {name}={quote(texts[0])}")
-            filler = next(one for one in part.table if one is not None)
+            filler = next((one for one in part.table if one is not None), 0)
             return self._column(Column([filler if one is None else one for one in part.table], part.codes), node)
         if quoted or not self.defines(name):
             if not quoted and name not in mdp.labels and name != "init":
@@ -210,7 +210,7 @@ class _Scope:
 
     def _part(self, node: Node) -> Column[Any] | None:
         """The part of the states that a name stands for, unless the model gives that name another meaning."""
-        if node.operator != "name" or self.defines(node.text) or node.text in self._mdp.labels:
+        if node.operator != "name" or self.defines(node.text) or node.text in (*self._mdp.labels, "init"):
             return None
         if part := self._mdp.known_parts.get(node.text):
             self.has_parts &= np.array([one is not None for one in part.table])[part.codes]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from fractions import Fraction
-from math import isfinite
+from math import inf
 from numbers import Integral, Real
 from typing import Any
 
@@ -54,14 +54,14 @@ def _split(name: str, values: Sequence[object], *, is_whole: bool = False) -> It
 def _members(value: Any) -> dict[int | str, object]:
     if isinstance(value, tuple):
         return dict(zip(getattr(value, "_fields", range(len(value))), value, strict=True))
-    return {field.name: getattr(value, field.name) for field in fields(value)} if is_dataclass(value) else {}
+    return {field.name: getattr(value, field.name, None) for field in fields(value)} if is_dataclass(value) else {}
 
 
 def _column(values: Sequence[Any]) -> Column[Any]:
     given = [value for value in values if value is not None]
     if all(isinstance(value, bool | np.bool_) for value in given):
         return Column.of(None if value is None else bool(value) for value in values)
-    if all(isinstance(value, Real) and not isinstance(value, Enum) and isfinite(value) for value in given):
+    if all(isinstance(value, Real) and not isinstance(value, Enum) and -inf < value < inf for value in given):
         exact = int if all(isinstance(value, Integral) for value in given) else lambda one: Fraction(str(one + 0))
         return Column.of(None if value is None else exact(value) for value in values)
     return Column.of(None if value is None else _text(value) for value in values)

@@ -1,6 +1,6 @@
 """The parts of states that are Python objects, and costs on the edges of a graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 from typing import NamedTuple
@@ -62,6 +62,24 @@ def test_parts_are_variables(states, names, second):
 def test_a_misused_part_is_named(condition, message):
     with pytest.raises(pyglue.InputError, match=message):
         pyglue.check(line(Pair(0, Mode.ON), Pair(3, Mode.OFF)), f"P>=1 [ F {condition} ]")
+
+
+def test_odd_fields_do_no_harm():
+    @dataclass(frozen=True)
+    class Odd:
+        init: int
+        absent: None = None
+        unset: int = field(init=False, compare=False, repr=False)
+
+    assert pyglue.check(line(Odd(0), Odd(10**400)), "init & !(absent=0) & !(unset=0)")
+
+
+def test_a_map_takes_the_fields_of_a_named_tuple_by_their_places_too():
+    policy = pyglue.solve(line(Pair(0, Mode.ON), Pair(3, Mode.OFF)), "P>=1 [ F level=3 ]").policy
+    by_places, by_names = (
+        pyglue.export_policy(policy, "map", map=axes) for axes in ("state[0],state[1]", "level,mode")
+    )
+    assert by_places == by_names
 
 
 def roads():

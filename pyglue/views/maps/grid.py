@@ -135,6 +135,10 @@ def _named(features: list[Feature], axes: str | Sequence[str]) -> tuple[Feature,
     parts = axes.split(",") if isinstance(axes, str) else axes if isinstance(axes, Sequence) else [axes]
     known = {feature.name: feature for feature in features}
     names = [name if name in known else name.strip() for name in map(str, parts)]
+    if all(feature.source == "part" and not feature.name.startswith("state[") for feature in features):
+        # The fields of a named tuple can also be named by their places.
+        by_place = {f"state[{place}]": name for place, name in enumerate(known)}
+        names = [by_place.get(name, name) for name in names]
     if len(names) != 2 or names[0] == names[1]:
         raise InputError(f"--map takes two different variables, as in x,y, not {','.join(names)}")
     for name in names:
