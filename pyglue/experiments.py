@@ -93,7 +93,7 @@ def experiment(
                 work = partial(each.checked, mdp, judged, numbers)
             else:
                 requests = {number: each.request(mdp, number) for number in numbers}
-                table.has_objective = requests[numbers[0]][1].goal is not None
+                table.goal = requests[numbers[0]][1].goal
                 work = partial(each.solved, requests)
             for row in run_within(limit, mdp, work):
                 table.record(row)

@@ -102,7 +102,7 @@ class _Rows:
         is_search = options.command == "solve" and needs_search(first)
         written = [*(f"{flag} {text}" for flag, text in options.goals), options.formula, first.entry]
         question = [str(part) for part in written if part]
-        self._table = Experiment(self._rows, question, is_search, is_search and bool(first.request().goal))
+        self._table = Experiment(self._rows, question, is_search, first.request().goal if is_search else None)
         yield Rows(self._rows)
         if self._html:
             yield Fallback((), partial(_page_so_far, self._html, replace(self._table)))

@@ -10,8 +10,9 @@ from pyglue.core.numbers import brief, percent
 from pyglue.core.ranges import show_constants
 from pyglue.core.spelling import printable, read_number
 from pyglue.questions.experiment import Row
+from pyglue.search.request import Goal
 from pyglue.search.results import Result
-from pyglue.views.chart import Chart, Sample, as_float, chart_of_lines
+from pyglue.views.chart import Chart, Sample, chart_of_lines
 
 _WIDTHS = 7, 11, 15, 13
 """Rows are printed before the later ones are known, so the columns after the constants have fixed widths."""
@@ -25,7 +26,8 @@ class Experiment:
     question: Sequence[str] = ()
     """The objective and the formula, as the user wrote them."""
     is_search: bool = True
-    has_objective: bool = False
+    goal: Goal | None = None
+    """The objective of one row. All rows have its direction."""
     reason: str | None = None
     """Why some combinations have no row."""
     _rows: dict[int, Row] = field(default_factory=dict, init=False)
@@ -46,18 +48,20 @@ class Experiment:
 
     @property
     def header(self) -> list[str]:
-        optimum = ["value", "no policy beats", "gap"] if self.has_objective else []
+        optimum = ["value", "no policy beats", "gap"] if self.goal else []
         return [*self.combinations[0], *(["verdict", *optimum] if self.is_search else ["result"]), ""]
 
     def cells(self, row: Row) -> list[str]:
         result, remark = row.result, row.remark
         if isinstance(result, Result):
-            own = [result.verdict, *_optimum(result)]
+            own = [result.verdict, *(_optimum(result, self.goal) if self.goal else [])]
             if result.verdict == "unsat":
                 memory = "any memory" if result.scope == "any memory" else "the given memory"
                 remark = f"no policy with {memory}{' (numerical)' if result.proof == 'numerical' else ''}"
             elif result.verdict == "unknown":
                 remark = result.reason or ""
+            elif result.bound is not None and result.scope != "any memory":
+                remark = "; ".join(filter(None, ["among policies with the given memory", remark]))
         else:
             own = [("holds" if result else "fails") if isinstance(result, bool) else brief(result)]
         blanks = [""] * (len(self.header) - len(row.written) - len(own) - 1)
@@ -74,7 +78,7 @@ class Experiment:
         from pyglue.views.templating import TEMPLATES
 
         across = max(self.combinations[0], key=lambda name: len({one[name] for one in self.combinations}))
-        is_yes_or_no = not self.has_objective and all(isinstance(row.result, Result | bool) for row in self)
+        is_yes_or_no = not self.goal and all(isinstance(row.result, Result | bool) for row in self)
         answers = ("unsat", "sat") if self.is_search else ("fails", "holds")
         return TEMPLATES.get_template("experiment.html").render(
             experiment=self,
@@ -102,7 +106,7 @@ class Experiment:
         return chart_of_lines({name: sorted(line, key=lambda one: one.x) for name, line in lines.items()}, answers)
 
 
-def _optimum(result: Result) -> list[str]:
+def _optimum(result: Result, goal: Goal) -> list[str]:
     if result.value is None:
         return []
     if result.bound is None or result.gap is None:
@@ -111,6 +115,5 @@ def _optimum(result: Result) -> list[str]:
     if result.attained:
         return [brief(result.value), brief(result.value), f"optimal{trust}"]
     # The bound is rounded away from the value, so that it stays true.
-    is_above = as_float(result.bound) >= as_float(result.value)
-    bound = brief(result.bound, ROUND_CEILING if is_above else ROUND_FLOOR)
+    bound = brief(result.bound, ROUND_CEILING if goal.maximise else ROUND_FLOOR)
     return [brief(result.value), bound, ("wide" if result.gap == inf else percent(result.gap)) + trust]

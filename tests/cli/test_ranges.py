@@ -197,3 +197,21 @@ def test_a_constant_that_the_model_lacks_may_stand_in_a_condition(model):
     assert [row["value"] for row in result["experiments"]] == ["1/2", "9/10"]
     table = pyglue.experiment(model, "true", {"luck": 0.5, "k": [1, 2], "on": True}, maximize="P=? [ F (on & s=k) ]")
     assert [row.value for row in table] == [Fraction(9, 10), Fraction(1, 2)]
+
+
+def test_a_row_says_when_more_memory_may_beat_its_optimum():
+    steps = {"hub": {"left": {"a": 1}, "right": {"b": 1}}, "a": {"back": {"hub": 1}}, "b": {"back": {"hub": 1}}}
+    mdp = pyglue.mdp_from_dict(steps, "hub", {"a": ["a"], "b": ["b"]})
+    both = 'P=? [ (F<=k "a") & (F<=k "b") ]'
+    table = pyglue.experiment(mdp, "true", {"k": [3]}, maximize=both, deterministic=True)
+    assert table.rows[0].value == 0
+    assert "optimal" in str(table)
+    assert "among policies with the given memory" in str(table)
+
+
+def test_a_lower_bound_is_rounded_down_however_close_it_is_to_the_value():
+    mdp = pyglue.mdp_from_dict({0: {"stay": {0: 1}}}, 0, {"a": [0]})
+    table = pyglue.experiment(mdp, "true", {"k": [1]}, minimize='P=? [ F<=k "a" ]')
+    result = table.rows[0].result
+    result.value, result.bound, result.attained = Fraction(2, 3) + Fraction(1, 10**30), Fraction(2, 3), None
+    assert Fraction(table.cells(table.rows[0])[3]) <= result.bound
