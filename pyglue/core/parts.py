@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from fractions import Fraction
-from math import inf
-from numbers import Integral, Real
+from math import isfinite
+from numbers import Integral, Rational, Real
 from typing import Any
 
 import numpy as np
@@ -61,10 +61,16 @@ def _column(values: Sequence[Any]) -> Column[Any]:
     given = [value for value in values if value is not None]
     if all(isinstance(value, bool | np.bool_) for value in given):
         return Column.of(None if value is None else bool(value) for value in values)
-    if all(isinstance(value, Real) and not isinstance(value, Enum) and -inf < value < inf for value in given):
+    if all(map(_is_number, given)):
         exact = int if all(isinstance(value, Integral) for value in given) else lambda one: Fraction(str(one + 0))
         return Column.of(None if value is None else exact(value) for value in values)
     return Column.of(None if value is None else _text(value) for value in values)
+
+
+def _is_number(value: object) -> bool:
+    if isinstance(value, Enum):
+        return False
+    return isinstance(value, Rational) or (isinstance(value, Real) and isfinite(value))
 
 
 def _text(value: object) -> str:
