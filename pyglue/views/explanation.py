@@ -2,6 +2,7 @@
 
 from pyglue.core.arguments import checked
 from pyglue.core.mdp import Mdp
+from pyglue.errors import with_keywords
 from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.views.findings import Findings
@@ -16,7 +17,9 @@ class Explanation(Findings):
 
     def __str__(self) -> str:
         """The summary and, if there is no policy, the conflict and its repairs."""
-        return f"{self!r}\n{sections_text(problem_sections(self), _ROWS)}" if self.conflict else repr(self)
+        if not self.conflict:
+            return repr(self)
+        return f"{self!r}\n{with_keywords(sections_text(problem_sections(self), _ROWS))}"
 
     @checked
     def html(self, map: Axes = None) -> str:

@@ -131,6 +131,11 @@ def test_a_deadline_and_a_budget_of_one_operator_move_together(retries):
     assert both.repaired == both.formula and {one.repaired for one in both.parts} == {both.formula}
 
 
+def test_a_printed_explanation_names_keywords_and_not_flags(retries):
+    text = str(explain(retries, 'P>=1 [ F<=2 "done" ]', effort=600))
+    assert "effort=" in text and "--effort" not in text
+
+
 def test_a_deadline_is_not_shortened_to_nothing(retries):
     _, deadline = explain(retries, 'P>=0.9 [ G<=5 !"done" ]', effort=600).conflict.thresholds
     assert (deadline.repaired, deadline.hopeless, deadline.bound) == (None, True, 1)
