@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 import shlex
 from collections.abc import Iterable
 from dataclasses import fields
@@ -40,14 +39,12 @@ def parse_arguments(arguments: Iterable[str] | None) -> argparse.Namespace:
     return options
 
 
-class _Joined(argparse.Action):
-    """Joins the formulas of several -f with &. Queries cannot be joined, so the last one counts."""
+class _LastFormula(argparse.Action):
+    """The last -f counts, and the others are kept for a warning."""
 
     def __call__(self, _: object, options: argparse.Namespace, text: Any, flag: str | None = None) -> None:
-        options.formulas = texts = [*(other for other in options.formulas if other != text), text]
-        is_joined = len(texts) > 1 and not any(re.search(r"=\s*\?", one) for one in texts)
-        options.formula = " & ".join(f"({one})" for one in texts) if is_joined else text
-        options.ignored_formulas = [] if is_joined else texts[:-1]
+        earlier = [*options.ignored_formulas, options.formula]
+        options.formula, options.ignored_formulas = text, [one for one in earlier if one not in (None, text)]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -174,13 +171,13 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", metavar="NAME", help="asp, prism, jani, drn or explicit (as the model's name or content tells)"
     )
-    parser.set_defaults(formulas=[], ignored_formulas=[])
+    parser.set_defaults(ignored_formulas=[])
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
         "-f",
         "--formula",
-        action=_Joined,
-        help="""a PCTL* formula in PRISM's syntax, as in 'P>=0.8 [ F G "safe" ]'; several must all hold""",
+        action=_LastFormula,
+        help="""a PCTL* formula in PRISM's syntax, as in 'P>=0.8 [ F G "safe" ]'""",
     )
     source.add_argument("--props", metavar="FILE", help="a PRISM property file")
     parser.add_argument(

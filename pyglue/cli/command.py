@@ -53,7 +53,7 @@ def _parse_and_run(arguments: Sequence[str] | None, interrupts: Interrupts) -> i
     with closing(Console(options)) as console, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.note(f"warning: {message}")
         for text in options.ignored_formulas:
-            console.note(f"warning: -f {text} is ignored; a query cannot be joined with &, so only the last -f counts")
+            console.note(f"warning: -f {text} is ignored; only the last -f counts, so join formulas with &")
         try:
             messages = supervised(partial(_run, options), TimeLimit(options.time_limit), console.observe)
             with closing(messages), interrupts.allowed(earlier_too=True):

@@ -41,14 +41,16 @@ def good_alternatives(space: PolicySpace, request: Request, progress: Progress) 
         else:
             yield event
     count, best = 1, optimisation.interval.best
-    if best and isinstance(value := no_better(goal, optimisation.interval.value), Fraction):
+    value = no_better(goal, optimisation.interval.value)
+    if best and isinstance(value, Fraction):
         alternatives = _Alternatives(request, best, value, progress, _LEAST_SECONDS + seconds_since(started))
         for other in alternatives.by_overlap(query) if isinstance(query, RewardQuery) else alternatives.by_route():
             count, checker = count + 1, Checker(policy := replace(other.policy, mdp=space.mdp))
             yield Found(policy, value=checker.value_or_enclosure(goal.query, least=goal.maximise))
             yield achieved(checker, request.formula, progress)
     if best and count < request.count and isinstance(end.end, Open):
-        shortage = "no further policy that behaves differently was found; a larger --within may give one"
+        shortage = "no further policy that behaves differently was found"
+        shortage += "; a larger --within may give one" if isinstance(value, Fraction) else ""
         end = Finished(Open("; ".join(filter(None, [end.end.reason, shortage]))))
     yield end
 

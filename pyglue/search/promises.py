@@ -85,6 +85,8 @@ class _Reliance:
         self.triggers: dict[Bound, Mask] = {}
         self._is_left = np.zeros(self._chain.size, dtype=bool)
         """The nodes past which the formula follows a run. What a run does afterwards triggers nothing."""
+        self._no_run_fails = True
+        """Whether all bounds around the part that is being followed ask for a probability of 1."""
         self._is_left[0] = policy.mdp.start != "state"
         self._timed: set[f.Query] = set()
         """The queries of the bounds that are triggered only before a deadline, or within a budget."""
@@ -115,7 +117,11 @@ class _Reliance:
                 if is_nested:
                     bound = formula if wanted else replace(formula, comparison=formula.comparison.complement)
                     self.triggers.setdefault(bound, np.zeros(self._chain.size, dtype=bool))[nodes] = True
-                self.follow(children(formula)[0], wanted == formula.comparison.is_lower_bound, nodes)
+                outer, path_is_wanted = self._no_run_fails, wanted == formula.comparison.is_lower_bound
+                is_sure = isinstance(formula, f.Probability) and formula.bound == int(path_is_wanted)
+                self._no_run_fails = outer and is_sure
+                self.follow(children(formula)[0], path_is_wanted, nodes)
+                self._no_run_fails = outer
             case Not(operand):
                 follow(operand, not wanted, nodes)
             case f.And(parts) | f.Or(parts) if isinstance(formula, f.And) == wanted:
@@ -143,8 +149,8 @@ class _Reliance:
             case f.Release(left, right, steps):
                 follow(f.Until(Not(left), Not(right), steps), not wanted, nodes)
             case f.Until(left, right) | f.WeakUntil(left, right) | f.RewardBoundedUntil(left, right):
-                # The search does not count rewards, so it may pass a budget. What fails there breaks no formula.
-                is_option |= isinstance(formula, f.RewardBoundedUntil) and self._holds
+                # The search does not count rewards, so it may pass a budget. If no run fails, all failures lie there.
+                is_option |= isinstance(formula, f.RewardBoundedUntil) and self._no_run_fails and self._holds
                 waiting, ending = self._until(formula, wanted, nodes)
                 follow(left, wanted, waiting, is_option or not wanted or not is_state_formula(right))
                 follow(right, wanted, ending, is_option or wanted or not is_state_formula(left))

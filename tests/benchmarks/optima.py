@@ -33,7 +33,7 @@ def main():
             run = measure([*PCTLSYNTH, *words_of(case, model)], options.limit)
             storm = measure(storm_optimum_command(case, model), options.limit) if "peer" in case else None
         result = {} if run.timed_out else json.loads(run.output)
-        beside = f" Storm: {storm.seconds:.1f} s, {storm.output.split()[-1:]}" if storm else ""
+        beside = f" Storm: {storm.seconds:.1f} s for {storm.output.strip()}" if storm else ""
         print(f"| {case['name']} | {figures(result)} | {run.seconds:.1f} | {run.megabytes:.0f} |{beside}", flush=True)
 
 

@@ -81,8 +81,8 @@ def test_a_limit_still_prints_the_policy_and_its_promise(machine, monkeypatch, c
     assert printed.splitlines()[-1].startswith("unknown: the limit was reached")
 
 
-def test_several_formulas_must_all_hold(machine):
-    assert run("solve", machine, "-f", "P>=1 [ G s=0 ]", "-f", PROMISE).returncode == 20
+def test_the_last_formula_counts_and_the_others_get_a_warning(machine):
+    assert run("solve", machine, "-f", "P>=1 [ G s=0 ]", "-f", PROMISE).returncode == 0
     done = run("check", machine, "-f", "Pmin=? [ X s=0 ]", "-f", "Pmax=? [ X s=1 ]")
     assert done.stdout.endswith("= 1/4\n") and "-f Pmin=? [ X s=0 ] is ignored" in done.stderr
 

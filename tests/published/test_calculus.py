@@ -14,6 +14,7 @@ from support import EXAMPLES
 from pyglue import InputError, LimitError, Limits, check, load_model, solve
 from pyglue.core.proof import Proof
 from pyglue.core.space import PolicySpace
+from pyglue.errors import with_keywords
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.parser import parse_formula
 from pyglue.programs.decision import Infeasible
@@ -103,7 +104,7 @@ def test_a_rejected_policy_is_never_sat(model, in_process):
 def test_no_solution_is_not_unsat_unless_confirmed(model, monkeypatch):
     monkeypatch.setattr(search, "_decide", lambda *_: Infeasible(Proof.EXACT, ()))
     result = solve(model(PAPER), "P>=0.3 [ F G a ]", calculus="published")
-    assert (result.verdict, result.reason) == ("unknown", MISSED)
+    assert (result.verdict, result.reason) == ("unknown", with_keywords(MISSED))
 
 
 def test_an_undecided_program_is_not_unsat(model):

@@ -79,3 +79,10 @@ def test_how_often_a_bound_is_triggered(kept):
 def test_a_run_triggers_nothing_after_its_goal(kept):
     (promise,) = kept("P>=1 [ (ok => B) U s=3 ]")
     assert (promise.share, promise.visits) == (0, pytest.approx(1.4))
+
+
+def test_a_promise_that_fails_within_a_budget_is_shown_where_some_runs_may_fail():
+    moves = {"s": {"go": {"g": "3/4", "z": "1/4"}}, "g": {"go": {"g": 1}}, "z": {"go": {"z": 1}}}
+    mdp = pctlsynth.mdp_from_dict(moves, "s", {"g": ["g"]}, {"r": dict.fromkeys(moves, 1)})
+    ((promise,),) = pctlsynth.solve(mdp, 'P>=0.5 [ G{"r"}<=5 P>=0.6 [ F "g" ] ]').nested
+    assert (promise.worst, promise.state) == (0, "z")

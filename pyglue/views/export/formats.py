@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
 from typing import Any, NamedTuple
@@ -84,7 +85,8 @@ def to_csv(policy: Policy) -> str:
     mdp, memory, output = policy.mdp, policy.memory, io.StringIO()
     writer = csv.writer(output)
     header = ["state", *(["mode", "next_mode"] if memory else []), "action", "probability", "exact"]
-    variables = coordinates_of(mdp)
+    # Scripts know the columns of a tuple by its places, also where its fields have names.
+    variables = coordinates_of(replace(mdp, parts={})) or coordinates_of(mdp)
     writer.writerow([*header, *(_as_text(f"state.{v.name}" if v.name in header else v.name) for v in variables)])
     # A state in which the action does not matter may still change the mode.
     pairs = [pair for pair in {*policy.choices, *(memory.delta if memory else ())} if pair[1] != added_state(mdp)]
