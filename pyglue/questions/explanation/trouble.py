@@ -9,7 +9,7 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.core.space import PolicySpace
 from pyglue.errors import LimitError
-from pyglue.logic.formulas import TRUE, And, Formula
+from pyglue.logic.formulas import TRUE, And, Formula, conjuncts, has_nested_bounds
 from pyglue.questions.explanation.polarity import Bound, occurrences
 from pyglue.runtime.progress import Progress
 from pyglue.search.bounds.objectives import Objective
@@ -35,8 +35,13 @@ def lost_states(mdp: Mdp, formula: Formula, bound: Bound, options: Options, prog
 
 
 def lost_triggers(mdp: Mdp, request: Request) -> dict[str, list[int]]:
-    """For each nested bound that has any, the lost states in which some run triggers it, the worst first."""
+    """For each nested bound that has any, the lost states in which some run triggers it, the worst first.
+
+    Of several requirements, only those count that the relaxation refutes on their own.
+    """
     formula, found = request.formula, {}
+    if len(requirements := conjuncts(formula)) > 1:
+        formula = And((TRUE, *(one for one in requirements if _is_hopeless(mdp, one, request.options))))
     nested = {str(one.wanted): one.wanted for one in occurrences(formula) if one.is_nested and one.sign}
     with suppress(LimitError):
         # The policy that leaves every choice open goes wherever any policy does.
@@ -46,3 +51,11 @@ def lost_triggers(mdp: Mdp, request: Request) -> dict[str, list[int]]:
                 if states := [state for _, state in promise.values if state in lost]:
                     found[promise.bound] = sorted(states, key=lost.__getitem__)
     return found
+
+
+def _is_hopeless(mdp: Mdp, requirement: Formula, options: Options) -> bool:
+    with suppress(LimitError):
+        space = PolicySpace.with_memory(mdp, None, options.limits)
+        with Search(space, requirement, replace(options, rules=None), Progress()) as search:
+            return has_nested_bounds(requirement) and not search.root_bounds().disjuncts
+    return False
