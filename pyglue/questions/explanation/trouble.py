@@ -37,11 +37,12 @@ def lost_states(mdp: Mdp, formula: Formula, bound: Bound, options: Options, prog
 def lost_triggers(mdp: Mdp, request: Request) -> dict[str, list[int]]:
     """For each nested bound that has any, the lost states in which some run triggers it, the worst first.
 
-    Of several requirements, only those count that the relaxation refutes on their own.
+    There are none if the relaxation refutes the requirements that have no nested bound.
     """
     formula, found = request.formula, {}
-    if len(requirements := conjuncts(formula)) > 1:
-        formula = And((TRUE, *(one for one in requirements if _is_hopeless(mdp, one, request.options))))
+    flat = And((TRUE, *(one for one in conjuncts(formula) if not has_nested_bounds(one))))
+    if _is_hopeless(mdp, flat, request.options):
+        return {}
     nested = {str(one.wanted): one.wanted for one in occurrences(formula) if one.is_nested and one.sign}
     with suppress(LimitError):
         # The policy that leaves every choice open goes wherever any policy does.
@@ -57,5 +58,5 @@ def _is_hopeless(mdp: Mdp, requirement: Formula, options: Options) -> bool:
     with suppress(LimitError):
         space = PolicySpace.with_memory(mdp, None, options.limits)
         with Search(space, requirement, replace(options, rules=None), Progress()) as search:
-            return has_nested_bounds(requirement) and not search.root_bounds().disjuncts
+            return not search.root_bounds().disjuncts
     return False
