@@ -9,8 +9,9 @@ import numpy as np
 from pyglue.checker.arithmetic import Arithmetic, Numbers
 from pyglue.checker.refinement import Refinement, Values, cases, renumbered
 from pyglue.checker.tally import Tally
-from pyglue.core.arrays import Indices, Mask, entries, explore, marks, offsets, owners
+from pyglue.core.arrays import Indices, Mask, entries, marks, offsets, owners
 from pyglue.core.digraph import Digraph
+from pyglue.core.exploring import Edges, explore_pairs
 
 
 class BudgetedUntil:
@@ -66,17 +67,15 @@ class BudgetedUntil:
     def _product(self, starts: Indices) -> tuple[Refinement, Indices, Indices]:
         """Once the until is decided the sum is `over`, so the path goes on in one copy of the graph."""
         graph, tally = self.graph, self._tally
-        built = 0
 
-        def successors(keys: Indices) -> Indices:
-            nonlocal built
-            tally.admit(built := built + len(keys))
+        def successors(keys: Indices) -> Edges:
             sums, nodes = np.divmod(keys, graph.size)
             sums[~self._left[nodes] | self._right[nodes] & tally.meets(sums)] = tally.over
             edges, first = entries(graph.first, nodes)
-            return tally.after(sums.repeat(np.diff(first)), graph.edges[edges]) * graph.size + graph.targets[edges]
+            sums = tally.after(sums.repeat(np.diff(first)), graph.edges[edges])
+            return sums * graph.size + graph.targets[edges], first
 
-        keys, places = explore(starts, successors)
+        keys, places = explore_pairs(starts, successors, graph.size, tally.admit)
         sums, parents = np.divmod(keys, graph.size)
         edges, first = entries(graph.first, parents)
         targets, mass = places[len(starts) :], renumbered(graph.mass, parents)
@@ -101,15 +100,13 @@ def _split_by_spending(
         nodes, spent = sources[edges], tally.after(np.where(exits[edges], ahead[edges], outcomes), graph.edges[edges])
         return np.asarray(np.where(is_open[nodes], spent, settled[nodes]) * size + nodes)
 
-    def predecessors(keys: Indices) -> Indices:
-        nonlocal built
-        tally.admit(built := built + len(keys))
+    def predecessors(keys: Indices) -> Edges:
         places, first = entries(incoming.first, keys % size)
-        return before(incoming.targets[places], (keys // size).repeat(np.diff(first)))
+        return before(incoming.targets[places], (keys // size).repeat(np.diff(first))), first
 
     # An edge and the outcome after it fix the outcome before it, so a search backwards finds the possible ones.
     seeds = np.append((settled * size + np.arange(size))[~is_open], before(exits.nonzero()[0], ahead[exits]))
-    keys, places = explore(seeds, predecessors)
+    keys, places = explore_pairs(seeds, predecessors, size, lambda count: tally.admit(built + count))
     outcomes, parents = np.divmod(keys, size)
     entering, first = entries(incoming.first, parents)
     order = (starts := places[len(seeds) :]).argsort(kind="stable")

@@ -10,9 +10,10 @@ from pyglue.checker.arithmetic import Arithmetic, Numbers
 from pyglue.checker.measures import OPEN, Measure, Needs
 from pyglue.checker.prefixes import DONE, LOST, Prefixes, conditions, residual_of
 from pyglue.checker.refinement import Memo, Refinement, UntilEvent, Values, cases, ones, renumbered, repeat
-from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, marks, partition
+from pyglue.core.arrays import Column, Indices, Mask, entries, indices, marks, partition
 from pyglue.core.chain import Chain
 from pyglue.core.costs import signs
+from pyglue.core.exploring import Edges, explore_pairs
 from pyglue.logic.formulas import Cumulative, Divergence, Formula, Instantaneous, Period, RewardQuery, is_classical
 
 
@@ -104,12 +105,12 @@ def _monitored(whole: Refinement, chain: Chain, goal: Formula, roots: Indices) -
         cells, places = np.unique(before * len(examples) + letter[nodes], return_inverse=True)
         return indices(map(after, cells.tolist()))[places] * size + nodes
 
-    def successors(keys: Indices) -> Indices:
+    def successors(keys: Indices) -> Edges:
         edges, first = entries(whole.first, keys % size)
         sources = keys.repeat(np.diff(first))
         # Once the formula is decided the run stays where it is.
-        return np.where(sources < 2 * size, sources, entering(sources // size, whole.targets[edges]))
+        return np.where(sources < 2 * size, sources, entering(sources // size, whole.targets[edges])), first
 
-    keys, places = explore(entering(np.full(len(roots), numbers[start]), roots), successors)
+    keys, places = explore_pairs(entering(np.full(len(roots), numbers[start]), roots), successors, size)
     edges, first = entries(whole.first, keys % size)
     return Refinement(first, places[len(roots) :], keys % size, edges, ones), places[: len(roots)], keys < size

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, explore, indices, partition
+from pyglue.core.arrays import Column, Indices, Mask, indices, partition
 from pyglue.core.chain import Chain
+from pyglue.core.exploring import explore
 from pyglue.errors import InputError, LimitError
 from pyglue.logic.formulas import RewardBound, RewardBoundedUntil
 

@@ -4,15 +4,13 @@ Nested lists are held in compressed sparse rows: group g has the entries from `f
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import count
 from typing import Any, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
-
-from pyglue.runtime.work import Work, charge
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.signedinteger[Any]]
@@ -68,25 +66,6 @@ def partition(columns: Iterable[Indices | Mask], size: int) -> tuple[Indices, In
             keys, bound = np.unique(keys, return_inverse=True)[1], size
         keys, bound = keys * count + column, bound * count
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
-
-
-def explore(starts: Indices, successors: Callable[[Indices], Indices]) -> tuple[Indices, Indices]:
-    """Breadth-first search over integer keys, a level at a time. `successors` gives the targets of a level's edges.
-
-    Returns the keys in the order found, and the place among them of each start and then of each edge's target.
-    """
-    numbers: dict[int, int] = defaultdict(count().__next__)
-    found, places, keys = [], [], starts
-    while True:
-        known = len(numbers)
-        charge(Work.EXPLORATION, len(keys))
-        places.append(np.fromiter(map(numbers.__getitem__, keys.tolist()), dtype=np.int32, count=len(keys)))
-        found.append(level := np.empty(len(numbers) - known, dtype=np.int64))
-        if not len(level):
-            return np.concatenate(found), np.concatenate(places)
-        new = places[-1] >= known
-        level[places[-1][new] - known] = keys[new]
-        keys = successors(level)
 
 
 class ArrayView(Sequence[T]):

@@ -8,8 +8,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from pyglue.core.arrays import Column, Indices, Mask, entries, explore, indices, offsets, owners
+from pyglue.core.arrays import Column, Indices, Mask, entries, indices, offsets, owners
 from pyglue.core.digraph import Digraph
+from pyglue.core.exploring import Edges, explore_pairs
 from pyglue.core.numbers import Number
 from pyglue.core.policy_data import PolicyData, PolicyState
 
@@ -27,7 +28,7 @@ class Chain(Digraph):
             self._keys: Indices = np.arange(self._count * (len(policy.memory.modes) if policy.memory else 1))
             targets = self._lay_out(self._keys)
         else:
-            self._keys, places = explore(self._key(*starts), self._lay_out)
+            self._keys, places = explore_pairs(self._key(*starts), self._edges, self._count)
             self._lay_out(self._keys)
             targets = places[len(starts[0]) :]
         super().__init__(self.first_edge[self.first_action], targets)
@@ -47,6 +48,9 @@ class Chain(Digraph):
     def action(self) -> Indices:
         """The action of each edge."""
         return owners(self.first_edge)
+
+    def _edges(self, keys: Indices) -> Edges:
+        return self._lay_out(keys), self.first_edge[self.first_action]
 
     def _lay_out(self, keys: Indices) -> Indices:
         """Make these the nodes, and give the keys of their edges' targets."""

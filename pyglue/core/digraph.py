@@ -3,7 +3,7 @@
 `Digraph.search` takes time only for the nodes that it finds, so it suits the checker's many searches of a few steps.
 A search of a whole large graph goes to scipy, which is five times quicker where the graph is deep and narrow. Small
 graphs do without scipy, which takes longer to import than they take to search. A graph that is only built during the
-search needs `arrays.explore`, which is 2 to 16 times slower than `Digraph.search`, as it must number the nodes.
+search needs `exploring.explore`, which is 2 to 16 times slower than `Digraph.search`, as it must number the nodes.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from pyglue.runtime.work import Work, charge
 
 FEW_EDGES = 1500
 """A graph with fewer edges is handled without scipy."""
-_NARROW = 48
+NARROW = 48
 """A level of up to this many nodes is quicker to search by a loop than by array operations."""
 
 
@@ -58,7 +58,7 @@ class Digraph:
         first, targets, is_seen, is_open = self.first.data, self.targets.data, seen.data, through.data
         levels: list[list[int]] = [starts.tolist()]
         while levels[-1] and len(levels) <= steps:
-            if len(levels[-1]) > _NARROW:
+            if len(levels[-1]) > NARROW:
                 ahead = self.successors((level := np.array(levels[-1]))[through[level]])
                 new, places = np.unique(ahead[~seen[ahead]], return_index=True)
                 seen[new] = True

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, marks, offsets, owners
-from pyglue.core.digraph import FEW_EDGES, adjacency, distances, reached
+from pyglue.core.digraph import FEW_EDGES, NARROW, adjacency, distances, reached
 from pyglue.runtime.work import Work, charge
 
 Layer = tuple[Indices, Indices, "Graph"]
@@ -297,6 +297,9 @@ class Graph:
         choices, left = choices.copy(), np.bincount(self.owner[choices], minlength=self.size)
         emptied = np.unique(self.target[choices[self.edge_choice] & (left[self.target] == 0)])
         while len(emptied):
+            if len(emptied) <= NARROW:
+                emptied = self._peel_one_by_one(emptied.tolist(), choices, left)
+                continue
             first, incoming = self._incoming
             lost = incoming[entries(first, emptied)[0]]
             lost = np.unique(lost[choices[lost]])
@@ -305,6 +308,19 @@ class Graph:
             np.subtract.at(left, states := self.owner[lost], 1)
             emptied = states[left[states] == 0]
         return choices
+
+    def _peel_one_by_one(self, emptied: list[int], choices: Mask, left: Indices) -> Indices:
+        """Peels in place while few emptied states wait, as in a deep and narrow graph. Returns those that wait."""
+        first, incoming, owner, is_kept, count = (one.data for one in (*self._incoming, self.owner, choices, left))
+        while 0 < len(emptied) <= NARROW:
+            state = emptied.pop()
+            charge(Work.TRAVERSAL)
+            for choice in filter(is_kept.__getitem__, incoming[first[state] : first[state + 1]]):
+                is_kept[choice] = False
+                count[owner[choice]] -= 1
+                if not count[owner[choice]]:
+                    emptied.append(owner[choice])
+        return np.array(emptied, dtype=np.int64)
 
     @cached_property
     def _padded_choices(self) -> Indices | None:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, explore, indices, marks, offsets, owners
+from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, indices, marks, offsets, owners
 from pyglue.core.digraph import search
+from pyglue.core.exploring import Edges, explore, explore_pairs
 from pyglue.core.mdp import Mdp, Transitions
 from pyglue.core.memory import Memory
 from pyglue.core.numbers import Number
@@ -64,7 +65,6 @@ class PolicySpace:
         if memory is None:
             states = np.arange(size)
             return cls(mdp, None, np.zeros_like(states), states, mdp.initial, model, np.arange(len(model.actions)))
-        count = 0
 
         def next_modes(keys: Indices) -> tuple[Indices, Indices]:
             """The number of next modes of each policy state, and all those modes in one array."""
@@ -78,9 +78,7 @@ class PolicySpace:
                 following[first[place] : first[place + 1]] = own
             return copies, following
 
-        def successors(keys: Indices) -> Indices:
-            nonlocal count
-            _require_few(count := count + len(keys), limits)
+        def successors(keys: Indices) -> Edges:
             copies, following = next_modes(keys)
             edges, first = model.leaving((keys % size).repeat(copies))
             targets = (following * size).repeat(np.diff(first)) + model.targets[edges]
@@ -89,9 +87,10 @@ class PolicySpace:
                 choice = only(*np.divmod(keys, size)).repeat(copies).repeat(np.diff(first))
                 is_other = (edges < model.first_edge[choice]) | (edges >= model.first_edge[choice + 1])
                 targets = np.where(is_other & (choice != NONE), sources, targets)
-            return targets
+            return targets, first[offsets(copies)]
 
-        keys, targets = explore(indices([memory.start * size + mdp.initial]), successors)
+        start = indices([memory.start * size + mdp.initial])
+        keys, targets = explore_pairs(start, successors, size, partial(_require_few, limits=limits))
         (modes, states), copies = np.divmod(keys, size), next_modes(keys)[0]
         choices, first = entries(model.first_choice, states.repeat(copies))
         return cls(mdp, memory, modes, states, 0, model.select(first[offsets(copies)], choices, targets[1:]), choices)

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from pyglue.core.arguments import checked
-from pyglue.core.arrays import Column, Indices, explore, indices
+from pyglue.core.arrays import Column, Indices, indices
+from pyglue.core.exploring import explore
 from pyglue.core.graphs import components
 from pyglue.core.mdp import Mdp
 from pyglue.core.memory import Memory

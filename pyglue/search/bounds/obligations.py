@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, explore, marks, offsets, owners
+from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, marks, offsets, owners
+from pyglue.core.exploring import explore
 from pyglue.core.graphs import Graph
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.relaxation import Optimum, Relaxation

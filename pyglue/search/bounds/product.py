@@ -18,13 +18,13 @@ from pyglue.core.arrays import (
     Indices,
     Mask,
     entries,
-    explore,
     indices,
     marks,
     nearest_float,
     partition,
 )
 from pyglue.core.costs import signs
+from pyglue.core.exploring import Edges, explore_pairs
 from pyglue.core.graphs import Graph, expected_visits
 from pyglue.logic.closure import Coin
 from pyglue.logic.formulas import LongRun, is_classical
@@ -70,7 +70,7 @@ class Product:
         answers = [automaton.yes, automaton.no, automaton.yes] + [automaton.no, automaton.yes] * len(coins)
         symbols = np.append(letter[moves.targets], answers)
         spent = np.append(self.spending.repeat(np.diff(moves.first_edge)), [0] * len(answers))
-        targets, of_row, count = np.append(moves.targets, [NONE] * len(answers)), first_edge[first_choice], 0
+        targets, of_row = np.append(moves.targets, [NONE] * len(answers)), first_edge[first_choice]
 
         def rows(states: Indices, q: Indices) -> Indices:
             asked = automaton.asks[states]
@@ -85,17 +85,20 @@ class Product:
             states = deadlines.applied(states, q) if deadlines else states
             return states * size + np.where(automaton.final[states], 0, q)
 
-        def successors(level: Indices) -> Indices:
-            nonlocal count
-            if (count := count + len(level)) > max(_MOST_STATES, 3 * size):
+        def admit(count: int) -> None:
+            if count > max(_MOST_STATES, 3 * size):
                 raise TooLargeError
+
+        def successors(level: Indices) -> Edges:
             states, q = np.divmod(level, size)
             edges, first = entries(of_row, rows(states, q))
             sizes, following = np.diff(first), targets[edges]
             following = np.where(following == NONE, q.repeat(sizes), following)
-            return keys(automaton.step(automaton.pay(states.repeat(sizes), spent[edges]), symbols[edges]), following)
+            paid = automaton.pay(states.repeat(sizes), spent[edges])
+            return keys(automaton.step(paid, symbols[edges]), following), first
 
-        found, places = explore(keys(automaton.step(np.zeros_like(starts), letter[starts]), starts), successors)
+        entered = keys(automaton.step(np.zeros_like(starts), letter[starts]), starts)
+        found, places = explore_pairs(entered, successors, size, admit)
         self.starts = places[: len(starts)]
         self.automaton_state, self.policy_state = np.divmod(found, size)
         choices, first_choice = entries(first_choice, rows(self.automaton_state, self.policy_state))

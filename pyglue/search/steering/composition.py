@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Indices, entries, explore, indices, partition
+from pyglue.core.arrays import NONE, Indices, entries, indices, partition
+from pyglue.core.exploring import explore
 from pyglue.logic.closure import And, Closure, Next, Until
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.objectives import Objective

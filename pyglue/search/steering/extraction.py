@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyglue.core.arrays import NONE, Indices, Mask, entries, explore, marks, offsets, owners, partition
+from pyglue.core.arrays import NONE, Indices, Mask, entries, marks, owners, partition
+from pyglue.core.exploring import Edges, explore_pairs
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.quotient import Ending
 from pyglue.search.steering.mealy import MealyMachine, mixed
@@ -124,7 +125,7 @@ def _after_questions(product: Product, nodes: _Nodes, current: Indices) -> tuple
 
 
 def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _Nodes:
-    graph, degrees = product.graph, list[Indices]()
+    graph = product.graph
     choice, on_arrival = np.array([one.choice for one in phases]), np.array([one.on_arrival for one in phases])
     takes_all = everywhere & (product.automaton.asks[product.automaton_state] == 0)
 
@@ -134,19 +135,19 @@ def _reachable(product: Product, phases: list[_Phase], *, everywhere: bool) -> _
         end = np.where(takes_all[state], graph.first_choice[state + 1], first + 1)
         return np.where((first != NONE)[:, None], np.column_stack([first, end]), 0)
 
-    def successors(keys: Indices) -> Indices:
+    def successors(keys: Indices) -> Edges:
         phase, state = np.divmod(keys, graph.size)
         edges, first_edge = _spanned(graph.first_edge[taken(phase, state)])
-        degrees.append(np.diff(first_edge))
-        return on_arrival[phase.repeat(degrees[-1]), graph.target[edges]] * graph.size + graph.target[edges]
+        targets = graph.target[edges]
+        return on_arrival[phase.repeat(np.diff(first_edge)), targets] * graph.size + targets, first_edge
 
     starts = on_arrival[0, product.starts] * graph.size + product.starts
     gates = [at * graph.size + np.flatnonzero(one.gates) for at, one in enumerate(phases) if one.gates is not None]
     turning = np.concatenate([starts[:0], *gates])
-    keys, found = explore(np.concatenate([starts, turning, turning + graph.size]), successors)
+    keys, found = explore_pairs(np.concatenate([starts, turning, turning + graph.size]), successors, graph.size)
     before, after, targets = np.split(found[len(starts) :], [len(turning), 2 * len(turning)])
     (phase, state), turned = np.divmod(keys, graph.size), np.full(len(keys), NONE)
-    turned[before], first_edge = after, len(starts) + offsets(np.concatenate(degrees))
+    turned[before], first_edge = after, len(starts) + successors(keys)[1]
     targets = np.append(found[: len(starts)], targets)
     return _Nodes(phase, state, choice[phase, state], *_spanned(taken(phase, state)), targets, first_edge, turned)
 
