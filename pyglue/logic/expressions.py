@@ -6,24 +6,26 @@ needs. None of the user's text enters that code: variable i is `v<i>`, and all e
 
 from __future__ import annotations
 
-import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
+from pyglue.logic.arithmetic import OPERATIONS, digits_of, modest
 from pyglue.logic.nodes import Node
 from pyglue.logic.numerals import FEWEST_ROUNDED_PLACES, MAX_DIGITS, parse_numeral
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS
-from pyglue.logic.roots import Irrational, Real, root
+from pyglue.logic.roots import Irrational
 
 Scalar = int | bool | Fraction
 
 # Longer or deeper code becomes a function of its own: Python's parser has limits, and formulas may double in size.
 _LONGEST_CODE = 1500
 _DEEPEST_CODE = 30
+_FEW_CASES = 12
+_VARIABLE_DIGITS = 19
 
 
 class Place(Protocol):
@@ -61,6 +63,8 @@ class Expression(NamedTuple):
     """Whether it is computed from a decimal so long that a program must have printed it."""
     rational: Expression | None = None
     """For the type Irrational: the same number, but without a value where it is no fraction."""
+    digits: float = _VARIABLE_DIGITS
+    """About the most that its value can have. Only an operation that may pass the limit is checked as it runs."""
 
     def at(self, place: Place) -> Expression:
         return Expression(self.code, self.type, place, *self[3:])
@@ -76,7 +80,20 @@ class Expression(NamedTuple):
             raise self.place.error(f"{self.place.written} is a condition, where a number is needed")
         return self.rational or self
 
+    def conjuncts(self) -> Iterator[Expression]:
+        """In the order of their evaluation, and each once, however often formulas repeat it."""
+        pending, seen = [self], set()
+        while pending:
+            if (part := pending.pop()).code not in seen:
+                seen.add(part.code)
+                if part.operator == "&":
+                    pending += reversed(part.operands)
+                else:
+                    yield part
 
+
+Case = tuple[Expression, Expression]
+"""A condition, and the value if it is the first that holds."""
 Resolver = Callable[[Node], Expression]
 """Gives a name or a label its meaning."""
 
@@ -123,7 +140,8 @@ class Compiler:
         if not isinstance(value, bool) and value.denominator == 1:
             value = value.numerator
         is_short = isinstance(value, int) and value.bit_length() < 100
-        return Expression(f"({value})" if is_short else self.bind(value), type(value), place, value)
+        code = f"({value})" if is_short else self.bind(value)
+        return Expression(code, type(value), place, value, digits=digits_of(value))
 
     def decimal(self, value: Scalar, place: Place) -> Expression:
         """A number as a file spells it."""
@@ -143,9 +161,11 @@ class Compiler:
         nodes, done = [root], list[Expression]()
         order = []
         while nodes:
-            order.append(node := nodes.pop())
-            nodes += node.operands
-        for node in reversed(order):
+            links = _chain(node := nodes.pop())
+            operands = _chained_operands(links)
+            order.append((node, links, len(operands)))
+            nodes += operands
+        for node, links, count in reversed(order):
             if node.operator in ("name", "label"):
                 done.append(resolve(node).at(node))
             elif node.operator in ("boolean", "number"):
@@ -154,9 +174,59 @@ class Compiler:
                 )
             else:
                 require_expression(node)
-                count = len(node.operands)
-                done[-count:] = [self.apply(node.operator, done[-count:], node)]
+                done[-count:] = [self._joined(links, done[-count:])]
         return done[0]
+
+    def _joined(self, links: Sequence[Node], operands: list[Expression]) -> Expression:
+        """A long chain becomes a balanced tree, so that its code is not as deep as the chain is long."""
+        node = links[0]
+        if len(links) == 1:
+            return self.apply(node.operator, operands, node)
+        if node.operator == "?":
+            return self.first_of(list(zip(operands[:-1:2], operands[1::2], strict=True)), operands[-1], node)
+        for number, link in enumerate(reversed(links), 1):
+            if link.operator == "-":
+                operands[number] = self.apply("minus", [operands[number]], link)
+        name = "*" if node.operator == "*" else "+"
+        while len(operands) > 1:
+            pairs = (operands[first : first + 2] for first in range(0, len(operands), 2))
+            operands = [self.apply(name, pair, node) if len(pair) == 2 else pair[0] for pair in pairs]
+        return operands[0]
+
+    def first_of(self, cases: Sequence[Case], otherwise: Expression, place: Place) -> Expression:
+        """The value of the first case that holds. Many cases are halved, so that the code stays shallow."""
+        if len(cases) <= _FEW_CASES:
+            for condition, value in reversed(cases):
+                otherwise = self.apply("?", [condition, value, otherwise], place)
+            return otherwise
+        if table := self._table(cases, otherwise, place):
+            return self._bisected(table, otherwise, place)
+        early, late = cases[: len(cases) // 2], cases[len(cases) // 2 :]
+        is_early = self.apply("|", [condition for condition, _ in early], place)
+        halves = self.first_of(early[:-1], early[-1][1], place), self.first_of(late, otherwise, place)
+        return self.apply("?", [is_early, *halves], place)
+
+    def _table(self, cases: Sequence[Case], otherwise: Expression, place: Place) -> list[Case] | None:
+        """If all conditions begin with `e = constant` for the same e: a case for each constant, in rising order."""
+        tests: dict[Scalar, Expression] = {}
+        groups, subjects = defaultdict(list), set()
+        for condition, value in cases:
+            test, *others = condition.conjuncts()
+            if test.operator != "=" or test.operands[0].type is not int or (key := test.operands[1].value) is None:
+                return None
+            subjects.add(test.operands[0].code)
+            tests[key] = test
+            groups[key].append((self.apply("&", others, place) if others else self.literal(True, place), value))
+        if len(subjects) > 1 or len(tests) == 1:
+            return None
+        return [(tests[key], self.first_of(groups[key], otherwise, place)) for key in sorted(tests)]
+
+    def _bisected(self, table: Sequence[Case], otherwise: Expression, place: Place) -> Expression:
+        if len(table) <= _FEW_CASES:
+            return self.first_of(table, otherwise, place)
+        middle = len(table) // 2
+        halves = (self._bisected(half, otherwise, place) for half in (table[:middle], table[middle:]))
+        return self.apply("?", [self.apply("<", table[middle][0].operands, place), *halves], place)
 
     def apply(self, name: str, operands: Sequence[Expression], place: Place) -> Expression:
         if name == "sqrt":
@@ -173,14 +243,20 @@ class Compiler:
         if name == "?" and operands[0].value is not None:
             return operands[1 if operands[0].value else 2].at(place)
         if all(operand.value is not None for operand in operands):
-            # A failure is left to the code, since the expression may stand in a branch that is never taken.
-            with suppress(ArithmeticError):
-                return self.literal(_rational(_FUNCTIONS[name](*(operand.value for operand in operands))), place)
-        depth, may_fail = 1 + max(operand.depth for operand in operands), _may_fail(name, operands)
+            try:
+                value = modest(_FUNCTIONS[name](*(operand.value for operand in operands)))
+            except ArithmeticError as error:
+                # The failure is left to the code, since the expression may stand in a branch that is never taken.
+                return self.failure(str(error), place, kind)
+            if not isinstance(value, Irrational):
+                return self.literal(value, place)
+        depth, digits = 1 + max(operand.depth for operand in operands), _most_digits(name, kind, operands)
+        may_fail = digits > MAX_DIGITS or _may_fail(name, operands)
         code = self._code(name, operands, place, depth, may_fail)
         reads = frozenset[int]().union(*[operand.reads for operand in operands])
         may_fail = may_fail or any(operand.may_fail for operand in operands)
-        result = Expression(code, kind, place, None, reads, may_fail, name, tuple(operands), depth)
+        digits = min(digits, MAX_DIGITS)
+        result = Expression(code, kind, place, None, reads, may_fail, name, tuple(operands), depth, digits=digits)
         # Fractions are slow, so what is computed from them is remembered.
         leaves_fractions = kind in (bool, int) and any(each.type in (Fraction, Irrational) for each in operands)
         if leaves_fractions or len(code) > _LONGEST_CODE or depth > _DEEPEST_CODE:
@@ -196,6 +272,25 @@ class Compiler:
             return f"({_TEMPLATES[name].format(*codes, a=f'a{depth}', b=f'b{depth}')})"
         function = partial(_checked, _FUNCTIONS[name], place) if may_fail else _FUNCTIONS[name]
         return f"{self.bind(function)}({', '.join(codes)})"
+
+
+def _chain(node: Node) -> list[Node]:
+    """The operators of a long list of cases, sum or product, from the outermost. Any other node stands alone."""
+    links = [node]
+    if node.depth > _DEEPEST_CODE and node.operator in ("?", "+", "-", "*"):
+        alike = ("+", "-") if node.operator in ("+", "-") else (node.operator,)
+        while (inner := links[-1].operands[-1 if node.operator == "?" else 0]).operator in alike:
+            links.append(inner)
+    return links
+
+
+def _chained_operands(links: Sequence[Node]) -> Sequence[Node]:
+    """In the order in which they are written."""
+    if len(links) == 1:
+        return links[0].operands
+    if links[0].operator == "?":
+        return [*(operand for link in links[:-1] for operand in link.operands[:2]), *links[-1].operands]
+    return [links[-1].operands[0], *(link.operands[1] for link in reversed(links))]
 
 
 def number_value(node: Node) -> Fraction:
@@ -234,6 +329,16 @@ def _result_type(name: str, operands: Sequence[Expression]) -> type:
     return Fraction if divides or any(operand.type is Fraction for operand in operands) else int
 
 
+def _most_digits(name: str, kind: type, operands: Sequence[Expression]) -> float:
+    if kind is bool:
+        return 0
+    if name == "pow":
+        return MAX_DIGITS
+    multiplies = name in ("*", "/") or (name in ("+", "-") and kind is not int)
+    digits = [operand.digits for operand in operands]
+    return sum(digits) if multiplies else max(digits)
+
+
 def _may_fail(name: str, operands: Sequence[Expression]) -> bool:
     last = operands[-1].value
     if name == "mod":
@@ -243,52 +348,9 @@ def _may_fail(name: str, operands: Sequence[Expression]) -> bool:
 
 def _checked(function: Callable[..., Any], place: Place, *values: Any) -> Any:
     try:
-        return _modest(function(*values))
+        return modest(function(*values))
     except ArithmeticError as error:
         raise NoValueError(place, str(error)) from None
-
-
-def _digits(value: Fraction | int) -> float:
-    return math.log10(max(abs(value.numerator), value.denominator))
-
-
-def _modest(value: Real) -> Real:
-    if not isinstance(value, Irrational) and _digits(value) > MAX_DIGITS:
-        raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
-    return value
-
-
-def _rational(value: Real) -> Fraction | int:
-    if isinstance(value, Irrational):
-        raise ArithmeticError("an irrational root is not supported here; it can be compared, or rounded with floor")
-    return value
-
-
-def _divide(left: Any, right: Any) -> Any:
-    if right == 0:
-        raise ZeroDivisionError("division by zero")
-    return Fraction(left, right) if isinstance(left, int) and isinstance(right, int) else left / right
-
-
-def _modulo(left: Real, right: Real) -> int:
-    left, right = _rational(left), _rational(right)
-    if right == 0:
-        raise ZeroDivisionError("division by zero in mod")
-    if left.denominator != 1 or right.denominator != 1 or right < 0:
-        raise ArithmeticError("mod needs two integers, the second of them positive")
-    return left.numerator % right.numerator
-
-
-def _power(base: Real, exponent: Real) -> Any:
-    exponent = _rational(exponent)
-    times = abs(exponent.numerator)
-    if exponent.denominator != 1:
-        base = root(base, exponent.denominator)
-    digits = 1 + _digits(math.ceil(base)) if isinstance(base, Irrational) else _digits(base)
-    if digits and times > MAX_DIGITS / digits:
-        raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
-    power = base**times
-    return power if exponent >= 0 else _divide(1, power)
 
 
 COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -299,28 +361,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     ">=": operator.ge,
     ">": operator.gt,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **COMPARISONS,
-    "?": lambda condition, then, otherwise: then if condition else otherwise,
-    "!": operator.not_,
-    "&": lambda *values: all(values),
-    "|": lambda *values: any(values),
-    "=>": operator.le,
-    "<=>": operator.eq,
-    "+": operator.add,
-    "-": operator.sub,
-    "*": lambda left, right: _modest(left * right),
-    "/": _divide,
-    "minus": operator.neg,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "floor": math.floor,
-    "ceil": math.ceil,
-    "round": lambda value: math.floor(value + Fraction(1, 2)),
-    "mod": _modulo,
-    "pow": _power,
-    "rational": _rational,
-}
+_FUNCTIONS = COMPARISONS | OPERATIONS
 _TEMPLATES = {
     **{name: f"{{}} {name} {{}}" for name in ("!=", "<", "<=", ">=", ">", "+", "-", "*")},
     "=": "{} == {}",

@@ -20,6 +20,7 @@ from pyglue.core.validation import DEADLOCK, distinct_actions, warn_of_self_loop
 from pyglue.limits import Limits
 from pyglue.logic.expressions import Expression, NoValueError
 from pyglue.readers.commands.exploration import Exploration, Menu, Move
+from pyglue.readers.commands.initial import initial_valuations
 from pyglue.readers.commands.system import RewardItem, System
 
 _WORD = 62
@@ -33,7 +34,7 @@ def outline(system: System, limits: Limits) -> Mdp:
 
 def build(system: System, limits: Limits, stop: Expression | None, *, is_outline: bool = False) -> Mdp:
     """The model, in which the states that satisfy `stop` keep their actions, but cannot be left."""
-    found = Exploration(system, islice(system.initial_states(), 2 if is_outline else None), limits, stop)
+    found = Exploration(system, islice(initial_valuations(system), 2 if is_outline else None), limits, stop)
     columns, size = _columns(system, found), len(found.states)
     variables = {system.variables[number].name: columns[number] for number in system.shown()}
     names = ValuationNames(variables, size) if variables else ["0"]

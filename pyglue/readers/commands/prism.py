@@ -340,11 +340,11 @@ class _Translation:
         return new_values
 
     def _add_rewards(self) -> None:
-        labels = sorted({synchronisation.label for synchronisation in self.system.synchronisations} - {""})
+        labels = {synchronisation.label for synchronisation in self.system.synchronisations} - {""}
         for position, (name, items) in enumerate(self._file.rewards, 1):
             for action, _, _ in items:
                 if action and action.text and action.text not in labels:
-                    raise action.error(f"the model has no action {action.text}{nearest(action.text, labels)}")
+                    raise action.error(f"the model has no action {action.text}{nearest(action.text, sorted(labels))}")
             self.system.rewards[str(position) if name.text in self.system.rewards else name.text] = [
                 RewardItem(
                     self._compile(guard).as_condition(),

@@ -1,23 +1,19 @@
 """What PRISM and JANI files have in common: variables, guarded commands, and how those synchronise."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache, partial
-from itertools import product
 from typing import Any, NamedTuple
 
 from pyglue.core.spelling import Scalar, nearest, read_number, show_scalar
 from pyglue.core.validation import unrounded, warn_of_rounding
-from pyglue.errors import InputError, LimitError, at_place
-from pyglue.logic.expressions import COMPARISONS, Compiler, Expression, NoValueError, Place
+from pyglue.errors import InputError, at_place
+from pyglue.logic.expressions import Compiler, Expression, Place
 from pyglue.logic.numerals import show_numeral
 from pyglue.logic.roots import Irrational
 
 _MAX_INTEGER = 2**63 - 1
-_MOST_BOXES = 200_000
-
-Interval = tuple[int, int]
 
 
 class Variable(NamedTuple):
@@ -168,57 +164,3 @@ class System:
         for branch in (branch for command in self.commands for branch in command.branches):
             parts += branch.probability, *branch.updates.values()
         return any(part.may_fail for part in parts)
-
-    def initial_states(self) -> Iterator[Sequence[int]]:
-        """Halves the box of all valuations, and drops each part in which a restriction is false throughout."""
-        boxes = [[(v.low, v.high) if v.initial is None else (v.initial, v.initial) for v in self.variables]]
-        functions = [(self.compiler.function(each), sorted(each.reads)) for each in self.restrictions]
-        fruitless = 0
-        while (fruitless := fruitless + 1) <= _MOST_BOXES:
-            if not boxes:
-                return
-            box = boxes.pop()
-            if any(_enclosure(restriction, box) == (0, 0) for restriction in self.restrictions):
-                continue
-            if (wide := next((number for number, (low, high) in enumerate(box) if low < high), None)) is not None:
-                low, high = box[wide]
-                middle = (low + high) // 2
-                boxes += ([*box[:wide], half, *box[wide + 1 :]] for half in ((middle + 1, high), (low, middle)))
-                continue
-            state = [low for low, _ in box]
-            try:
-                if all(function(*(state[number] for number in reads)) for function, reads in functions):
-                    fruitless = 0
-                    yield state
-            except NoValueError as error:
-                raise error.in_state(self.state_name(state)) from None
-        raise LimitError(
-            f"{self.source}: the initial states are too hard to find; give each variable its initial value"
-        )
-
-
-def _enclosure(expression: Expression, box: Sequence[Interval]) -> tuple[Scalar, Scalar] | None:
-    """Bounds on the values of an expression in a box of valuations, if they are easy to tell."""
-    name = expression.operator
-    if expression.value is not None:
-        return expression.value, expression.value
-    if name == "variable":
-        return box[min(expression.reads)]
-    unknown = (0, 1) if expression.type is bool else None
-    parts = [part for operand in expression.operands if (part := _enclosure(operand, box))]
-    if len(parts) < len(expression.operands):
-        return unknown
-    match name, parts:
-        case "&" | "|" | "min" | "max", _:
-            pick = min if name in ("&", "min") else max
-            return pick(low for low, _ in parts), pick(high for _, high in parts)
-        case "!" | "minus", [(low, high)]:
-            return (name == "!") - high, (name == "!") - low
-        case "+" | "-" | "*", [left, right]:
-            corners = [a + b if name == "+" else a - b if name == "-" else a * b for a, b in product(left, right)]
-            return min(corners), max(corners)
-        case _, [left, right] if test := COMPARISONS.get({"<=>": "=", "=>": "<="}.get(name, name)):
-            low, high = left[0] - right[1], left[1] - right[0]
-            truths = [test(difference, 0) for difference in (low, high, min(max(low, Fraction(0)), high))]
-            return min(truths), max(truths)
-    return unknown
