@@ -53,11 +53,9 @@ def undecided(completions: Open) -> str:
 
 
 def sole_policy(mdp: Mdp) -> Policy:
-    for state, choices in enumerate(mdp.choices):
-        if len(choices) > 1:
-            raise InputError(
-                f"state {mdp.names[state]} has {len(choices)} actions, so a policy is needed (--policy FILE)"
-            )
+    counts = mdp.transitions.counts
+    if counts[state := int((counts > 1).argmax())] > 1:
+        raise InputError(f"state {mdp.names[state]} has {counts[state]} actions, so a policy is needed (--policy FILE)")
     return Policy(mdp, None, {})
 
 
