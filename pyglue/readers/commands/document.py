@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 from pyglue.core.spelling import nearest
 from pyglue.errors import InputError
+
+T = TypeVar("T")
 
 _JSON_TYPES: dict[type, str] = {dict: "an object", list: "a list", str: "a string", int: "an integer"}
 
@@ -50,10 +52,10 @@ class Json(NamedTuple):
                 raise item.error(f"{item.text('name')} is declared twice")
         return found
 
-    def one_of(self, names: Sequence[str], what: str) -> int:
+    def one_of(self, names: Mapping[str, T], what: str) -> T:
         if self.typed(str) not in names:
             raise self.error(f"there is no {what} {self.data}{nearest(self.data, names)}")
-        return names.index(self.data)
+        return names[self.data]
 
     def chained(self) -> list[Json]:
         """The operands of a chain of one binary operator, which in a generated file is too long for recursion."""
@@ -64,6 +66,10 @@ class Json(NamedTuple):
             else:
                 operands.append(part)
         return operands
+
+
+def numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names)}
 
 
 def strings_in(data: Any) -> Iterator[str]:

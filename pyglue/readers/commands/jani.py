@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial, reduce
 from itertools import permutations, product
@@ -17,45 +16,15 @@ from pyglue.errors import InputError, InputWarning
 from pyglue.files import parse_json, read_text
 from pyglue.logic.expressions import Expression, variable
 from pyglue.logic.numerals import parse_numeral
-from pyglue.readers.commands.document import Json, strings_in
+from pyglue.readers.commands.document import Json, numbered, strings_in
 from pyglue.readers.commands.edge_order import storm_order
-from pyglue.readers.commands.system import Branch, Command, RewardItem, Synchronisation, System
-
-Value = Expression | list["Value"]
-"""An array is the list of its elements."""
-
-_TYPES = {"bool": bool, "int": int, "real": Fraction}
-BINARY = {name: name for name in ("=", "<", ">", "+", "-", "*", "/", "pow", "min", "max")}
-BINARY |= {"∨": "|", "∧": "&", "⇒": "=>", "≠": "!=", "≤": "<=", "≥": ">=", "%": "mod"}
-_UNARY = {"¬": "!", "-": "minus", "floor": "floor", "ceil": "ceil"}
-_LONGEST_ARRAY = 10_000
-
-
-class _Automaton:
-    def __init__(self, definition: Json, name: str) -> None:
-        self.definition, self.name = definition, name
-        self.variables, self.locations = definition.named("variables"), list(definition.named("locations"))
-        self.functions = definition.named("functions")
-
-    def location(self, name: Json) -> int:
-        return name.one_of(self.locations, "location")
-
-
-@dataclass(frozen=True)
-class _Scope:
-    automaton: _Automaton | None = None
-    parameters: Mapping[str, Value] = field(default_factory=dict)
-    assigned: Mapping[str, Value] = field(default_factory=dict)
-    """The variables that an assignment of a lower index has changed."""
-    calls: tuple[str, ...] = ()
-
-    def full_name(self, name: str) -> str:
-        return f"{self.automaton.name}_{name}" if self.automaton and name in self.automaton.variables else name
+from pyglue.readers.commands.jani_expressions import Automaton, Names, Scope, Value, aligned, single, type_of
+from pyglue.readers.commands.system import Branch, Command, RewardItem, Synchronisation
 
 
 class _Edge(NamedTuple):
     name: str
-    automaton: _Automaton
+    automaton: Automaton
     definition: Json
 
     def assignments(self, destination: Json) -> list[Json]:
@@ -63,11 +32,6 @@ class _Edge(NamedTuple):
 
     def all_assignments(self) -> Iterator[Json]:
         return (each for end in self.definition.each("destinations") for each in self.assignments(end))
-
-
-def is_binary(json: Json) -> bool:
-    """A minus may also have a single operand."""
-    return json.text("op") in BINARY and not (json.text("op") == "-" and json.get("exp"))
 
 
 def read_jani(path: Path, constants: Mapping[str, str]) -> Network:
@@ -81,179 +45,35 @@ def read_jani(path: Path, constants: Mapping[str, str]) -> Network:
     return Network(document, constants)
 
 
-class _Names:
-    """The meaning of the names and expressions of a document."""
-
-    def __init__(self, document: Json, given: Mapping[str, str]) -> None:
-        self.system = System(document.file, is_chain=document.text("type").lower() == "dtmc")
-        self._given, self._compiler = given, self.system.compiler
-        self._constants, self._functions = document.named("constants"), document.named("functions")
-        self._values: dict[str, Value | None] = {}
-        self._tests: dict[object, Expression] = {}
-        self._transients: dict[str, tuple[Json, _Scope]] = {}
-        self._in_locations: dict[str, list[tuple[Expression, Json, _Scope]]] = defaultdict(list)
-        self.system.require_open(given, {name: bool(each.get("value")) for name, each in self._constants.items()})
-
-    def _apply(self, name: str, place: Json, *operands: Expression | int) -> Expression:
-        parts = [each if isinstance(each, Expression) else self._compiler.literal(each, place) for each in operands]
-        return self._compiler.apply(name, parts, place)
-
-    def _scalar(self, json: Json, scope: _Scope) -> Expression:
-        return _single(self._value(json, scope), json)
-
-    def _wrapped(self, owner: Json, key: str, scope: _Scope, default: int) -> Expression:
-        found = owner.get(key)
-        return self._scalar(found.part("exp"), scope) if found else self._compiler.literal(default, owner)
-
-    def _operand(self, json: Json, scope: _Scope) -> Expression:
-        """Generated guards compare the same variables with the same numbers, thousands of times."""
-        data = json.data if isinstance(json.data, dict) else {}
-        name, operator, number = data.get("left", 0), data.get("op"), data.get("right")
-        is_test = type(name) is str and operator in ("=", "≠") and type(number) is int
-        if not is_test or name in scope.parameters or scope.assigned:
-            return self._scalar(json, scope)
-        if (key := (scope.full_name(name), operator, number)) not in self._tests:
-            self._tests[key] = self._scalar(json, scope)
-        return self._tests[key]
-
-    def _value(self, json: Json, scope: _Scope) -> Value:
-        if isinstance(json.data, int | Fraction):
-            return self._compiler.decimal(json.data, json)
-        if isinstance(json.data, str):
-            value = self._named(json.data, json, scope)
-            return value.at(json) if isinstance(value, Expression) else value
-        if not isinstance(json.data, dict):
-            raise json.error("expected an expression")
-        if json.get("constant"):
-            raise json.error(f"the constant {json.text('constant')} is not supported, because it has no exact value")
-        name = json.text("op")
-        if name in ("∧", "∨"):
-            return self._apply(BINARY[name], json, *(self._operand(each, scope) for each in json.chained()))
-        if is_binary(json):
-            left, right = json.part("left"), json.part("right")
-            operands = _single(self._value(left, scope), left), _single(self._value(right, scope), right)
-            return self._apply(BINARY[name], json, *operands)
-        if name == "ite":
-            then, otherwise = self._value(json.part("then"), scope), self._value(json.part("else"), scope)
-            return self._either(self._scalar(json.part("if"), scope), then, otherwise, json)
-        if name in (*_UNARY, "abs", "sgn", "trc"):
-            return self._unary(name, self._scalar(json.part("exp"), scope), json)
-        if name == "call":
-            return self._call(json, scope)
-        if name == "av":
-            return [self._value(element, scope) for element in json.each("elements")]
-        if name == "ac":
-            length = self.system.constant("a length", int, self._scalar(json.part("length"), scope))
-            if length > _LONGEST_ARRAY:
-                raise json.error(f"an array may have at most {_LONGEST_ARRAY} elements")
-            bindings = ({json.text("var"): self._compiler.literal(place, json)} for place in range(int(length)))
-            return [
-                self._value(json.part("exp"), replace(scope, parameters={**scope.parameters, **b})) for b in bindings
-            ]
-        if name == "aa":
-            cases = self._cases(self._value(json.part("exp"), scope), json, scope)
-            value = cases[0][1]
-            for is_chosen, element in cases:
-                value = self._either(is_chosen, element, value, json)
-            return value
-        raise json.error(f"the operator {name} is not supported; all values must be exact and determined")
-
-    def _unary(self, name: str, operand: Expression, json: Json) -> Expression:
-        if name in _UNARY:
-            return self._apply(_UNARY[name], json, operand)
-        if name == "abs":
-            return self._apply("max", json, operand, self._apply("minus", json, operand))
-        if name == "trc":
-            below, above = self._apply("ceil", json, operand), self._apply("floor", json, operand)
-            return self._apply("?", json, self._apply("<", json, operand, 0), below, above)
-        above = self._apply("?", json, self._apply(">", json, operand, 0), 1, 0)
-        return self._apply("?", json, self._apply("<", json, operand, 0), -1, above)
-
-    def _either(self, condition: Expression, then: Value, otherwise: Value, json: Json) -> Value:
-        if isinstance(then, Expression) and isinstance(otherwise, Expression):
-            return self._apply("?", json, condition, then, otherwise)
-        return [self._either(condition, *pair, json) for pair in _paired(then, otherwise, json)]
-
-    def _cases(self, array: Value, access: Json, scope: _Scope) -> list[tuple[Expression, Value]]:
-        """For each element, the condition that an access means it. Outside the array, the conditions have no value."""
-        if isinstance(array, Expression) or not array:
-            raise access.error("only an array with elements can be indexed")
-        index = self._scalar(access.part("index"), scope)
-        fits = self._apply(
-            "&", access, self._apply("<=", access, 0, index), self._apply("<", access, index, len(array))
-        )
-        index = self._apply("?", access, fits, index, self._compiler.failure("the index is outside the array", access))
-        return [(self._apply("=", access, index, place), each) for place, each in enumerate(array)]
-
-    def _call(self, json: Json, scope: _Scope) -> Value:
-        functions = self._functions | (scope.automaton.functions if scope.automaton else {})
-        json.part("function").one_of(list(functions), "function")
-        function = functions[name := json.text("function")]
-        names, arguments = list(function.named("parameters")), json.each("args")
-        if name in scope.calls:
-            raise json.error(f"the function {name} is recursive, which is not supported")
-        if len(names) != len(arguments):
-            raise json.error(f"the function {name} has {len(names)} parameters, but is given {len(arguments)}")
-        parameters = {each: self._value(argument, scope) for each, argument in zip(names, arguments, strict=True)}
-        automaton = scope.automaton if scope.automaton and name in scope.automaton.functions else None
-        return self._value(function.part("body"), _Scope(automaton, parameters, scope.assigned, (*scope.calls, name)))
-
-    def _named(self, name: str, json: Json, scope: _Scope) -> Value:
-        if name in scope.parameters:
-            return scope.parameters[name]
-        if (name := scope.full_name(name)) in scope.assigned:
-            return scope.assigned[name]
-        if name not in self._values:
-            if name not in self._constants and name not in self._transients:
-                raise json.error(f"{name} is not declared")
-            self._values[name] = None
-            self._values[name] = self._constant(name) if name in self._constants else self._transient(name)
-        if (value := self._values[name]) is None:
-            raise json.error(f"{name} is defined in terms of itself")
-        return value
-
-    def _constant(self, name: str) -> Value:
-        declaration = self._constants[name]
-        kind, body = _kind(declaration.part("type")), declaration.get("value")
-        value = self._value(body, _Scope()) if body else self._given[name]
-        return value if isinstance(value, list) else self.system.declared(name, kind, value, body or declaration)
-
-    def _transient(self, name: str) -> Value:
-        declaration, scope = self._transients[name]
-        value = self._value(declaration.part("initial-value"), scope)
-        for is_there, json, own in self._in_locations[name]:
-            value = self._either(is_there, self._value(json, own), value, json)
-        return value
-
-
-class Network(_Names):
+class Network(Names):
     def __init__(self, document: Json, given: Mapping[str, str]) -> None:
         super().__init__(document, given)
         system, composition, definitions = self.system, document.part("system"), document.named("automata")
-        self._automata: list[_Automaton] = []
+        self._automata: list[Automaton] = []
         self.document = document
         self._steps: list[tuple[int, Expression, dict[str, Value]]] = []
         """For each branch: its command, its probability and the values that it assigns."""
+        copies = Counter[str]()
         for element in composition.each("elements"):
-            element.part("automaton").one_of(list(definitions), "automaton")
+            definition = element.part("automaton").one_of(definitions, "automaton")
             if element.each("input-enable"):
                 raise element.error("input-enable is not supported")
-            copies = sum(each.definition is definitions[element.text("automaton")] for each in self._automata)
-            name = element.text("automaton")
-            self._automata.append(_Automaton(definitions[name], f"{name}_{copies + 1}" if copies else name))
+            copies[name := element.text("automaton")] += 1
+            self._automata.append(Automaton(definition, f"{name}_{copies[name]}" if copies[name] > 1 else name))
         self._actions = ["", *document.named("actions")]
+        self._action_numbers = numbered(self._actions)
         edges = [self._edges(automaton) for automaton in self._automata]
         for name, declaration in self._constants.items():
-            if isinstance(value := self._named(name, declaration, _Scope()), Expression) and value.value is not None:
-                system.constants[name] = _kind(declaration.part("type"))(value.value)
+            if isinstance(value := self._named(name, declaration, Scope()), Expression) and value.value is not None:
+                system.constants[name] = type_of(declaration.part("type"))(value.value)
         self._declare_all(document, [edge for own in edges for group in own.values() for edge in group])
         for name, (declaration, scope) in self._transients.items():
             if not scope.automaton and isinstance(value := self._named(name, declaration, scope), Expression):
-                if _kind(declaration.part("type")) is bool:
+                if type_of(declaration.part("type")) is bool:
                     system.labels[name] = value.as_condition()
                 else:
                     system.rewards[name] = [RewardItem(self._compiler.literal(True, declaration), value.as_number())]
-        for owner, scope in [(document, _Scope()), *((each.definition, _Scope(each)) for each in self._automata)]:
+        for owner, scope in [(document, Scope()), *((each.definition, Scope(each)) for each in self._automata)]:
             system.restrictions.append(self._wrapped(owner, "restrict-initial", scope, True).as_condition())
         for own in edges:
             self._synchronise("", [own[""]])
@@ -267,7 +87,7 @@ class Network(_Names):
             if len(actions := vector.each("synchronise")) != len(edges):
                 raise vector.error(f"expected an action or null for each of the {len(edges)} elements")
             parties = [
-                own[self._actions[action.one_of(self._actions, "action")]]
+                own[self._actions[action.one_of(self._action_numbers, "action")]]
                 for own, action in zip(edges, actions, strict=True)
                 if action.data is not None
             ]
@@ -275,12 +95,12 @@ class Network(_Names):
 
     def in_state(self, json: Json) -> Expression:
         """An expression over the global names."""
-        return self._scalar(json, _Scope())
+        return self._scalar(json, Scope())
 
     def on_steps(self, json: Json) -> list[RewardItem]:
         """The value of an expression after each step's assignments. Other transient variables are as declared."""
         resting = {name: self._value(own.part("initial-value"), at) for name, (own, at) in self._transients.items()}
-        usual, read = self._scalar(json, _Scope(assigned=resting)).as_number(), set(strings_in(json.data))
+        usual, read = self._scalar(json, Scope(assigned=resting)).as_number(), set(strings_in(json.data))
         if "call" in read:
             read.update(strings_in([function.data for function in self._functions.values()]))
         actions = dict.fromkeys(each.label for each in self.system.synchronisations)
@@ -291,7 +111,7 @@ class Network(_Names):
                 continue
             commands.add(command)
             changing |= read & assigned.keys()
-            value = self._scalar(json, _Scope(assigned=resting | assigned)).as_number()
+            value = self._scalar(json, Scope(assigned=resting | assigned)).as_number()
             if value.code != usual.code:
                 items.append(self._of_branch(json, command, probability, self._apply("-", json, value, usual)))
         # Edges that synchronise earn separately, which is right only if the expression adds up their parts.
@@ -310,13 +130,13 @@ class Network(_Names):
         weighted = self._apply("*", place, probability, amount)
         return RewardItem(self._apply(">", place, probability, 0), weighted, command, amount)
 
-    def _edges(self, automaton: _Automaton) -> dict[str, list[_Edge]]:
+    def _edges(self, automaton: Automaton) -> dict[str, list[_Edge]]:
         """By action. They are numbered in the order of their locations and actions."""
         by_location: list[list[tuple[int, Json]]] = [[] for _ in automaton.locations]
         for edge in automaton.definition.each("edges"):
             if edge.get("rate"):
                 raise edge.error("rates are not supported")
-            action = edge.part("action").one_of(self._actions, "action") if edge.get("action") else 0
+            action = edge.part("action").one_of(self._action_numbers, "action") if edge.get("action") else 0
             by_location[automaton.location(edge.part("location"))].append((action, edge))
         ordered = (own[place] for own in by_location for place in storm_order([action for action, _ in own]))
         edges = defaultdict(list)
@@ -325,10 +145,10 @@ class Network(_Names):
         return edges
 
     def _declare_all(self, document: Json, edges: list[_Edge]) -> None:
-        changed = {_Scope(e.automaton).full_name(_root(a.part("ref"))) for e in edges for a in e.all_assignments()}
+        changed = {Scope(e.automaton).full_name(_root(a.part("ref"))) for e in edges for a in e.all_assignments()}
         arrays = []
         for automaton in (None, *self._automata):
-            scope = _Scope(automaton)
+            scope = Scope(automaton)
             if automaton:
                 self._declare_location(automaton)
             for own, declaration in (automaton.variables if automaton else document.named("variables")).items():
@@ -342,7 +162,7 @@ class Network(_Names):
                 if isinstance(initial, list):
                     arrays.append((name, kind, initial))
                 elif initial and name not in changed:
-                    self.system.constants[name] = self.system.constant(name, _kind(kind), initial)
+                    self.system.constants[name] = self.system.constant(name, type_of(kind), initial)
                     self._values[name] = self._compiler.literal(self.system.constants[name], declaration)
                 else:
                     self._values[name] = self._declare(name, kind, initial)
@@ -353,16 +173,16 @@ class Network(_Names):
         if isinstance(initial, list):
             return [self._declare(f"{name}_at_{place}", kind.part("base"), each) for place, each in enumerate(initial)]
         details = kind.data if isinstance(kind.data, dict) else {}
-        if _kind(kind) is Fraction or details.get("kind") == "array":
+        if type_of(kind) is Fraction or details.get("kind") == "array":
             raise kind.error(f"{name} must be a Boolean, an integer, or an array of those with an initial value")
         low, high = (
-            self._scalar(kind.part(k), _Scope()) if k in details else None for k in ("lower-bound", "upper-bound")
+            self._scalar(kind.part(k), Scope()) if k in details else None for k in ("lower-bound", "upper-bound")
         )
-        self.system.add_variable(name, _kind(kind), low, high, initial)
-        return variable(len(self.system.variables) - 1, _kind(kind), kind)
+        self.system.add_variable(name, type_of(kind), low, high, initial)
+        return variable(len(self.system.variables) - 1, type_of(kind), kind)
 
-    def _declare_location(self, automaton: _Automaton) -> None:
-        json, name, scope = automaton.definition, f"_loc_{automaton.name}", _Scope(automaton)
+    def _declare_location(self, automaton: Automaton) -> None:
+        json, name, scope = automaton.definition, f"_loc_{automaton.name}", Scope(automaton)
         literal, starts = partial(self._compiler.literal, place=json), json.each("initial-locations")
         self._values[name] = literal(0)
         if len(automaton.locations) > 1:
@@ -374,11 +194,11 @@ class Network(_Names):
                 is_there = self._is_at(automaton, location.part("name"))
                 self._in_locations[scope.full_name(each.text("ref"))].append((is_there, each.part("value"), scope))
 
-    def _is_at(self, automaton: _Automaton, location: Json) -> Expression:
+    def _is_at(self, automaton: Automaton, location: Json) -> Expression:
         return self._apply("=", location, self._location(automaton), automaton.location(location))
 
-    def _location(self, automaton: _Automaton) -> Expression:
-        return _single(self._named(f"_loc_{automaton.name}", automaton.definition, _Scope()), automaton.definition)
+    def _location(self, automaton: Automaton) -> Expression:
+        return single(self._named(f"_loc_{automaton.name}", automaton.definition, Scope()), automaton.definition)
 
     def _synchronise(self, label: str, parties: list[list[_Edge]]) -> None:
         # Where one edge may read or overwrite what another assigns, each combination of edges is a command of its own.
@@ -392,7 +212,7 @@ class Network(_Names):
         """The first and the last party whose assignments depend on another's, by their indices or through an array."""
         if len(parties) < 2:
             return 0, 0
-        own = [[(_Scope(e.automaton), each) for e in party for each in e.all_assignments()] for party in parties]
+        own = [[(Scope(e.automaton), each) for e in party for each in e.all_assignments()] for party in parties]
         if not any(_index(each) or each.part("ref").data != _root(each.part("ref")) for p in own for _, each in p):
             return 0, 0
         involved = set()
@@ -411,7 +231,7 @@ class Network(_Names):
     def _shares(self, edge: _Edge) -> Sequence[Expression]:
         """The probabilities of the destinations."""
         ends = edge.definition.each("destinations")
-        shares = [self._wrapped(end, "probability", _Scope(edge.automaton), 1).as_number() for end in ends]
+        shares = [self._wrapped(end, "probability", Scope(edge.automaton), 1).as_number() for end in ends]
         return self.system.distribution(shares, ["/" not in strings_in(end.data.get("probability")) for end in ends])
 
     def _command(self, edges: Sequence[_Edge]) -> int:
@@ -419,7 +239,7 @@ class Network(_Names):
         for _, automaton, json in edges:
             guards += (
                 self._is_at(automaton, json.part("location")),
-                self._wrapped(json, "guard", _Scope(automaton), True),
+                self._wrapped(json, "guard", Scope(automaton), True),
             )
             if not json.each("destinations"):
                 raise json.error("an edge needs a destination")
@@ -434,10 +254,10 @@ class Network(_Names):
             self._steps.append((len(commands), probability, assigned))
             for name, value in assigned.items():
                 if name in self.system.rewards:
-                    amount = _single(value, place).as_number()
+                    amount = single(value, place).as_number()
                     self.system.rewards[name].append(self._of_branch(place, len(commands), probability, amount))
                 elif name not in self._transients:
-                    updates |= _updates(self._named(name, place, _Scope()), value, place)
+                    updates |= _updates(self._named(name, place, Scope()), value, place)
             branches.append(Branch(probability, updates))
         guard = self._apply("&", place, *guards)
         commands.append(Command("+".join(edge.name for edge in edges), guard, branches, place))
@@ -453,28 +273,20 @@ class Network(_Names):
         for level in sorted(levels):
             before, seen = dict(assigned), set()
             for automaton, each in levels[level]:
-                scope, target = _Scope(automaton, {}, before), each.part("ref")
+                scope, target = Scope(automaton, {}, before), each.part("ref")
                 name, value = scope.full_name(_root(target)), self._value(each.part("value"), scope)
-                old = self._named(name, target, _Scope(assigned=assigned))
+                old = self._named(name, target, Scope(assigned=assigned))
                 if name in self._constants:
                     raise target.error(f"{name} is a constant")
                 if target.data != _root(target):
                     value = self._stored(old, _accesses(target), value, scope)
                 elif name in seen and name in self.system.rewards:
-                    value = self._apply("+", each, _single(old, each), _single(value, each))
+                    value = self._apply("+", each, single(old, each), single(value, each))
                 elif name in seen:
-                    value = self._compiler.failure(f"{name} is assigned twice at once", each, _single(old, each).type)
+                    value = self._compiler.failure(f"{name} is assigned twice at once", each, single(old, each).type)
                 assigned[name] = value
                 seen.add(name)
         return assigned
-
-    def _stored(self, array: Value, accesses: list[Json], value: Value, scope: _Scope) -> Value:
-        if not accesses:
-            return value
-        return [
-            self._either(is_chosen, self._stored(element, accesses[1:], value, scope), element, accesses[0])
-            for is_chosen, element in self._cases(array, accesses[0], scope)
-        ]
 
 
 def _is_linear(data: Any, variables: Collection[str]) -> bool:
@@ -488,30 +300,10 @@ def _is_linear(data: Any, variables: Collection[str]) -> bool:
     return (scales or operator in ("+", "-")) and _is_linear(left, variables) and _is_linear(right, variables)
 
 
-def _kind(json: Json) -> type:
-    while isinstance(json.data, dict):
-        json = json.part("base")
-    if json.typed(str) not in _TYPES:
-        raise json.error(f"the type {json.data} is not supported")
-    return _TYPES[json.data]
-
-
-def _single(value: Value, json: Json) -> Expression:
-    if isinstance(value, list):
-        raise json.error(f"{json.written} is an array, where a single value is needed")
-    return value
-
-
-def _paired(one: Value, other: Value, json: Json) -> Iterator[tuple[Value, Value]]:
-    if not (isinstance(one, list) and isinstance(other, list) and len(one) == len(other)):
-        raise json.error("an array must keep its length")
-    return zip(one, other, strict=True)
-
-
 def _updates(old: Value, new: Value, json: Json) -> dict[int, Expression]:
     if isinstance(old, Expression) and isinstance(new, Expression):
         return {min(old.reads): new.as_condition() if old.type is bool else new.as_number()}
-    return {number: value for pair in _paired(old, new, json) for number, value in _updates(*pair, json).items()}
+    return {number: value for a, b in aligned([old, new], json) for number, value in _updates(a, b, json).items()}
 
 
 def _index(assignment: Json) -> int:

@@ -17,7 +17,8 @@ from pyglue.logic.properties import Entry
 from pyglue.logic.queries import Property, read_property
 from pyglue.logic.reading import bounded_recursion
 from pyglue.readers.commands.document import Json
-from pyglue.readers.commands.jani import BINARY, Network, is_binary
+from pyglue.readers.commands.jani import Network
+from pyglue.readers.commands.jani_expressions import BINARY, is_binary
 from pyglue.readers.commands.system import RewardItem
 
 _FILTERS = {"values": "state", "∀": "forall", "∃": "exists"} | {
@@ -88,7 +89,7 @@ class _Translation:
             case "Multi":
                 return self._multi(json)
             case "filter":
-                function = list(_FILTERS.values())[json.part("fun").one_of(list(_FILTERS), "filter")]
+                function = json.part("fun").one_of(_FILTERS, "filter")
                 values, states = (_unbracketed(self.text(json.part(key))) for key in ("values", "states"))
                 # The values of a formula in the initial states are what it says without a filter.
                 return (
@@ -120,9 +121,8 @@ class _Translation:
             raise kind.error(f"a Multi of the type {kind.written} is not supported, only a tradeoff")
         parts = []
         for each in json.each("properties"):
-            if goal := each.get("opt"):
-                goal.one_of(("min", "max"), "direction")
-            parts.append(_unbracketed(self.text(each.part("exp"), goal.data if goal else "")))
+            direction = goal.one_of({"min": "min", "max": "max"}, "direction") if (goal := each.get("opt")) else ""
+            parts.append(_unbracketed(self.text(each.part("exp"), direction)))
         if not parts:
             raise json.error("a Multi needs properties")
         return f"multi({', '.join(parts)})"
