@@ -12,9 +12,10 @@ from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from pyglue.checker.bias import Recurrence
-from pyglue.checker.equations import DENSE, Unable, components, solve_component
+from pyglue.checker.equations import DENSE, Unable
+from pyglue.checker.systems import CHEAP_BITS, CHEAP_COMPONENT, CHEAP_UNKNOWNS, System, objects
 from pyglue.core.algebraic import Irrational, interval, to_exact
-from pyglue.core.arrays import Column, Indices, Mask, indices, marks, owners
+from pyglue.core.arrays import Column, Indices, Mask, distinct, indices, marks, owners
 from pyglue.core.chain import Chain
 from pyglue.core.graphs import LinearSystem
 from pyglue.core.numbers import Algebraic
@@ -26,9 +27,6 @@ Results = Iterator[Callable[[Indices], Numbers]]
 """For each step in turn, a way to read some entries of its vector."""
 
 _BITS = np.array([fmpq(0), fmpq(1)], dtype=object)
-_CHEAP_UNKNOWNS = 200_000
-_CHEAP_COMPONENT = 5_000
-_CHEAP_BITS = 20_000
 _CHEAP_UPDATES = 2_000_000
 WIDE_FLOATS = [np.longdouble] if np.finfo(np.longdouble).nmant in (63, 112) else []
 """Where the machine has an IEEE format that is wider than double."""
@@ -93,27 +91,10 @@ class Exactly:
 
     def solve(self, rows: Rows, vector: Numbers) -> Numbers:
         """The x with x = Ax + b. The vector is b, then the values of the columns beyond x. Powers of A tend to 0."""
-        self._give_up_if(rows.size > _CHEAP_UNKNOWNS)
-        groups = components(*rows.square()[1:], rows.size)
-        self._give_up_if(max(map(len, groups)) > _CHEAP_COMPONENT)
-        first, columns = rows.first.tolist(), rows.columns.tolist()
-        weights, values = self._weights(rows)[0].tolist(), vector[0].tolist()
-        for group in groups:
-            equations: list[dict[int, Any]] = [{} for _ in group]
-            number = {unknown: place for place, unknown in enumerate(group)}
-            for unknown, row in zip(group, equations, strict=True):
-                for entry in range(first[unknown], first[unknown + 1]):
-                    if (place := number.get(columns[entry])) is None:
-                        values[unknown] += weights[entry] * values[columns[entry]]
-                    else:
-                        row[place] = row[place] + weights[entry] if place in row else weights[entry]
-            constants = [values[unknown] for unknown in group]
-            self._give_up_if(any(isinstance(b, fmpq) and b.height_bits() > _CHEAP_BITS for b in constants))
-            for unknown, value in zip(group, solve_component(equations, constants, self._if_cheap), strict=True):
-                values[unknown] = value
-        bits = max((value.height_bits() for value in values if isinstance(value, fmpq)), default=0)
-        charge_exact(len(columns), bits)
-        return np.array([values[: rows.size]], dtype=object)
+        self._give_up_if(rows.size > CHEAP_UNKNOWNS)
+        first = np.append(rows.first, np.full(vector.shape[1] - rows.size, rows.first[-1]))
+        system = System(first, rows.columns, self._coded_weights(rows), _coded(vector[0]))
+        return np.asarray(objects(system.solution(self._if_cheap))[None, : rows.size])
 
     def gains(self, rows: Rows, rewards: Numbers, first: Indices) -> Numbers:
         """The mean reward of a step in each bottom component. These are the ranges of rows that `first` gives.
@@ -121,7 +102,7 @@ class Exactly:
         It is the expected reward between two visits to a node, divided by the expected steps. Any node would do, but
         the busiest one gives the equations that are best conditioned.
         """
-        self._give_up_if(rows.size > _CHEAP_UNKNOWNS or np.diff(first).max() > _CHEAP_COMPONENT)
+        self._give_up_if(rows.size > CHEAP_UNKNOWNS or np.diff(first).max() > CHEAP_COMPONENT)
         weights = self._chain.shares.floats[self._chain.action] * self._chain.probabilities.floats
         homes = Recurrence(owners(rows.first), rows.columns, weights[rows.edges], first).busiest
         # An edge into such a node leads to one more column instead, whose value is 0.
@@ -135,7 +116,7 @@ class Exactly:
         self._give_up_if(sum(counts) > _CHEAP_UPDATES)
         # Sums of integers need no gcd, so all numbers are kept times a common denominator.
         (weights, scale), (vector, denominator) = _integers(self._weights(rows)), _integers(vector)
-        self._give_up_if(sum(counts) * len(counts) * scale.bit_length() > _CHEAP_UPDATES * _CHEAP_BITS)
+        self._give_up_if(sum(counts) * len(counts) * scale.bit_length() > _CHEAP_UPDATES * CHEAP_BITS)
         for count in counts:
             end = rows.first[count]
             ahead = self.sums(weights[:, :end] * vector[:, rows.columns[:end]], rows.first[: count + 1])
@@ -147,9 +128,16 @@ class Exactly:
             yield lambda places: vector[:, places] * fmpq(1, denominator)  # noqa: B023
 
     def _weights(self, rows: Rows) -> Numbers:
-        shares = self.numbers(self._chain.shares.take(self._chain.action[rows.edges]))
-        weights = shares * self.numbers(self._chain.probabilities.take(rows.edges))
-        return np.asarray(weights if rows.discount == 1 else weights * to_exact(rows.discount))
+        return np.asarray(objects(self._coded_weights(rows))[None])
+
+    def _coded_weights(self, rows: Rows) -> Column[Any]:
+        shares, probabilities = self._chain.shares, self._chain.probabilities
+        count = len(probabilities.table)
+        keys = shares.codes[self._chain.action[rows.edges]].astype(np.int64) * count + probabilities.codes[rows.edges]
+        pairs, codes = distinct(keys, len(shares.table) * count)
+        weights = self.numbers(Column(shares.table, pairs // count))
+        weights *= self.numbers(Column(probabilities.table, pairs % count))
+        return Column((weights if rows.discount == 1 else weights * to_exact(rows.discount))[0].tolist(), codes)
 
     def _give_up_if(self, costly: bool) -> None:
         if costly and self._if_cheap:
@@ -298,6 +286,14 @@ class Floats:
 
 
 Arithmetic = Exactly | Floats
+
+
+def _coded(numbers: Numbers) -> Column[Any]:
+    """Equal rationals share a code. Their parts are compared, since that is much quicker than to hash a fraction."""
+    places, codes = np.flatnonzero(numbers), np.zeros(len(numbers), dtype=np.int64)
+    keys = Column.of((n.p, n.q) if isinstance(n, fmpq) else place for place, n in enumerate(numbers[places].tolist()))
+    codes[places] = 1 + keys.codes
+    return Column([fmpq(0), *numbers[places[np.unique(keys.codes, return_index=True)[1]]]], codes)
 
 
 def _integers(numbers: Numbers) -> tuple[Numbers, fmpz]:

@@ -276,11 +276,12 @@ class Graph:
             if (rounds := rounds + 1) >= _ROUNDS_BEFORE_PEELING:
                 choices = self._peeled(choices)
 
-    def layers(self) -> list[Layer] | None:
-        """Sets of states whose successors all lie in earlier sets; None if there is a cycle."""
-        (first, incoming), left, found = self._incoming, np.diff(self.first_edge[self.first_choice]), []
+    def layers(self, most: float = np.inf) -> list[Layer] | None:
+        """Sets of states whose successors all lie in earlier sets; None if there is a cycle, or over `most` sets."""
+        (first, incoming), left = self._incoming, np.diff(self.first_edge[self.first_choice])
+        found: list[Layer] = []
         states = np.flatnonzero(left == 0)
-        while len(states):
+        while len(states) and len(found) < most:
             choices, first_choice = entries(self.first_choice, states)
             edges, first_edge = entries(self.first_edge, choices)
             charge(Work.EXPLORATION, len(edges))
@@ -290,7 +291,7 @@ class Graph:
             sources, counts = np.unique(self.owner[incoming[entries(first, states)[0]]], return_counts=True)
             left[sources] -= counts
             states = sources[left[sources] == 0]
-        return None if left.any() else found
+        return None if left.any() or len(states) else found
 
     def _peeled(self, choices: Mask) -> Mask:
         """Removes, again and again, each choice that can lead to a state that has no choice left."""

@@ -45,7 +45,7 @@ from pyglue.logic.formulas import (
 from pyglue.logic.nodes import Node
 from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified, parts
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
-from pyglue.questions.optima import can_meet, optima
+from pyglue.questions.optima import can_meet, optima, optimum
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal, Request
@@ -240,8 +240,10 @@ class Evaluation:
             case Measured(query, None):
                 least, most = (str(Measured(query, end)) for end in ("min", "max"))
                 raise self._needs_policy(f"or ask for an optimum: '{most}' or '{least}'")
-            case Measured():
-                return self._optimum(mdp, TRUE, asked)
+            case Measured(query, direction):
+                with self._progress.phase("bounds"):
+                    found = optimum(mdp, query, self._limits, maximise=direction == "max", exactly=self._gap == 0)
+                return self._optimum(mdp, TRUE, asked) if found is None else found
             case Quantified(formula, (objective,)):
                 return self._optimum(mdp, formula, objective)
             case Quantified(formula, every=True):

@@ -102,7 +102,8 @@ class GoalBounds:
 
     @property
     def is_acyclic(self) -> bool:
-        return all(not relaxation.hopeless and relaxation.quotient.layers for relaxation, _ in self.relaxed)
+        """Whether a long step bound has taken the cycles out of each quotient."""
+        return all(not one.hopeless and one.quotient.is_countdown and one.quotient.layers for one, _ in self.relaxed)
 
     @property
     def takes_time(self) -> bool:

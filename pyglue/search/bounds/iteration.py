@@ -1,26 +1,24 @@
 """Policy iteration on a quotient: in floats, with a verified upper bound, and in rationals."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
-from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, marks, nearest_float
+from pyglue.checker.systems import System, objects
+from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, entries, indices, marks
 from pyglue.core.graphs import Graph, Layer, LinearSystem
-from pyglue.programs.linear import solve_exactly, to_fmpq
-from pyglue.runtime.work import Budget, charge_exact
+from pyglue.programs.linear import to_fmpq
+from pyglue.runtime.work import UNLIMITED, Budget, charge_exact
 from pyglue.search.bounds.quotient import Quotient
 
 _MOST_ROUNDS = 200  # Policy iteration in floats stops after this many rounds.
 RELATIVE_GAIN = 1e-12  # A choice is changed only if that improves its value by this fraction.
 _SAMPLE = 8
 """When work is counted, the size of a layer's fractions is estimated from this many of them."""
+_UNDERFLOW = 1e-280  # This covers the numbers that are too small for floats.
 BONUS = 2.0**-36  # `certify` adds this to each step, relative to the largest value, as room for rounding.
-Earning = Callable[[Indices], NDArray[Any]]
-"""A function that gives the exact rewards of some rows, which are the choices of a quotient."""
 
 
 def system_of(graph: Graph, policy: Indices) -> LinearSystem:
@@ -115,60 +113,82 @@ def certify(quotient: Quotient, weights: Floats, policy: Indices, values: Floats
     return (upper, margin) if holds else None
 
 
+def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None:
+    """For each class a value that the policy earns at least for a lone objective; None if floats fail.
+
+    A small toll on each step makes the policy's Bellman inequalities strict. As no cycle earns, they also prove that
+    it reaches an ending. The toll is relative to the values, so a small probability keeps its digits.
+    """
+    graph, earning = quotient.graph, quotient.earnings[policy, 0]
+
+    def margin(values: Floats) -> Floats:
+        sizes = np.abs(earning) + np.abs(values) + graph.expected(np.abs(values))[policy]
+        return np.asarray(rounding_error(graph, 1, 1) * sizes + _UNDERFLOW * (1 + sizes.max()))
+
+    if not np.isfinite(values).all():
+        return None
+    lower = system_of(graph, policy).solve(earning - 4 * margin(values))
+    holds = np.isfinite(lower).all() and np.all(lower + margin(lower) < earning + graph.expected(lower)[policy])
+    return lower if holds else None
+
+
 class ExactQuotient:
     def __init__(self, quotient: Quotient) -> None:
         self._quotient, probabilities = quotient, quotient.product.probabilities
         self._probabilities = Column(list(map(to_fmpq, probabilities.table)), probabilities.codes[quotient.edge])
 
-    def values(self, earning: Earning, policy: Indices) -> list[fmpq]:
+    def values(self, earning: Column[fmpq], policy: Indices) -> Column[fmpq]:
         """The values of a policy. In an acyclic quotient, only those of the classes that it reaches are computed."""
         if self._quotient.layers:
-            return self._backwards(earning, marks(policy, len(self._quotient.choice)))[0]
-        rows: list[dict[int, fmpq]] = []
-        for edges in self._edges(policy):
-            rows.append(merged := dict(edges))
-            if len(merged) < len(edges):
-                merged |= {target: sum(p for other, p in edges if other == target) for target in merged}
-        return solve_exactly(rows, earning(policy).tolist())
+            return self._backwards(earning, marks(policy, len(self._quotient.choice)), UNLIMITED)[0]
+        return self._rows(earning).take(policy).solution(if_cheap=False)
 
     def improve(
-        self, earning: Earning, near: Floats, policy: Indices, scale: float, budget: Budget
-    ) -> tuple[Indices, list[fmpq], Mask]:
+        self,
+        earning: Column[fmpq],
+        near: Floats,
+        start: tuple[Indices, Floats],
+        scale: float,
+        budget: Budget,
+        *,
+        if_cheap: bool = False,
+    ) -> tuple[Indices, Column[fmpq], Mask]:
         """An optimal policy, its values, and the rows that lose nothing against them.
 
-        `near` holds the earnings in floats. They are sums of parts whose sizes add up to at most `scale`.
+        `near` holds the earnings in floats. They are sums of parts whose sizes add up to at most `scale`. `start` is a
+        first policy with its values in floats. With `if_cheap`, equations that would take long raise `Unable`.
         """
+        policy, rounded = start
         graph, ending = self._quotient.graph, self._quotient.ending != NONE
         if layers := self._quotient.layers:
             # Each layer adds one rounding error, so a row that falls short by more than all of them loses.
             rounded = _backward_induction(layers, near, graph.size)[1]
             margin = rounding_error(graph, self._quotient.earnings.shape[1], 1 + scale + np.abs(rounded).max())
             close = near + graph.expected(rounded) + 2 * (len(layers) + 1) * margin >= rounded[graph.owner]
-            values, lossless = self._backwards(earning, close)
+            values, lossless = self._backwards(earning, close, budget if if_cheap else UNLIMITED)
             return graph.best(2.0 * lossless + marks(policy, len(ending))), values, lossless
         if np.isinf(graph.distances(used := marks(policy, len(ending)), graph.owners(used & ending))).any():
             # Rounding has led the floats into a cycle that never ends.
             policy = first_policy(self._quotient, np.zeros(len(ending)))
         while True:
             budget.check()
-            values = self.values(earning, policy)
-            best, better, lossless = list(values), policy.copy(), marks(policy, len(ending))
-            rounded = np.array([nearest_float(value) for value in values])
+            values = self._rows(earning).take(policy).solution(if_cheap, rounded if policy is start[0] else None)
+            rounded, lossless = values.floats, marks(policy, len(ending))
             margin = rounding_error(graph, self._quotient.earnings.shape[1], 1 + scale + np.abs(rounded).max())
             with np.errstate(invalid="ignore"):
                 rows = np.flatnonzero(~lossless & ~(near + graph.expected(rounded) + margin < rounded[graph.owner]))
-            rivals = zip(rows.tolist(), graph.owner[rows].tolist(), earning(rows), self._edges(rows), strict=True)
-            for row, owner, worth, edges in rivals:
-                for target, probability in edges:
-                    worth = worth + probability * values[target]
-                lossless[row] = worth == values[owner]
-                if worth > best[owner]:
-                    best[owner], better[owner] = worth, row
-            if np.array_equal(better, policy):
+            gains = self._rows(earning).take(rows).excess(values, graph.owner[rows])
+            lossless[rows] = np.array([gain == 0 for gain in gains.table], dtype=bool)[gains.codes]
+            if not (positive := sorted({gain for gain in gains.table if gain > 0})):
                 return policy, values, lossless
-            policy = better
+            ranks = marks(policy, len(ending)) / 2
+            ranks[rows] = indices(bisect_right(positive, gain) for gain in gains.table)[gains.codes]
+            policy = graph.best(ranks)
 
-    def _backwards(self, earning: Earning, allowed: Mask) -> tuple[list[fmpq], Mask]:
+    def _rows(self, earning: Column[fmpq]) -> System:
+        return System(self._quotient.graph.first_edge, self._quotient.graph.target, self._probabilities, earning)
+
+    def _backwards(self, earning: Column[fmpq], allowed: Mask, budget: Budget) -> tuple[Column[fmpq], Mask]:
         """Backward induction over the allowed rows: the best values, and the rows that attain them.
 
         It skips the classes that no start of the product reaches by those rows.
@@ -177,19 +197,15 @@ class ExactQuotient:
         starts = quotient.class_of[quotient.product.starts]
         allowed = allowed & graph.reachable(allowed, marks(starts[starts != NONE], graph.size))[graph.owner]
         values, best = np.full(graph.size, fmpq(0), dtype=object), np.zeros_like(allowed)
-        table = np.array(self._probabilities.table, dtype=object)
+        table, amounts = np.array(self._probabilities.table, dtype=object), objects(earning)
         for _, choices, _ in quotient.layers or ():
+            budget.check()
             edges, first = entries(graph.first_edge, rows := choices[allowed[choices]])
-            worth, goes_on, owner = earning(rows), np.diff(first) > 0, graph.owner[rows]
+            worth, goes_on, owner = amounts[rows], np.diff(first) > 0, graph.owner[rows]
             terms = table[self._probabilities.codes[edges]] * values[graph.target[edges]]
             worth[goes_on] += np.add.reduceat(terms, first[:-1][goes_on])
             starts = np.flatnonzero(np.diff(owner, prepend=NONE))
             values[owner[starts]] = np.maximum.reduceat(worth, starts)
             best[rows] = worth == values[owner]
             charge_exact(len(edges), max((value.height_bits() for value in worth[:_SAMPLE]), default=0))
-        return values.tolist(), best
-
-    def _edges(self, rows: Indices) -> list[list[tuple[int, fmpq]]]:
-        edges, first = entries(self._quotient.graph.first_edge, rows)
-        pairs = list(zip(self._quotient.graph.target[edges].tolist(), self._probabilities.take(edges), strict=True))
-        return [pairs[start:end] for start, end in pairwise(first.tolist())]
+        return Column(values.tolist(), np.arange(graph.size)), best

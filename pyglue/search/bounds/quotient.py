@@ -20,6 +20,8 @@ from pyglue.search.bounds.product import Product
 _MOST_COMBINATIONS = 64  # Beyond this many combinations of acceptance conditions, `endings` approximates.
 _FEWEST_LAYERS = 20
 """Backward induction needs more automaton states than this, and more than this many classes for each of them."""
+_MANY_CLASSES, _WIDE_LAYER = 30_000, 100
+"""It also pays with this many classes, if the mean layer is this wide."""
 
 
 @dataclass(frozen=True)
@@ -126,11 +128,16 @@ class Quotient:
         targets = self.class_of[graph.target[self.edge]]
         self.graph = Graph(offsets(np.bincount(owner)), first_edge, targets, graph.probability[self.edge])
 
+    @property
+    def is_countdown(self) -> bool:
+        return _FEWEST_LAYERS < len(self.product.automaton.states) < self.graph.size / _FEWEST_LAYERS
+
     @cached_property
     def layers(self) -> list[Layer] | None:
-        """The layers of an acyclic quotient, as a long step bound gives. One pass backwards then solves it."""
-        is_countdown = _FEWEST_LAYERS < len(self.product.automaton.states) < self.graph.size / _FEWEST_LAYERS
-        return self.graph.layers() if is_countdown else None
+        """The layers of a large acyclic quotient, such as a long step bound gives. One pass backwards solves it."""
+        if self.is_countdown:
+            return self.graph.layers()
+        return self.graph.layers(self.graph.size // _WIDE_LAYER) if self.graph.size > _MANY_CLASSES else None
 
     def scheduler(self, policy: Indices, detour: float = 0) -> Floats:
         """The probabilities of the product's choices that follow one row in each class."""

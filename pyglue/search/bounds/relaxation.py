@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property
 from math import ceil
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
-from pyglue.core.arrays import NONE, Floats, Indices, Mask, marks
+from pyglue.checker.systems import objects
+from pyglue.core.arrays import NONE, Column, Floats, Indices, Mask, marks, partition
 from pyglue.core.digraph import reached
 from pyglue.programs.linear import to_fmpq, to_fraction
 from pyglue.runtime.work import Budget
 from pyglue.search.bounds.averages import Components
 from pyglue.search.bounds.cycles import Cycle, paying_cycle, paying_cycle_exactly
-from pyglue.search.bounds.iteration import Earning, ExactQuotient, certify, first_policy, improve
+from pyglue.search.bounds.iteration import ExactQuotient, certify, earned, first_policy, improve
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.product import Product, floats
 from pyglue.search.bounds.quotient import Quotient, endings
@@ -167,11 +167,11 @@ class Relaxation:
         quotient, exact = stays.quotient, self._exact
         parts = {place: self._exact_earning(place, stays) for place in self.weighable}
 
-        def earning(rows: Indices) -> NDArray[Any]:
-            return np.asarray(reduce(np.add, (part(rows) * to_fmpq(weights[place]) for place, part in parts.items())))
-
-        rounded = quotient.earnings @ np.array(weights, dtype=float)
-        policy, values, lossless = exact.improve(earning, rounded, near.policy, float(sum(weights)), budget)
+        examples, codes = partition((part.codes for part in parts.values()), len(quotient.choice))
+        amounts = sum(objects(part.take(examples)) * to_fmpq(weights[place]) for place, part in parts.items())
+        earning, rounded = Column(list(np.asarray(amounts)), codes), quotient.earnings @ np.array(weights, dtype=float)
+        start = near.policy, near.values
+        policy, values, lossless = exact.improve(earning, rounded, start, float(sum(weights)), budget)
         # The heaviest objective's value follows from the weighted sum, which saves one linear solve.
         heaviest = max(parts, key=weights.__getitem__)
         point = [Fraction(0)] * len(weights)
@@ -183,15 +183,22 @@ class Relaxation:
         self._exact_optima += [optimum] if self.cycles else []
         return optimum
 
-    def exact_values(self, budget: Budget) -> list[Fraction | float]:
-        """The optimum of a lone objective from each start, and infinity for a start that has no viable choice."""
-        if not self.viable.any():
+    def exact_values(self, budget: Budget, *, if_cheap: bool = False) -> list[Fraction | float]:
+        """The optimum of a lone objective from each start, and infinity for a start that has no viable choice.
+
+        With `if_cheap`, equations that would take long raise `Unable`.
+        """
+        if not self.viable_states[self.product.starts].any():
             return [np.inf] * len(self.product.starts)
-        near, stays = self.optimum((Fraction(1),)), self._exact_stays((Fraction(1),), budget)
-        quotient = stays.quotient
-        values = self._exact.improve(self._exact_earning(0, stays), quotient.earnings[:, 0], near.policy, 1, budget)[1]
+        near, stays = self.lone_optimum, self._exact_stays((Fraction(1),), budget)
+        quotient, earning, start = stays.quotient, self._exact_earning(0, stays), (near.policy, near.values)
+        values = self._exact.improve(earning, quotient.earnings[:, 0], start, 1, budget, if_cheap=if_cheap)[1]
         classes = quotient.class_of[self.product.starts].tolist()
         return [np.inf if own == NONE else to_fraction(values[own]) for own in classes]
+
+    @cached_property
+    def lone_optimum(self) -> "Optimum":
+        return self.optimum((Fraction(1),))
 
     @property
     def _costs_alone(self) -> Weights:
@@ -222,7 +229,7 @@ class Relaxation:
             return self._staying.best_exactly(weights, budget)
         return ExactStays(self.quotient, {}, self.lasting)
 
-    def _exact_earning(self, place: int, stays: ExactStays) -> Earning:
+    def _exact_earning(self, place: int, stays: ExactStays) -> Column[fmpq]:
         quotient = self.quotient
         if (objective := self.objectives[place]).is_average:
             amounts, codes = list(stays.means[place].table), stays.means[place].codes
@@ -232,8 +239,7 @@ class Relaxation:
             codes = np.where(quotient.choice == NONE, NONE, rewards.codes[quotient.choice])
         else:
             amounts, codes = [fmpq(1)], np.where(quotient.earnings[:, place], 0, NONE)
-        table = np.array([*amounts, fmpq(0)], dtype=object)
-        return lambda rows: table[codes[rows]]
+        return Column([*amounts, fmpq(0)], np.where(codes == NONE, len(amounts), codes))
 
     @cached_property
     def _staying(self) -> Staying:
@@ -286,6 +292,12 @@ class Optimum:
     def upper(self) -> Floats:
         """For each state of the product a weighted value that no scheduler beats, rounding included."""
         return self._by_state(self._certificate[0])
+
+    @cached_property
+    def lower(self) -> Floats:
+        """For each state of the product a value of a lone objective that this scheduler earns, rounding included."""
+        lower = earned(self.quotient, self.policy, self.values)
+        return self._by_state(np.full(len(self.values), -np.inf) if lower is None else lower)
 
     @property
     def needed(self) -> Fraction:

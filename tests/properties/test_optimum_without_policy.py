@@ -1,0 +1,90 @@
+"""The optimum that `check` takes from one product, against the search for a policy and against Storm."""
+
+from fractions import Fraction
+from math import isinf
+from random import Random
+
+import pytest
+from generated import seeded, sparse
+from storm import prism_text, storm_value
+
+import pyglue
+from pyglue.checker import systems
+from pyglue.checker.equations import Unable
+from pyglue.core.numbers import Enclosure
+from pyglue.limits import DEFAULT_LIMITS
+from pyglue.logic.parser import parse_query
+from pyglue.questions import optima
+from pyglue.search.bounds import quotient
+from pyglue.search.bounds.iteration import ExactQuotient
+
+KNOWN_TO_STORM = ['P=? [ F "a" ]', 'P=? [ !"b" U "a" ]', 'P=? [ G !"a" ]', 'R=? [ F "end" | "a" ]', 'R=? [ F "a" ]']
+OTHERS = ['P=? [ F<=4 "a" ]', 'P=? [ F ("a" & X "b") ]', "R=? [ C<=3 ]", "R=? [ I=2 ]", "R=? [ Cdiscount=0.9 ]"]
+
+
+def random_model(random, folder):
+    """Some states can wait, which makes end components, and many rewards are 0."""
+    model = sparse(random, random.randint(4, 16))
+    for state, actions in model.transitions.items():
+        if random.random() < 0.1:
+            actions["wait"] = {state: Fraction(1)}
+    rewards = {
+        state: {action: random.choice([0, 0, 1, 3]) for action in actions}
+        for state, actions in model.transitions.items()
+    }
+    text = prism_text(model.transitions, model.labels, {}, rewards)
+    (file := folder.getbasetemp() / "optimum.nm").write_text(text)
+    return pyglue.load_model(file), text
+
+
+def optimum(mdp, query, maximise):
+    return optima.optimum(mdp, parse_query(query), DEFAULT_LIMITS, maximise=maximise, exactly=False)
+
+
+def gives_up(times):
+    """Stands for `ExactQuotient.improve`, and finds the first so many calls too costly."""
+    calls, improve = iter(range(times)), ExactQuotient.improve
+
+    def reluctantly(*arguments, **keywords):
+        if next(calls, None) is not None:
+            raise Unable
+        return improve(*arguments, **keywords)
+
+    return reluctantly
+
+
+@pytest.mark.parametrize("query", KNOWN_TO_STORM + OTHERS)
+@seeded
+def test_each_way_to_the_optimum_agrees_with_the_search_and_with_storm(tmp_path_factory, monkeypatch, query, seed):
+    mdp, text = random_model(Random(f"{query} {seed}"), tmp_path_factory)
+    for way in ("min", "max"):
+        maximise = way == "max"
+        exact = pyglue.solve(mdp, memory="auto", gap=0, **{f"{way}imize": query}).bound
+        if query in KNOWN_TO_STORM:
+            assert exact == storm_value(text, query.replace("=?", f"{way}=?"), folder=tmp_path_factory)
+        assert optimum(mdp, query, maximise) == exact
+        with monkeypatch.context() as patch:
+            patch.setattr(systems, "_MANY_ROWS", 0)
+            assert optimum(mdp, query, maximise) == exact
+            patch.setattr(systems, "_SAME_VALUE", 0.3)  # The floats now guess wrongly which values are equal.
+            assert optimum(mdp, query, maximise) == exact
+            patch.setattr(quotient, "_MANY_CLASSES", 0)
+            patch.setattr(quotient, "_WIDE_LAYER", 1)
+            assert optimum(mdp, query, maximise) == exact
+        for times in (1, 2):
+            with monkeypatch.context() as patch:
+                patch.setattr(ExactQuotient, "improve", gives_up(times))
+                found = optimum(mdp, query, maximise)
+            if isinstance(found, Enclosure):
+                assert not isinf(exact)
+                assert found.lower <= exact <= found.upper <= found.lower + max(1, exact) / 10**6
+            else:
+                assert found == exact
+
+
+def test_an_interval_keeps_the_digits_of_a_small_probability(monkeypatch):
+    rare = Fraction(1, 3 * 10**20)
+    transitions = {0: {"try": {1: rare, 2: 1 - rare}, "stop": {2: 1}}, 1: {"stay": {1: 1}}, 2: {"stay": {2: 1}}}
+    monkeypatch.setattr(ExactQuotient, "improve", gives_up(2))
+    found = optimum(pyglue.mdp_from_dict(transitions, 0, {"a": [1]}), 'P=? [ F "a" ]', True)
+    assert rare * (1 - Fraction(1, 10**9)) < found.lower <= rare <= found.upper
