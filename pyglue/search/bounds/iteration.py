@@ -117,7 +117,7 @@ def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None
     """For each class a value that the policy earns at least for a lone objective; None if floats fail.
 
     A small toll on each step makes the policy's Bellman inequalities strict. As no cycle earns, they also prove that
-    it reaches an ending. The toll is relative to the values, so a small probability keeps its digits.
+    it reaches an ending. The first toll is relative to each value, so a small probability keeps its digits.
     """
     graph, earning = quotient.graph, quotient.earnings[policy, 0]
 
@@ -127,9 +127,12 @@ def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None
 
     if not np.isfinite(values).all():
         return None
-    lower = system_of(graph, policy).solve(earning - 4 * margin(values))
-    holds = np.isfinite(lower).all() and np.all(lower + margin(lower) < earning + graph.expected(lower)[policy])
-    return lower if holds else None
+    system, least = system_of(graph, policy), margin(values)
+    for toll in (4 * least, 16 * least.max()):
+        lower = system.solve(earning - toll)
+        if np.isfinite(lower).all() and np.all(lower + margin(lower) < earning + graph.expected(lower)[policy]):
+            return lower
+    return None
 
 
 class ExactQuotient:
