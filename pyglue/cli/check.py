@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from pyglue.cli.inputs import Inputs, for_each_property
 from pyglue.cli.messages import NEGATIVE, SUCCESS, Fields, Message, Status, Text
-from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.numbers import number_to_json, show_value
 from pyglue.core.policy import Policy
 from pyglue.errors import InputError
@@ -31,6 +30,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
 def check_messages(inputs: Inputs) -> Iterator[Message]:
     asked, policy = inputs.question, inputs.policy()
     if isinstance(asked, Quantified) and len(asked.objectives) == 2 and not policy:
+        from pyglue.cli.tradeoff import curve_messages
+
         request = Request(formula=asked.formula, options=Options(limits=inputs.limits, any_memory=True))
         yield from curve_messages(inputs, request)
         return

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 from pyglue.cli.fallback import fallback
 from pyglue.cli.inputs import Inputs
-from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, Items, Message, Noted, Status, Text
-from pyglue.cli.solve import Listing, best_so_far, needs_fallback, page
+from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Message, Noted, Status, Text
+from pyglue.cli.solve import Listing, best_so_far, needs_fallback
 from pyglue.errors import InputError
 from pyglue.questions.explanation.explainer import Explainer, Reader, soft_limit
 from pyglue.questions.explanation.findings import Account, Claims, Derivation, Finding, Remedies, Why
 from pyglue.runtime.progress import Progress
 from pyglue.search.results import Event, Found
-from pyglue.views.as_json import fields_of, verdict_fields
+from pyglue.views.as_json import verdict_fields
 from pyglue.views.explanation import Explanation
+from pyglue.views.findings_json import fields_of
 from pyglue.views.wording import (
     NOTHING_TO_ASK,
     THERE_IS_MORE,
@@ -53,7 +54,8 @@ def run(options: Namespace, progress: Progress) -> Iterator[Message]:
     for finding in explainer.of_result(result):
         yield from report.of(finding)
     yield from report.rest()
-    yield from page(explanation, options)
+    if options.html:
+        yield File(options.html, explanation.html(options.map))
     verdict = {True: "sat", False: "unsat", None: "unknown"}[explanation.holds] if policy else result.verdict
     yield Status(STATUS_OF_VERDICT[verdict])
 

@@ -11,7 +11,6 @@ from pyglue.cli.check import answer_messages
 from pyglue.cli.fallback import fallback, known_so_far
 from pyglue.cli.inputs import Inputs, for_each_property
 from pyglue.cli.messages import STATUS_OF_VERDICT, Fields, File, Items, Json, LeftOpen, Message, Noted, Status, Text
-from pyglue.cli.tradeoff import curve_messages
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import number_to_json
 from pyglue.core.policy import Policy
@@ -27,7 +26,6 @@ from pyglue.search.promises import promises
 from pyglue.search.request import Request
 from pyglue.search.results import Achieved, Bounded, Event, Finished, Found, Improved, Provisional, Result
 from pyglue.views.as_json import steps_fields, verdict_fields
-from pyglue.views.explanation import Explanation
 from pyglue.views.export.trees import tree_fields
 from pyglue.views.promises import promise_fields, promises_text
 from pyglue.views.text import (
@@ -75,27 +73,27 @@ def solve_messages(inputs: Inputs) -> Iterator[Message]:
     if isinstance(asked, Quantified) and len(asked.objectives) == 2:
         if _wants_policies(options):
             raise InputError("a Pareto curve has a policy for each point, so -o, -n, --count and --tree do not apply")
+        from pyglue.cli.tradeoff import curve_messages
+
         yield from curve_messages(inputs, inputs.request(with_goal=False))
         return
     request = inputs.request()
     if options.count:
         yield from _count(inputs.mdp, request, options, progress)
         return
-    known = Explanation(inputs.mdp, request)
+    result = Result(request=request)
     if needs_fallback(request, options):
         yield fallback(best_so_far, inputs.mdp, request, options)
-    yield from Listing(inputs.mdp, request, options, known.result).messages(progress)
-    yield from page(known, options)
-    yield Status(STATUS_OF_VERDICT[known.verdict])
+    yield from Listing(inputs.mdp, request, options, result).messages(progress)
+    yield from _page(inputs.mdp, request, result, options)
+    yield Status(STATUS_OF_VERDICT[result.verdict])
 
 
-def page(known: Explanation, options: Namespace) -> Iterator[Message]:
-    if options.html and options.command == "explain":
-        yield File(options.html, known.html(options.map))
-    elif options.html:
+def _page(mdp: Mdp, request: Request, result: Result, options: Namespace) -> Iterator[Message]:
+    if options.html:
         from pyglue.views.pages import result_page
 
-        yield File(options.html, result_page(known.mdp, known.request, known.result, options.map))
+        yield File(options.html, result_page(mdp, request, result, options.map))
 
 
 def needs_fallback(request: Request, options: Namespace) -> bool:
@@ -121,7 +119,10 @@ def best_so_far(mdp: Mdp, request: Request, options: Namespace, noted: list[Even
         if len(result.policy.choices) <= _MOST_STATES_AFTER_A_LIMIT and len(result.policies) == 1:
             yield from listing.promises(result.policy)
         yield Fields({}, f"The best policy so far has the value {value_and_gap(result)}.")
-    yield from page(known, options)
+    if options.html and options.command == "explain":
+        yield File(options.html, known.html(options.map))
+    else:
+        yield from _page(mdp, request, result, options)
 
 
 def _nests_bounds(part: Formula | Query) -> bool:

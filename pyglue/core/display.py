@@ -14,3 +14,7 @@ class Displayed:
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def place_name(state: str, mode: str | None) -> str:
+    return state if mode is None else f"<{mode}, {state}>"

@@ -155,7 +155,7 @@ def _proved(linear: LinearProgram, costs: Vector, multipliers: Vector) -> float:
     multipliers = multipliers * np.isfinite(sides)
     sides[np.isinf(sides)] = 0
     # No result passes through more roundings than this, those of the coefficients included.
-    error = _ROUNDING * (linear.matrix.nnz + len(costs) + 10)
+    error = _ROUNDING * (len(linear.matrix.data) + len(costs) + 10)
     columns, factors = linear.matrix.indices, np.repeat(multipliers, np.diff(linear.matrix.indptr))
     summands = linear.matrix.data * factors
     margins = error * np.abs(summands) + _UNDERFLOW * (factors != 0)

@@ -17,8 +17,6 @@ from pyglue.logic.formulas import Formula, Query
 from pyglue.logic.starts import failing
 from pyglue.questions.given import moves_of, space_around
 from pyglue.runtime.work import Budget
-from pyglue.search.run import Run
-from pyglue.search.search import Search, Solution
 from pyglue.tableau.options import Options
 
 _SECONDS = 20  # The search for a completion that fails the formula gets this much work.
@@ -75,6 +73,9 @@ def judge(policy: Policy, formula: Formula, limits: Limits) -> Judgement:
         return Judgement(checker, True, Open("the policy has irrational probabilities"))
     space = space_around(policy, limits)
     remaining = _remaining_choices(space, policy)
+    from pyglue.search.run import Run
+    from pyglue.search.search import Search, Solution
+
     with Search(PolicySpace.of(remaining, limits), failing(formula, remaining.start), Options(limits=limits)) as search:
         end = Run(search, budget=Budget.of(_SECONDS)).first()
     if not isinstance(end, Solution):

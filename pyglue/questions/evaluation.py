@@ -46,7 +46,6 @@ from pyglue.logic.nodes import Node
 from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified, parts
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima, optimum
-from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
@@ -278,6 +277,8 @@ class Evaluation:
         return Enclosure(min(ends), max(ends))
 
     def _solved(self, mdp: Mdp, formula: Formula, goal: Goal | None = None) -> Result:
+        from pyglue.questions.synthesis import synthesise
+
         options, result = Options(limits=self._limits, any_memory=True), Result()
         request = Request(formula=formula, options=options, goal=goal, gap=self._gap)
         for event in synthesise(mdp, request, self._progress, values=False):

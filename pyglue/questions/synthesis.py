@@ -21,7 +21,6 @@ from pyglue.questions.given import weights_of
 from pyglue.questions.memory import AutoMemory
 from pyglue.questions.optimisation import Optimisation
 from pyglue.questions.selection import Selector
-from pyglue.questions.small_tree import smaller_winner, with_own_tree
 from pyglue.runtime.progress import Progress
 from pyglue.runtime.work import Budget
 from pyglue.search.request import Request, at_least_as_good, no_better
@@ -86,6 +85,8 @@ def _events(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Gen
 
 def _with_small_tree(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Iterator[Event]:
     """The first winner stands if none with a smaller tree is found."""
+    from pyglue.questions.small_tree import smaller_winner, with_own_tree
+
     is_replaced = False
     for event in synthesise(mdp, replace(request, tree=False), progress, values=values):
         if isinstance(event, Found):
@@ -103,6 +104,8 @@ def _with_small_tree(mdp: Mdp, request: Request, progress: Progress, values: boo
 
 def _near_optimum_with_small_tree(mdp: Mdp, request: Request, progress: Progress, values: bool) -> Iterator[Event]:
     """A tenth of the gap goes to the search for the optimum, and the rest to the tree."""
+    from pyglue.questions.small_tree import smaller_winner, with_own_tree
+
     assert request.goal
     goal, gap, result, limit = request.goal, request.gap, Result(), None
     for event in synthesise(mdp, replace(request, tree=False, gap=gap and gap / 10), progress, values=values):

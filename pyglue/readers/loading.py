@@ -21,9 +21,6 @@ from pyglue.readers.commands.assembly import build, outline
 from pyglue.readers.commands.settling import stopping_condition
 from pyglue.readers.commands.system import System
 from pyglue.readers.formats import FORMATS, format_of
-from pyglue.readers.memories import with_memory
-
-__all__ = ["ModelFile", "for_formulas_only", "load_model", "with_memory"]
 
 Given = Mapping[str, str | int | bool | Fraction]
 
@@ -69,7 +66,11 @@ class ModelFile:
                 mdp = build(self._system, self._limits, stopping_condition(self._system, only_for))
             else:
                 mdp = self._read(self._path, self._texts, self._limits)
-        return mdp if memory is None else with_memory(mdp, memory, self._limits)
+        if memory is None:
+            return mdp
+        from pyglue.readers.memories import with_memory  # It needs clingo.
+
+        return with_memory(mdp, memory, self._limits)
 
     def properties(self) -> list[Entry]:
         """Those that a JANI file holds."""

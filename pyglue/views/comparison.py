@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyglue.core.arrays import Column, Indices, indices, partition
+from pyglue.core.display import place_name
 from pyglue.core.features import state_ranks
 from pyglue.core.numbers import Number, readable
 from pyglue.core.policy import Policy
 from pyglue.core.starts import added_state
-from pyglue.questions.explanation.findings import place_name
 from pyglue.views.excerpt import likeliest_states
 from pyglue.views.export.trees import first_mode_text
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import pairwise, starmap
 
 from pyglue.core.arrays import nearest_float
-from pyglue.core.display import counted
+from pyglue.core.display import counted, place_name
 from pyglue.core.numbers import Enclosure, Value, brief
-from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Leeway, Use, Why, place_name
+from pyglue.questions.explanation.findings import ActionValues, Duty, FailingRun, Leeway, Use, Why
 from pyglue.views.text import mark
 
 _ENDS_OF_A_RUN = 3

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from pyglue.core.display import counted
+from pyglue.core.display import counted, place_name
 from pyglue.core.numbers import brief
 from pyglue.core.proof import Open, Scope
 from pyglue.questions.completions import undecided
@@ -17,7 +17,6 @@ from pyglue.questions.explanation.findings import (
     Use,
     Why,
     WhyNot,
-    place_name,
 )
 from pyglue.views.findings import Findings
 from pyglue.views.reasons import circumstances, leeway_sentences, question, reasons, value_table

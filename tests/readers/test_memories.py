@@ -5,7 +5,7 @@ from pyglue.core.memory import Memory
 from pyglue.errors import InputError, LimitError
 from pyglue.limits import Limits
 from pyglue.readers.building import mdp_from_dict
-from pyglue.readers.loading import with_memory
+from pyglue.readers.memories import with_memory
 from pyglue.readers.terms import model_facts, term
 
 RING = "init(0). trans(S,go,(S+1)\\3,1) :- S=0..2. label(1,a). label(2,b).\n"

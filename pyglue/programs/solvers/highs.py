@@ -4,14 +4,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import inf
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
-from pyglue.core.arrays import Floats
+from pyglue.core.arrays import Floats, Indices, indices, offsets, owners
 from pyglue.core.program import Program
 from pyglue.errors import InputWarning
 from pyglue.programs.solvers.answer import ENOUGH_SLACK, REFUTING_SLACK, Answer, is_linear
@@ -58,29 +57,37 @@ class Highs:
         return Answer.at(tuple(values[:first]), values[slack], optimal=True)
 
 
+class Rows(NamedTuple):
+    """A sparse matrix with the fields of scipy's, whose import takes longer than a small problem does."""
+
+    data: Floats
+    indices: Indices
+    indptr: Indices
+
+
 class LinearProgram:
     """Raises FloatingPointError if HiGHS refuses it."""
 
-    def __init__(self, matrix: Any, least: ArrayLike, greatest: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    def __init__(self, matrix: Rows, least: ArrayLike, greatest: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """The sparse matrix times the point lies from `least` to `greatest`, and the point from `lower` to `upper`."""
-        charge(Work.EQUATION, count := matrix.shape[0])
+        charge(Work.EQUATION, count := len(matrix.indptr) - 1)
         self.lower, self.upper = np.array(lower, dtype=float), np.array(upper, dtype=float)
         self.least, self.greatest = np.array(least, dtype=float), np.array(greatest, dtype=float)
         self.matrix = matrix
         """If a row names a column twice, the two entries are kept apart here, so that no sum is rounded."""
-        (summed := self.matrix.copy()).sum_duplicates()
+        width = len(self.lower)
+        cells, places = np.unique(owners(matrix.indptr) * width + matrix.indices, return_inverse=True)
+        starts, sums = cells.searchsorted(np.arange(count) * width), np.bincount(places, matrix.data)
         # Presolving would lose the certificate of infeasibility, and the basis for the next objective.
         self.highs = highs = new_highs(presolve="off")
         _accepted(highs.addVars(len(self.lower), self.lower, self.upper))
-        _accepted(
-            highs.addRows(count, self.least, self.greatest, summed.nnz, summed.indptr[:-1], summed.indices, summed.data)
-        )
+        _accepted(highs.addRows(count, self.least, self.greatest, len(cells), starts, cells % width, sums))
 
     @classmethod
     def of(cls, rows: Sequence[LinearRow], lower: Sequence[float], upper: Sequence[float]) -> "LinearProgram":
         columns, entries = zip(*(term for terms, _, _ in rows for term in terms), strict=True)
-        starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
-        matrix = csr_array((entries, columns, starts), shape=(len(rows), len(lower)), dtype=float)
+        starts = offsets(indices(len(terms) for terms, _, _ in rows))
+        matrix = Rows(np.array(entries, dtype=float), indices(columns), starts)
         return cls(matrix, [least for _, least, _ in rows], [greatest for _, _, greatest in rows], lower, upper)
 
     def best_point(self, costs: ArrayLike, budget: Budget) -> Floats | None:
@@ -92,7 +99,7 @@ class LinearProgram:
     def minimise(self, costs: ArrayLike, budget: Budget) -> highspy.HighsModelStatus:
         columns = np.arange(len(self.lower), dtype=np.int32)
         _accepted(self.highs.changeColsCost(len(columns), columns, np.asarray(costs, dtype=float)))
-        entries = min(self.matrix.nnz, _MOST_ENTRIES_IN_AN_ITERATION)
+        entries = min(len(self.matrix.data), _MOST_ENTRIES_IN_AN_ITERATION)
         _accepted(self.highs.setOptionValue("simplex_iteration_limit", budget.affords(Work.SIMPLEX, entries)))
         failed = isolated(self.highs.run) == highspy.HighsStatus.kError
         charge(Work.SIMPLEX, entries * max(self.highs.getInfo().simplex_iteration_count, 0))

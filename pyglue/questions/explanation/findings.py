@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from pyglue.core.arrays import indices
+from pyglue.core.display import place_name
 from pyglue.core.numbers import Enclosure, Number, Value
 from pyglue.core.policy import Policy
 from pyglue.core.proof import End, Open, Proof, Scope
@@ -40,10 +41,6 @@ class Use(NamedTuple):
     @property
     def place(self) -> str:
         return place_name(self.state, self.mode)
-
-
-def place_name(state: str, mode: str | None) -> str:
-    return state if mode is None else f"<{mode}, {state}>"
 
 
 @dataclass(frozen=True)
