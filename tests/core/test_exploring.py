@@ -8,6 +8,7 @@ from pyglue.core.arrays import indices, offsets
 from pyglue.core.exploring import explore, explore_pairs
 from pyglue.core.graphs import Graph
 from pyglue.runtime.work import seconds_since, work_done
+from pyglue.search.bounds.iteration import certify
 
 SIZE = 3001
 SHAPES = {
@@ -49,7 +50,17 @@ def test_a_long_walk_that_must_end_has_one_end_component(fan):
     assert seconds_since(before) < 0.05
 
 
-def test_the_optimum_of_a_deep_chain_is_exact():
-    model = {s: {"walk": {s + 1: "1/2", s: "1/2"}, "crawl": {s + 1: "1/3", s: "2/3"}} for s in range(SIZE)}
+def test_a_deep_chain_gets_its_exact_optimum_and_a_close_bound_in_floats(monkeypatch):
+    """A run takes 300,100 steps, over which the room for rounding adds up."""
+    excesses = []
+
+    def noting(quotient, weights, policy, values):
+        certificate = certify(quotient, weights, policy, values)
+        excesses.append((certificate[0] - values).max())
+        return certificate
+
+    monkeypatch.setattr("pyglue.search.bounds.relaxation.certify", noting)
+    model = {s: {"walk": {s + 1: "0.01", s: "0.99"}, "crawl": {s + 1: "0.001", s: "0.999"}} for s in range(SIZE)}
     mdp = pctlsynth.mdp_from_dict({**model, SIZE: {"stay": {SIZE: 1}}}, 0, labels={"end": [SIZE]})
-    assert pctlsynth.solve(mdp, minimize='T=? [ F "end" ]').value == 2 * SIZE
+    assert pctlsynth.solve(mdp, minimize='T=? [ F "end" ]').value == 100 * SIZE
+    assert 0 < max(excesses) < 1e-7 * 100 * SIZE

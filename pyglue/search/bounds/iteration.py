@@ -18,6 +18,7 @@ RELATIVE_GAIN = 1e-12  # A choice is changed only if that improves its value by 
 _SAMPLE = 8
 """When work is counted, the size of a layer's fractions is estimated from this many of them."""
 _UNDERFLOW = 1e-280  # This covers the numbers that are too small for floats.
+_MANY_STEPS = 10_000  # Over more steps the bonus adds up to much of the default gap, so a smaller one is tried.
 BONUS = 2.0**-36  # `certify` adds this to each step, relative to the largest value, as room for rounding.
 
 
@@ -106,11 +107,19 @@ def certify(quotient: Quotient, weights: Floats, policy: Indices, values: Floats
     if not (np.isfinite(values).all() and np.isfinite(earning).all()):
         return None
     largest_earning = float((np.abs(quotient.earnings) @ weights + quotient.doubt).max())
-    bonus = BONUS * max(1, np.abs(values).max(), largest_earning)
-    _, upper, _ = improve(quotient, earning + bonus, policy, least_gain=bonus / 2)
-    margin = rounding_error(quotient.product.graph, len(weights), 1 + largest_earning + np.abs(upper).max())
-    holds = np.isfinite(upper).all() and np.all(earning + graph.expected(upper) + margin <= upper[graph.owner])
-    return (upper, margin) if holds else None
+    scale = max(1, np.abs(values).max(), largest_earning)
+
+    def with_bonus(bonus: float) -> tuple[Floats, float] | None:
+        _, upper, _ = improve(quotient, earning + bonus, policy, least_gain=bonus / 2)
+        margin = rounding_error(quotient.product.graph, len(weights), 1 + largest_earning + np.abs(upper).max())
+        holds = np.isfinite(upper).all() and np.all(earning + graph.expected(upper) + margin <= upper[graph.owner])
+        return (upper, margin) if holds else None
+
+    usual, least = BONUS * scale, 8 * rounding_error(quotient.product.graph, len(weights), scale)
+    bound = with_bonus(usual)
+    if bound and least < usual and (bound[0] - values).max() > _MANY_STEPS * usual:
+        return with_bonus(least) or bound
+    return bound
 
 
 def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None:
