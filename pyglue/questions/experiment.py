@@ -11,10 +11,9 @@ from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.ranges import scalar, show_constants
 from pyglue.logic.expressions import Scalar
 from pyglue.questions.evaluation import Answer
-from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
-from pyglue.search.request import Request, no_better
+from pyglue.search.request import DEFAULT_GAP, Request, no_better
 from pyglue.search.results import Event, Finished, Improved, Result, achieved
 
 

@@ -13,11 +13,10 @@ from pyglue.core.proof import Proof, Scope
 from pyglue.logic.formulas import RewardQuery
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.progress import Progress
-from pyglue.search.request import Goal, Request, no_better
+from pyglue.search.request import DEFAULT_GAP, Goal, Request, no_better
 from pyglue.search.results import Bounded, Event, Improved
 from pyglue.search.search import Solution
 
-DEFAULT_GAP = Fraction(1, 10**6)
 _WIDEST_ENCLOSURE = Fraction(1, 10**9)  # A policy's value is either exact or enclosed in an interval this narrow.
 _FURTHER_PLACES = 4
 """A bound that floats gave is rounded up to this many more decimal places than the gap has."""

@@ -36,7 +36,6 @@ from pyglue.logic.formulas import (
     is_co_safe,
 )
 from pyglue.logic.reward_kinds import kind_of
-from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.runtime.work import UNLIMITED, Budget, OutOfBudgetError
 from pyglue.search.bounds.iteration import rounding_error
 from pyglue.search.bounds.objectives import Objective
@@ -44,6 +43,7 @@ from pyglue.search.bounds.parameters import Parameters
 from pyglue.search.bounds.product import Product
 from pyglue.search.bounds.relaxation import Relaxation
 from pyglue.search.bounds.states import TooLargeError
+from pyglue.search.request import DEFAULT_GAP
 from pyglue.tableau.problem import Problem
 
 _HALF = Fraction(1, 2)

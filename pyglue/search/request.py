@@ -12,6 +12,7 @@ from pyglue.logic.formulas import TRUE, Comparison, Formula, Probability, Query,
 from pyglue.logic.reward_kinds import infinite
 from pyglue.tableau.options import Options
 
+DEFAULT_GAP = Fraction(1, 10**6)
 Selection = Literal["any", "minimal", "permissive", "diverse"]
 Calculus = Literal["graph", "published"]
 

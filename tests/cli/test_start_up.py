@@ -45,6 +45,12 @@ def test_check_of_a_chain_does_without_the_search(tmp_path, formula):
     assert modules & (NEVER | SEARCH) == set()
 
 
+def test_check_of_an_optimum_does_without_the_search():
+    modules = imported("check", EXAMPLES / "server.nm", "-c", "N=2", "-f", 'Pmax=? [ F "outage" ]')
+    assert "pyglue.questions.optima" in modules
+    assert modules & (NEVER | SEARCH) == set()
+
+
 def test_help_does_without_numpy():
     modules = imported("--help")
     assert "argparse" in modules
