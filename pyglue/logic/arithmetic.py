@@ -9,13 +9,21 @@ from typing import Any
 from pyglue.logic.numerals import MAX_DIGITS
 from pyglue.logic.roots import Irrational, Real, root
 
+# The time that z3 takes for a product grows with the cube of the length of its polynomial.
+_LONGEST_POLYNOMIAL = 3000
+
 
 def digits_of(value: Fraction | int) -> float:
     return math.log10(max(abs(value.numerator), value.denominator))
 
 
 def modest(value: Real) -> Real:
-    if not isinstance(value, Irrational) and digits_of(value) > MAX_DIGITS:
+    if isinstance(value, Irrational):
+        if len(value.numeral.sexpr()) > _LONGEST_POLYNOMIAL:
+            raise OverflowError(
+                f"the polynomial of an irrational root may have at most {_LONGEST_POLYNOMIAL} characters"
+            )
+    elif digits_of(value) > MAX_DIGITS:
         raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
     return value
 
@@ -46,10 +54,14 @@ def _power(base: Real, exponent: Real) -> Any:
     times = abs(exponent.numerator)
     if exponent.denominator != 1:
         base = root(base, exponent.denominator)
-    digits = 1 + digits_of(math.ceil(base)) if isinstance(base, Irrational) else digits_of(base)
-    if digits and times > MAX_DIGITS / digits:
+    power: Any = 1
+    # A root is squared step by step, so that the limit stops it before it is huge.
+    while isinstance(base, Irrational) and times > 1:
+        power = modest(power * base) if times % 2 else power
+        base, times = modest(base * base), times // 2
+    if not isinstance(base, Irrational) and (digits := digits_of(base)) and times > MAX_DIGITS / digits:
         raise OverflowError(f"a number may have at most {MAX_DIGITS} digits")
-    power = base**times
+    power *= base**times
     return power if exponent >= 0 else _divide(1, power)
 
 

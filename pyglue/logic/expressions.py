@@ -343,6 +343,8 @@ def _may_fail(name: str, operands: Sequence[Expression]) -> bool:
     last = operands[-1].value
     if name == "mod":
         return not (operands[0].type is int and isinstance(last, int) and last > 0)
+    if name in ("+", "-", "*", "/") and any(operand.type is Irrational for operand in operands):
+        return True
     return name in ("pow", "rational") or (name == "/" and not last)
 
 

@@ -45,6 +45,17 @@ def test_a_number_is_refused_as_soon_as_it_is_too_long(load, first, step):
         load("m.nm", doubling(first, step) + counter("f40>0 & x<2"))
 
 
+@pytest.mark.parametrize("number", ["f40", "floor(f40)", "f0^60000"])
+def test_an_irrational_number_is_refused_before_it_is_huge(load, monkeypatch, number):
+    monkeypatch.setattr("pyglue.logic.arithmetic._LONGEST_POLYNOMIAL", 300)
+    with pytest.raises(InputError, match="at most 300 characters"):
+        load("m.nm", doubling("1+sqrt(2)", "@*@") + counter(f"{number}>0 & x<2"))
+
+
+def test_powers_of_roots():
+    assert function_of("sqrt(2)^x = 2^500*sqrt(2) & floor((1+sqrt(2))^y) = 478 & sqrt(2)^0 = 1")(1001, 7)
+
+
 def test_squares_that_stay_small_or_are_not_needed(load):
     assert len(load("m.nm", doubling("x", "@*@") + counter("x<2 & f40=x") + " init x<2 & f40=0 endinit").names) == 3
     assert len(load("m.nm", doubling("3", "@*@") + counter("(x<9 ? x<2 : f40>0)")).names) == 3
@@ -155,3 +166,26 @@ def test_expansions_have_a_limit(load, monkeypatch):
 def test_the_longest_array_is_indexed_by_a_variable(load):
     squares = {"op": "ac", "var": "i", "length": 10_000, "exp": op("i", "*", "i")}
     assert load("m.jani", jani({"op": "aa", "exp": squares, "index": op("x", "+", 8)})).names[1].startswith("x=81,")
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_initial_states_are_those_that_satisfy_the_condition(write, seed):
+    draw = random.Random(seed)
+
+    def number(depth):
+        if not depth:
+            return draw.choice(["x", "y", "x", "y", "1", "2", "0.5"])
+        return draw.choice(["({}+{})", "({}-{})", "({}*{})", "min({},{},1,x)", "max({},-{})"]).format(
+            number(depth - 1), number(draw.randrange(depth))
+        )
+
+    def condition(depth):
+        if not depth:
+            return f"({number(draw.randrange(3))} {draw.choice(['=', '!=', '<', '>='])} {number(draw.randrange(2))})"
+        shape = draw.choice(["({}&{})", "({}|{}|{}|{})", "({}=>{})", "({}<=>!{})", "({}?{}:{})"])
+        return shape.format(*(condition(depth - 1) for _ in range(4)))
+
+    text = condition(2)
+    system = read_prism(write("m.nm", f"module m x:[-3..4]; y:[0..5]; endmodule init {text} endinit"), {})
+    holds = function_of(text)
+    assert list(initial.initial_valuations(system)) == [[x, y] for x in range(-3, 5) for y in range(6) if holds(x, y)]
