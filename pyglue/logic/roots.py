@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache, partialmethod
+from functools import cache, lru_cache, partialmethod
 from typing import Any
 
 _HIGHEST_ROOT = 100
@@ -71,7 +71,18 @@ def _numeral(value: Real) -> Any:
 def _rational_numeral(value: int | Fraction) -> Any:
     from z3.z3num import Numeral
 
-    return Numeral(f"{Decimal(value.numerator)}/{Decimal(value.denominator)}")
+    return Numeral(f"{Decimal(value.numerator)}/{Decimal(value.denominator)}", _context())
+
+
+@cache
+def _context() -> Any:
+    from z3 import Context
+
+    class Lasting(Context):  # type: ignore[misc]
+        def __del__(self) -> None:
+            """As Python exits, a numeral may be deleted after its context, and z3 crashes if that was freed."""
+
+    return Lasting()
 
 
 def _fraction(numeral: Any) -> Fraction:

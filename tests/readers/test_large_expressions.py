@@ -2,6 +2,8 @@
 
 import json
 import random
+import subprocess
+import sys
 from itertools import product
 
 import pytest
@@ -50,6 +52,19 @@ def test_an_irrational_number_is_refused_before_it_is_huge(load, monkeypatch, nu
     monkeypatch.setattr("pyglue.logic.arithmetic._LONGEST_POLYNOMIAL", 300)
     with pytest.raises(InputError, match="at most 300 characters"):
         load("m.nm", doubling("1+sqrt(2)", "@*@") + counter(f"{number}>0 & x<2"))
+
+
+def test_a_program_that_still_holds_roots_exits_cleanly(write):
+    path = write("m.nm", doubling("1+sqrt(2)", "@*@", 3) + counter("f3>0 & x<2"))
+    program = f"""
+from pathlib import Path
+from pyglue.limits import Limits
+from pyglue.readers.loading import ModelFile
+def keep(): pass
+file = ModelFile(Path({str(path)!r}), {{}}, Limits())
+file.load()
+"""
+    assert subprocess.run([sys.executable, "-W", "ignore", "-c", program], check=False).returncode == 0
 
 
 def test_powers_of_roots():
