@@ -21,6 +21,7 @@ class Measurement:
     """The peak resident memory of the process or of its largest child."""
     output: str
     timed_out: bool
+    status: int
 
 
 def measure(command, limit, repeats=1):
@@ -43,11 +44,11 @@ def _once(command, limit):
         timer = threading.Timer(limit, _kill, [process.pid])
         timer.start()
         _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
         timer.cancel()
         output.seek(0)
         unit = 2**20 if sys.platform == "darwin" else 2**10
-        return Measurement(seconds, usage.ru_maxrss / unit, output.read(), seconds >= limit)
+        return Measurement(seconds, usage.ru_maxrss / unit, output.read(), seconds >= limit, process.returncode)
 
 
 def _kill(group):

@@ -9,9 +9,9 @@ from pyglue.core.bisection import simplest_between
 from pyglue.core.space import PolicySpace
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.questions import bisecting, relaxing
-from pyglue.questions.interval import DEFAULT_GAP
 from pyglue.runtime.work import UNLIMITED
 from pyglue.search.bounds.goal import GoalBounds
+from pyglue.search.request import DEFAULT_GAP
 from pyglue.search.search import Search
 from pyglue.tableau.options import Options
 
