@@ -15,7 +15,7 @@ import pytest
 
 from pyglue.errors import InputError
 from pyglue.logic.parser import parse_formula
-from pyglue.readers.commands import exploration
+from pyglue.readers.commands import exploration, sieve
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyglue.errors.InputWarning")
 
@@ -242,7 +242,8 @@ def interpret(kind, modules, label, reward):
 def test_random_programs(load, seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(exploration, "_FEWEST_TO_SIFT", 0)
-        monkeypatch.setattr(exploration, "_FAN_OUT", 2)
+        monkeypatch.setattr(exploration, "_MOST_PLANS", -100 if seed % 4 == 1 else 100)
+        monkeypatch.setattr(sieve, "_MOST_GUARDS", 1)
     rng = random.Random(seed)
     modules = {module: [command(rng, owned) for _ in range(rng.randint(1, 3))] for module, owned in OWNED.items()}
     label, reward = condition(rng, 4), (condition(rng, 2), ("max", "0", number(rng, 3)))
