@@ -204,3 +204,16 @@ def test_initial_states_are_those_that_satisfy_the_condition(write, seed):
     system = read_prism(write("m.nm", f"module m x:[-3..4]; y:[0..5]; endmodule init {text} endinit"), {})
     holds = function_of(text)
     assert list(initial.initial_valuations(system)) == [[x, y] for x in range(-3, 5) for y in range(6) if holds(x, y)]
+
+
+def test_a_long_table_of_probabilities(load, table):
+    cases = " ".join(f"x={n} ? 1/{n + 2} :" for n in range(200))
+    rows = table(
+        load("m.nm", f"formula p = {cases} 0; module m x:[0..200]; [go] true -> p:(x'=x+1) + 1-p:true; endmodule")
+    )
+    assert [rows[f"x={n}"]["go"][f"x={n + 1}"] for n in range(200)] == [f"1/{n + 2}" for n in range(200)]
+
+
+def test_shared_conjunctions_in_many_guards(load):
+    commands = "[] f40 -> (x'=x+1);" * 300
+    assert len(load("m.nm", f"{doubling('x<2', '@&@')} module m x:[0..2]; {commands} endmodule").names) == 3

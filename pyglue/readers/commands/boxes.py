@@ -5,6 +5,7 @@ Generated models have a command or a reward item for each state. Dividing them s
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import takewhile
 from math import inf
 from typing import Any, NamedTuple
 
@@ -29,17 +30,7 @@ class Cut(NamedTuple):
 
 def conjuncts(guard: Expression) -> Iterator[Expression]:
     """Those after one that may fail are left out, so that no error is skipped."""
-    pending, seen = [guard], set()
-    while pending:
-        if (part := pending.pop()).code in seen:
-            continue
-        seen.add(part.code)
-        if part.operator == "&":
-            pending += reversed(part.operands)
-        elif part.may_fail:
-            return
-        else:
-            yield part
+    return takewhile(lambda part: not part.may_fail, guard.conjuncts())
 
 
 def box_of(guard: Expression, depth: int = _DEEPEST_DISJUNCTION) -> Box:

@@ -26,6 +26,7 @@ Menu = tuple[Move, ...]
 
 WORD = 62
 """A state of at most so many bits has nothing but its fields."""
+_MOST_DETERMINANTS = 50
 _SHARED = re.compile("«([^»]*)»")
 """Marks code that is run at most once in a state, however many commands need it."""
 
@@ -160,7 +161,9 @@ def _determinants(expressions: Sequence[Expression]) -> list[str]:
                 pending += expression.operands
             else:
                 parts.append(expression.code)
-    return parts
+    # A long list of cases has a condition for each, and would take longer to look up than to evaluate.
+    reads = sorted({number for expression in expressions for number in expression.reads})
+    return [f"v{number}" for number in reads] if len(parts) > _MOST_DETERMINANTS + len(reads) else parts
 
 
 def sharing(body: str) -> str:
