@@ -260,7 +260,7 @@ class Graph:
             kept = choices & self.staying_in(reached(self.target[edges], self.source[edges], goal))
             if np.array_equal(kept, choices):
                 return kept
-            choices = self._peeled(kept)
+            choices = self.peeled(kept)
 
     def end_components(self, choices: Mask) -> tuple[Indices, Mask]:
         """The number of each state's maximal end component, or NONE, and the choices inside those."""
@@ -274,7 +274,7 @@ class Graph:
                 return np.where(self.owners(choices), labels, NONE), choices
             choices = choices & ~marks(leaving, len(choices))
             if (rounds := rounds + 1) >= _ROUNDS_BEFORE_PEELING:
-                choices = self._peeled(choices)
+                choices = self.peeled(choices)
 
     def layers(self, most: float = np.inf) -> list[Layer] | None:
         """Sets of states whose successors all lie in earlier sets; None if there is a cycle, or over `most` sets."""
@@ -293,7 +293,7 @@ class Graph:
             states = sources[left[sources] == 0]
         return None if left.any() or len(states) else found
 
-    def _peeled(self, choices: Mask) -> Mask:
+    def peeled(self, choices: Mask) -> Mask:
         """Removes, again and again, each choice that can lead to a state that has no choice left."""
         choices, left = choices.copy(), np.bincount(self.owner[choices], minlength=self.size)
         emptied = np.unique(self.target[choices[self.edge_choice] & (left[self.target] == 0)])

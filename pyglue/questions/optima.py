@@ -84,7 +84,8 @@ def optimum(
     if exactly:
         return _value(relaxation.exact_values(UNLIMITED)[0], objective, maximise)
     gain = _cheap_gain(relaxation)
-    if gain is None and (narrowed := _without_losing_choices(relaxation)):
+    # Backward induction has already skipped the choices that lose.
+    if gain is None and not relaxation.quotient.layers and (narrowed := _without_losing_choices(relaxation)):
         gain = _cheap_gain(narrowed)
     return _enclosure(relaxation, maximise) if gain is None else _value(gain, objective, maximise)
 
@@ -120,7 +121,7 @@ def _zeros_and_ones(mdp: Mdp, query: Query, maximise: bool) -> tuple[Mask, Mask]
     going_on = mdp.atoms.where(left) & ~goal
     if not maximise:
         # The least probability is 1 minus the greatest of failing, or of getting to where a run can go on for ever.
-        goal = (~going_on & ~goal) | (graph.end_components(going_on[graph.owner])[0] != NONE)
+        goal = (~going_on & ~goal) | graph.owners(graph.peeled(graph.staying_in(going_on)))
     going_on &= ~goal
     edges = going_on[graph.source]
     sure = possible = reached(graph.target[edges], graph.source[edges], goal)

@@ -87,6 +87,14 @@ def _backward_induction(
     return policy, values, evaluate
 
 
+def _evaluation(quotient: Quotient, policy: Indices) -> Callable[[Floats], Floats]:
+    """A function from what each class earns under a policy to the policy's values."""
+    if not quotient.layers:
+        return system_of(quotient.graph, policy).solve
+    only_the_policy = np.where(marks(policy, len(quotient.choice)), 0, -np.inf)
+    return _backward_induction(quotient.layers, only_the_policy, quotient.graph.size)[2]
+
+
 def _greedy(graph: Graph, worth: Floats, policy: Indices, tolerance: Floats | float) -> Indices:
     best = graph.best(worth)
     return np.where(worth[best] > worth[policy] + tolerance, best, policy)
@@ -136,9 +144,9 @@ def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None
 
     if not np.isfinite(values).all():
         return None
-    system, least = system_of(graph, policy), margin(values)
+    solve, least = _evaluation(quotient, policy), margin(values)
     for toll in (4 * least, 16 * least.max()):
-        lower = system.solve(earning - toll)
+        lower = solve(earning - toll)
         if np.isfinite(lower).all() and np.all(lower + margin(lower) < earning + graph.expected(lower)[policy]):
             return lower
     return None

@@ -13,7 +13,7 @@ from math import prod
 import numpy as np
 
 from pyglue.core.arrays import NONE, Floats, Indices, Mask, entries, marks, offsets
-from pyglue.core.graphs import Graph, Layer
+from pyglue.core.graphs import Graph, Layer, components
 from pyglue.search.bounds.acceptance import Condition
 from pyglue.search.bounds.product import Product
 
@@ -135,9 +135,12 @@ class Quotient:
     @cached_property
     def layers(self) -> list[Layer] | None:
         """The layers of a large acyclic quotient, such as a long step bound gives. One pass backwards solves it."""
+        graph = self.graph
         if self.is_countdown:
-            return self.graph.layers()
-        return self.graph.layers(self.graph.size // _WIDE_LAYER) if self.graph.size > _MANY_CLASSES else None
+            return graph.layers()
+        if graph.size <= _MANY_CLASSES or np.bincount(components(graph.source, graph.target, graph.size)).max() > 1:
+            return None
+        return graph.layers(graph.size // _WIDE_LAYER)
 
     def scheduler(self, policy: Indices, detour: float = 0) -> Floats:
         """The probabilities of the product's choices that follow one row in each class."""
