@@ -15,7 +15,7 @@ import pytest
 
 from pyglue.errors import InputError
 from pyglue.logic.parser import parse_formula
-from pyglue.readers.commands import exploration, sieve
+from pyglue.readers.commands import exploration, offers, sieve
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyglue.errors.InputWarning")
 
@@ -240,6 +240,7 @@ def interpret(kind, modules, label, reward):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_random_programs(load, seed, monkeypatch):
+    monkeypatch.setattr(offers, "_USES_BEFORE_COMPILING", seed % 3)
     if seed % 2:
         monkeypatch.setattr(exploration, "_FEWEST_TO_SIFT", 0)
         monkeypatch.setattr(exploration, "_MOST_PLANS", -100 if seed % 4 == 1 else 100)

@@ -19,15 +19,13 @@ from pyglue.logic.expressions import Expression, NoValueError
 from pyglue.readers.commands.boxes import box_of
 from pyglue.readers.commands.offers import Offer, Offers, Outcome, Slot
 from pyglue.readers.commands.sieve import Sifter, sieve
-from pyglue.readers.commands.steps import Menu, Move, Steps, involved, sharing
+from pyglue.readers.commands.steps import KnownCode, Menu, Move, Steps, involved, sharing
 from pyglue.readers.commands.system import System
 
 _BATCH = 2000
 _MOST_TARGETS = 1 << 16
 """A batch of states ends early with so many targets, so that the limit on states is looked at in time."""
 _FEWEST_TO_SIFT = 200
-_FEWEST_PINNING_TO_SIFT = 24
-"""Guards that allow a variable just one value are seldom true, so sifting pays sooner."""
 _MOST_PLANS = 1 << 12
 _MOST_KNOWN = 64
 
@@ -110,8 +108,7 @@ class _Expander:
         """A function that adds the targets of a batch of states to `found`, and offers their menus' numbers."""
         guards = [self._system.commands[slot.command].guard for slot in self._offers.slots]
         reads = set(stop.reads if stop else ())
-        pinning = (any(low == high for low, high in box_of(guard).values()) for guard in guards)
-        if len(guards) >= _FEWEST_TO_SIFT or sum(pinning) >= _FEWEST_PINNING_TO_SIFT:
+        if _pays_to_sift(guards, len(self._system.variables)):
             self._blocks = [self._block(self._offers.slots)]
             lines = [f"menu, steps = {self._system.compiler.bind(self._sifted)}(s)", "offer(menu)"]
             lines.append("for step in steps: found.append(s + step)")
@@ -133,7 +130,7 @@ class _Expander:
 
     def _trying_all(self, shares: bool) -> list[str]:
         system, bind, lines = self._system, self._system.compiler.bind, ["menu = []"]
-        self._steps.known_code = {} if shares else None
+        known: KnownCode = {} if shares else None
         for number, group in groupby(self._offers.slots, attrgetter("synchronisation")):
             label = system.synchronisations[number].label
             if self._offers.is_joint(number):
@@ -142,10 +139,9 @@ class _Expander:
                 lines.append("if moves: menu += moves; found += map(s.__add__, steps)")
                 continue
             for _, _, c in group:
-                distribution, targets = self._steps.effect(system.commands[c], label, "s + ")
+                distribution, targets = self._steps.effect(system.commands[c], label, "s + ", known)
                 guard = system.commands[c].guard.code
                 lines.append(f"if {guard}: menu.append(({number}, {c}, {distribution})); found += {targets}")
-        self._steps.known_code = None
         return [*lines, "if not menu: found.append(s)", f"offer({bind(self.menus.__getitem__)}(tuple(menu)))"]
 
     def _sifted(self, state: int) -> tuple[int, Sequence[int]]:
@@ -183,6 +179,14 @@ class _Expander:
         ]
         end = min(ends, key=lambda end: abs(2 * end - len(slots)), default=None)
         return [self._block(slots[:end]), self._block(slots[end:])] if end else [block]
+
+
+def _pays_to_sift(guards: Sequence[Expression], variables: int) -> bool:
+    """A sieve saves the guards that allow a variable just one value, and the unpacking of what only those read."""
+    if len(guards) >= _FEWEST_TO_SIFT:
+        return True
+    pinning = sum(any(low == high for low, high in box_of(guard).values()) for guard in guards)
+    return pinning + min(pinning, variables) >= _FEWEST_TO_SIFT // 4
 
 
 def _offered(offers: Sequence[Offer], state: int) -> Outcome:

@@ -5,7 +5,7 @@ A party involves few of the variables, so its effects are remembered, and serve 
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache, reduce
-from itertools import combinations, groupby, product
+from itertools import combinations, count, groupby, product
 from math import prod
 from operator import attrgetter, or_
 from typing import NamedTuple
@@ -26,6 +26,7 @@ _Party = tuple[int, Callable[[int], int]]
 """The bits of a state that some commands involve, and from those to the number of their effects, or 0 for none."""
 
 _REMEMBERED = 1 << 14
+_USES_BEFORE_COMPILING = 200
 
 
 class Slot(NamedTuple):
@@ -43,9 +44,9 @@ class Offers:
             possible = [[c for c in party if system.commands[c].guard.value is not False] for party in parties]
             if all(possible):
                 self.slots += (Slot(number, place, c) for place, party in enumerate(possible) for c in party)
-        self._effects: list[tuple[_Effect, ...] | NoValueError] = [()]
+        self._effects: list[tuple[_Effect | NoValueError, ...]] = [()]
         self._effect_numbers = {self._effects[0]: 0}
-        self._guard, self._effect, self._alone = cache(self._guard_of), cache(self._effect_of), cache(self._alone_of)
+        self._alone, self._evaluator = cache(self._alone_of), cache(self._evaluator_of)
         self._party, self._joint = lru_cache(_REMEMBERED)(self._party_of), lru_cache(_REMEMBERED)(self._joint_of)
         self._mask = cache(lambda number: steps.mask(involved(system.commands[number])))
         self._combined = lru_cache(_REMEMBERED)(self._combination)
@@ -89,38 +90,35 @@ class Offers:
         return [(reduce(or_, (mask for mask, _ in parties)), offer)]
 
     def _party_of(self, slots: tuple[Slot, ...]) -> _Party:
-        guards = [(slot, self._guard(slot.command)) for slot in slots]
+        # Many parties are met just a few times, so the commands get one function together only once that pays.
+        functions, uses = [self._evaluator((slot,)) for slot in slots], count()
 
         @lru_cache(1 << 12)
         def effects(state: int) -> int:
-            enabled = [slot for slot, holds in guards if holds(state)]
-            own: tuple[_Effect, ...] | NoValueError
-            try:
-                own = tuple([self._effect(slot)(state) for slot in enabled])
-            except NoValueError as error:
-                own = error  # It is no mistake if another party blocks the command.
-            if own not in self._effect_numbers:
-                self._effect_numbers[own] = len(self._effects)
+            if next(uses) == _USES_BEFORE_COMPILING:
+                functions[:] = [self._evaluator(slots)]
+            own: tuple[_Effect | NoValueError, ...] = ()
+            for function in functions:
+                own += function(state)
+            if (number := self._effect_numbers.setdefault(own, len(self._effects))) == len(self._effects):
                 self._effects.append(own)
-            return self._effect_numbers[own]
+            return number
 
         return reduce(or_, (self._mask(slot.command) for slot in slots), 0), effects
 
-    def _guard_of(self, number: int) -> Callable[[int], bool]:
-        guard = self._system.commands[number].guard
-        return self._steps.function("s", [*self._steps.unpacking(guard.reads), f"return {guard.code}"])
-
-    def _effect_of(self, slot: Slot) -> Callable[[int], _Effect]:
-        command, label = self._system.commands[slot.command], self._system.synchronisations[slot.synchronisation].label
-        result = f"return {slot.command}, {', '.join(self._steps.effect(command, label))}"
-        return self._steps.function("s", [*self._steps.unpacking(involved(command)), result])
+    def _evaluator_of(self, slots: tuple[Slot, ...]) -> Callable[[int], tuple[_Effect | NoValueError, ...]]:
+        """An update without a value gives its error for an effect. That is no mistake if another party blocks it."""
+        commands, error = self._system.commands, self._system.compiler.bind(NoValueError)
+        lines = self._steps.unpacking(set[int]().union(*(involved(commands[c]) for _, _, c in slots)))
+        lines.append("own = ()")
+        for number, _, c in slots:
+            effect = ", ".join(self._steps.effect(commands[c], self._system.synchronisations[number].label))
+            lines += f"if {commands[c].guard.code}:", f" try: own += ({c}, {effect}),"
+            lines.append(f" except {error} as error: own += error,")
+        return self._steps.function("s", [*lines, "return own"])
 
     def _combination(self, number: int, *effect_numbers: int) -> Outcome:
-        parties = []
-        for own in map(self._effects.__getitem__, effect_numbers):
-            if isinstance(own, NoValueError):
-                raise own
-            parties.append(own)
+        parties = [list(map(_valued, self._effects[each])) for each in effect_numbers]
         moves, steps = list[Move](), list[int]()
         for effects in product(*parties):
             self._refuse_conflict([self._system.commands[command] for command, _, _ in effects])
@@ -143,3 +141,9 @@ class Offers:
             if both := first & second:
                 name = self._system.variables[min(both)].name
                 raise NoValueError(other.place, f"{one.name} and {other.name} synchronise, and both update {name}")
+
+
+def _valued(effect: _Effect | NoValueError) -> _Effect:
+    if isinstance(effect, NoValueError):
+        raise effect
+    return effect

@@ -23,6 +23,8 @@ Move = tuple[int, ...]
 """A choice without its targets: a synchronisation, and then a command and its distribution for each party."""
 Menu = tuple[Move, ...]
 """The moves of a state. A large model has far fewer menus than states."""
+KnownCode = dict[object, str] | None
+"""Code by its meaning. Commands that are given the same dictionary share the code that they have in common."""
 
 WORD = 62
 """A state of at most so many bits has nothing but its fields."""
@@ -44,8 +46,6 @@ class Steps:
             self.units = [unit + (pow(7, 100 + number, 10**18 + 9) << top) for number, unit in enumerate(self.units)]
         self.distributions: list[tuple[Fraction, ...]] = []
         self._distribution_numbers: dict[tuple[Fraction, ...], int] = {}
-        self.known_code: dict[object, str] | None = None
-        """Unless it is None, commands share the code that they have in common."""
 
     def packed(self, values: Sequence[int]) -> int:
         fields = zip(self._system.variables, values, self.units, strict=True)
@@ -72,14 +72,11 @@ class Steps:
         function: Callable[..., Any] = namespace.pop("function")
         return function
 
-    def _shared(self, meaning: object, code: str) -> str:
-        return code if self.known_code is None else f"«{self.known_code.setdefault(meaning, code)}»"
-
-    def effect(self, command: Command, label: str, origin: str = "") -> tuple[str, str]:
+    def effect(self, command: Command, label: str, origin: str = "", known: KnownCode = None) -> tuple[str, str]:
         """Code for the number of a command's distribution, and for its branches of positive probability."""
         note = partial(self._distribution, command.place, label or command.name)
         probabilities = [branch.probability for branch in command.branches]
-        steps = [origin + self._step(branch) for branch in command.branches]
+        steps = [origin + self._step(branch, known) for branch in command.branches]
         if all(probability.value is not None for probability in probabilities):
             with suppress(NoValueError):  # It is a mistake only if the command is ever taken.
                 number = note(*(probability.value for probability in probabilities))
@@ -91,7 +88,7 @@ class Steps:
         lookup = f"({get}(key := ({key})) or {store}(key, {self._bind(note)}({', '.join(codes)})))"
         positive = f"{self._bind(self._positive)}(d)"
         some = ", ".join(f"*(({step},) if {positive}[{place}] else ())" for place, step in enumerate(steps))
-        return f"(d := {self._shared(codes, lookup)})", f"(({', '.join(steps)},) if d > 0 else ({some},))"
+        return f"(d := {_shared(known, codes, lookup)})", f"(({', '.join(steps)},) if d > 0 else ({some},))"
 
     def _distribution(self, place: Place, action: str, *probabilities: Any) -> int:
         """Its number, from 1. That is negated if a probability is 0, so that the loop can tell at a glance."""
@@ -115,7 +112,7 @@ class Steps:
                 joint = [p * factor for p in joint for factor in factors]
         return joint
 
-    def _step(self, branch: Branch) -> str:
+    def _step(self, branch: Branch, known: KnownCode) -> str:
         terms = []
         for number, new in branch.updates.items():
             variable, code = self._system.variables[number], new.code
@@ -129,7 +126,7 @@ class Steps:
                 code = f"(new if {fits} else {check}(new))" if new.type is int else f"{check}({code})"
             terms.append(f"({code} - v{number}) * {self.units[number]:#x}")
         meaning = frozenset((number, new.code) for number, new in branch.updates.items())
-        return self._shared(meaning, f"({' + '.join(terms) or 0})")
+        return _shared(known, meaning, f"({' + '.join(terms) or 0})")
 
 
 def involved(command: Command) -> set[int]:
@@ -164,6 +161,10 @@ def _determinants(expressions: Sequence[Expression]) -> list[str]:
     # A long list of cases has a condition for each, and would take longer to look up than to evaluate.
     reads = sorted({number for expression in expressions for number in expression.reads})
     return [f"v{number}" for number in reads] if len(parts) > _MOST_DETERMINANTS + len(reads) else parts
+
+
+def _shared(known: KnownCode, meaning: object, code: str) -> str:
+    return code if known is None else f"«{known.setdefault(meaning, code)}»"
 
 
 def sharing(body: str) -> str:
