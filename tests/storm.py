@@ -25,10 +25,10 @@ def prism_text(transitions, labels, own, extra):
     return "\n".join([*lines, "endrewards"])
 
 
-def storm_value(text, query, folder, *, exact=True):
+def storm_value(text, query, folder):
     (file := folder.getbasetemp() / "unrolled.nm").write_text(text)
     program = stormpy.parse_prism_program(str(file))
     properties = stormpy.parse_properties(query, program)
-    built = stormpy.build_model[stormpy.Rational if exact else float](program, properties)
+    built = stormpy.build_model[stormpy.Rational](program, properties)
     value = str(stormpy.model_checking(built, properties[0]).get_value(built.initial_states[0]))
     return inf if "inf" in value or Fraction(value) >= STORMS_INFINITY else Fraction(value)

@@ -33,6 +33,7 @@ class Problem:
         self.transitions = transitions = transitions or rings(random)
         labels = {name: random.sample(list(transitions)[1:], 1 + len(transitions) // 3) for name in "ab"}
         costs = {s: {a: random.choice([0, 0, 1, 2, 5]) for a in actions} for s, actions in transitions.items()}
+        self.labels, self.costs = labels, costs
         self.text, self.folder = prism_text(transitions, labels, {}, costs), folder
 
     def load(self):
@@ -55,17 +56,26 @@ def test_the_best_average_is_storms(tmp_path_factory, way, query, seed):
     assert problem.solve(beyond).verdict == "unsat"
 
 
-@pytest.mark.parametrize("demand", ['LRA{} [ "a" ]', 'P{} [ F "b" ]'])
+@pytest.mark.parametrize("part", [Fraction(3, 10), Fraction(7, 10), 1])
 @seeded
-def test_the_least_average_under_a_bound_is_storms(tmp_path_factory, demand, seed):
-    mdp = (problem := Problem(f"{demand} {seed}", tmp_path_factory)).load()
-    low, high = (problem.storm(demand.format(f"{way}=?")) for way in ("min", "max"))
-    bound = demand.format(f">={low + (high - low) * Fraction(problem.random.choice([3, 7, 10]), 10)}")
+def test_the_least_average_under_a_bound_is_storms(tmp_path_factory, part, seed):
+    """Storm's `multi` need not end on these models. By duality, its best average with a fine for missing "a" tells."""
+    from scipy.optimize import minimize_scalar
+
+    mdp = (problem := Problem(f"{part} {seed}", tmp_path_factory)).load()
+    low, high = (problem.storm(f'LRA{way}=? [ "a" ]') for way in ("min", "max"))
+    bound = f'S>={(share := low + (high - low) * part)} [ "a" ]'
+
+    def dual(fine):
+        fine = Fraction(fine).limit_denominator(10**7)
+        fines = {state: fine for state in problem.transitions if state not in problem.labels["a"]}
+        text = prism_text(problem.transitions, problem.labels, fines, problem.costs)
+        return float(storm_value(text, "Rmin=? [ LRA ]", tmp_path_factory) - fine * (1 - share))
+
+    optimum = -minimize_scalar(lambda fine: -dual(fine), bounds=(0, 1000), method="bounded").fun
     result = problem.solve(bound, minimize='R{"cost"}=? [ S ]')
-    optimum = problem.storm(f'multi(R{{"cost"}}min=? [ LRA ], {bound})', exact=False)
     assert pyglue.check(mdp, bound, result.policy)
-    assert [float(result.value), float(result.bound)] == pytest.approx([float(optimum)] * 2, abs=2e-3)
-    assert float(result.value - result.bound) <= 1e-6
+    assert [float(result.value), float(result.bound)] == pytest.approx([optimum] * 2, abs=1e-4)
 
 
 @seeded
