@@ -5,11 +5,12 @@ from math import isinf
 from random import Random
 
 import pytest
-from generated import seeded, sparse
+from generated import seeded, some_policy, sparse
 from storm import prism_text, storm_value
 
 import pyglue
 from pyglue.checker import systems
+from pyglue.checker.checker import Checker
 from pyglue.checker.equations import Unable
 from pyglue.core.numbers import Enclosure
 from pyglue.limits import DEFAULT_LIMITS
@@ -88,3 +89,17 @@ def test_an_interval_keeps_the_digits_of_a_small_probability(monkeypatch):
     monkeypatch.setattr(ExactQuotient, "improve", gives_up(2))
     found = optimum(pyglue.mdp_from_dict(transitions, 0, {"a": [1]}), 'P=? [ F "a" ]', True)
     assert rare * (1 - Fraction(1, 10**9)) < found.lower <= rare <= found.upper
+
+
+@pytest.mark.parametrize("same_value", [1e-14, 0.3])
+@seeded
+def test_the_checker_gets_the_same_values_from_groups_of_equal_unknowns(
+    tmp_path_factory, monkeypatch, same_value, seed
+):
+    mdp, _ = random_model(random := Random(seed), tmp_path_factory)
+    policy = some_policy(random, mdp, deterministic=False)
+    queries = [*KNOWN_TO_STORM, *OTHERS, 'P=? [ (F "a") & (G F "b") ]']
+    plain = [Checker(policy).value(parse_query(query)) for query in queries]
+    monkeypatch.setattr(systems, "_MANY_ROWS", 0)
+    monkeypatch.setattr(systems, "_SAME_VALUE", same_value)
+    assert [Checker(policy).value(parse_query(query)) for query in queries] == plain
