@@ -26,7 +26,7 @@ _BATCH = 2000
 _MOST_TARGETS = 1 << 16
 """A batch of states ends early with so many targets, so that the limit on states is looked at in time."""
 _FEWEST_TO_SIFT = 200
-_MOST_PLANS = 1 << 12
+_MOST_PLANS = 1 << 14
 _MOST_KNOWN = 64
 
 

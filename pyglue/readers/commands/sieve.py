@@ -18,7 +18,7 @@ from pyglue.readers.commands.system import System
 Sifter = Callable[[int], tuple[int, ...]]
 """From a state to the places of the guards that may hold or fail in it, in their order."""
 
-_TABLE_BITS = 12
+_TABLE_BITS = 14
 _MOST_GUARDS = 4096
 _MOST_BOUNDS = 128
 """A table tries all the tests of a variable on each of its values, so they must be few."""
@@ -83,15 +83,13 @@ def _tabulated(system: System, shifts: Sequence[int], guards: Sequence[Expressio
         if not tables or end - tables[-1].shift > _TABLE_BITS:
             tables.append(_Table(shift))
         tables[-1].add(shift, end - shift, _ruling_out(own, system.variables[number].low))
-    lookups = [(table, table.shift, table.mask) for table in tables]
     listed = lru_cache(maxsize=1 << 15)(lambda bits: tuple(members[place] for place in _ones(bits)))
-
-    def sift(state: int) -> tuple[int, ...]:
-        bits = possible
-        for table, shift, mask in lookups:
-            bits &= table[state >> shift & mask]
-        return listed(bits)
-
+    # This runs for every state, so the loop over the tables is written out.
+    names = {f"t{number}": table for number, table in enumerate(tables)}
+    lookups = "".join(f" bits &= {name}[s >> {table.shift} & {table.mask:#x}]\n" for name, table in names.items())
+    namespace: dict[str, Any] = {**names, "possible": possible, "listed": listed}
+    exec(f"def sift(s):\n bits = possible\n{lookups} return listed(bits)", namespace)
+    sift: Sifter = namespace.pop("sift")
     return sift
 
 
