@@ -48,6 +48,7 @@ from pyglue.tableau.problem import Problem
 
 _HALF = Fraction(1, 2)
 _SECONDS_FOR_EXACTNESS = 4  # After this much work on fractions, an interval will do.
+_SMALL_MODEL = 3000  # Up to this many states, even costly equations are solved exactly, within the budget.
 _DIGITS = 15  # The ends of an interval are rounded outwards to this many digits.
 _UNDECIDED, _SURE = '"undecided"', '"sure"'
 """Labels that no formula can name, as they have quotes in them."""
@@ -83,10 +84,11 @@ def optimum(
     objective = relaxation.objectives[0]
     if exactly:
         return _value(relaxation.exact_values(UNLIMITED)[0], objective, maximise)
-    gain = _cheap_gain(relaxation)
+    most_unknowns = _SMALL_MODEL if len(mdp.names) <= _SMALL_MODEL else DENSE
+    gain = _cheap_gain(relaxation, most_unknowns)
     # Backward induction has already skipped the choices that lose.
     if gain is None and not relaxation.quotient.layers and (narrowed := _without_losing_choices(relaxation)):
-        gain = _cheap_gain(narrowed)
+        gain = _cheap_gain(narrowed, most_unknowns)
     return _enclosure(relaxation, maximise) if gain is None else _value(gain, objective, maximise)
 
 
@@ -149,11 +151,12 @@ def _value(gain: Fraction | float, objective: Objective, maximise: bool) -> Frac
     return gain if maximise else 1 - gain
 
 
-def _cheap_gain(relaxation: Relaxation) -> Fraction | float | None:
+def _cheap_gain(relaxation: Relaxation, most_unknowns: int) -> Fraction | float | None:
+    """The exact optimum within a budget. With more unknowns than given, only cheap equations are solved."""
     if relaxation.hopeless:
         return inf
     # The floats are needed in any case, so the budget begins after them.
-    is_large = len(relaxation.lone_optimum.values) > DENSE
+    is_large = len(relaxation.lone_optimum.values) > most_unknowns
     with suppress(Unable, OutOfBudgetError):
         return relaxation.exact_values(Budget.of(_SECONDS_FOR_EXACTNESS), if_cheap=is_large)[0]
     return None

@@ -91,6 +91,19 @@ def test_an_interval_keeps_the_digits_of_a_small_probability(monkeypatch):
     assert rare * (1 - Fraction(1, 10**9)) < found.lower <= rare <= found.upper
 
 
+def test_a_small_model_gets_its_exact_optimum_though_its_equations_are_not_cheap(tmp_path):
+    (file := tmp_path / "grid.nm").write_text(
+        """mdp module m x:[0..25]; y:[0..25]; lost:bool;
+        [] !lost -> 0.3:(x'=min(x+1,25)) + 0.2:(y'=max(y-1,0)) + 0.1:(x'=max(x-1,0)) + 0.4:(lost'=true);
+        [] !lost -> 0.2:(y'=min(y+1,25)) + 0.3:(x'=max(x-1,0)) + 0.1:(y'=max(y-1,0)) + 0.4:(lost'=true);
+        [] lost -> true;
+        endmodule"""
+    )
+    found = pyglue.check(pyglue.load_model(file), "Pmax=? [ F x+y=50 ]")
+    assert isinstance(found, Fraction)
+    assert float(found) == pytest.approx(5.95158262632e-26, rel=1e-10, abs=0)
+
+
 @pytest.mark.parametrize("same_value", [1e-14, 0.3])
 @seeded
 def test_the_checker_gets_the_same_values_from_groups_of_equal_unknowns(
