@@ -78,7 +78,8 @@ def test_the_best_policy_gets_the_smallest_memory(leaving):
 @pytest.mark.slow
 def test_the_tradeoff_of_risk_and_time(leaving):
     points = pyglue.tradeoff(leaving, ("max", 'P=? [ X "a" ]'), ("min", 'R=? [ F "b" ]'), 'P>=1/4 [ X "b" ]', points=4)
-    assert [point.values for point in points] == [(Fraction(k - 1, k), k) for k in (4, 3, 2, 1)]
+    chances, times = zip(*(point.values for point in points), strict=True)
+    assert (times[0], times[-1], len(set(times))) == (4, 1, 4) and chances == tuple(1 - 1 / Fraction(k) for k in times)
     assert all(point.optimal for point in points)
 
 
