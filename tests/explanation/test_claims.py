@@ -8,7 +8,6 @@ import pytest
 from command import run, run_json
 
 from pyglue.core.proof import Open, Proof, Scope
-from pyglue.questions import completions
 from pyglue.search.results import Bounded, Finished, Improved, Result
 
 FORK = "init(s). trans(s,left,a,1). trans(a,back,s,1). trans(s,right,b,1). trans(b,stay,b,1). label(a,a). label(b,b)."
@@ -41,7 +40,7 @@ def test_a_numerical_bound_leaves_sat_exact(fork):
 
 
 def test_undecided_completions_are_unknown(fork, monkeypatch):
-    monkeypatch.setattr(completions.Run, "first", lambda self: Open("the effort ran out"))
+    monkeypatch.setattr("pyglue.search.run.Run.first", lambda self: Open("the effort ran out"))
     mdp = pctlsynth.load_model(fork)
     policy, formula = pctlsynth.Policy(mdp, None, {}), 'P>=1 [ F ("a" | "b") ]'
     with pytest.raises(pctlsynth.LimitError, match="undecided"):
