@@ -33,7 +33,7 @@ from pyglue.readers.policy_file import load_policy
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Result
-from pyglue.views.experiment import Experiment
+from pyglue.views.experiment import Experiment, row_of
 from pyglue.views.explanation import page_of
 
 
@@ -147,8 +147,8 @@ class _Question:
                 yield Row(number, self.rows[number], Result(reason=with_keywords(error.with_flags)))
                 continue
             row.result.reason = row.result.reason and with_keywords(row.result.reason)
-            yield row.as_row(self.rows)
-            yield from (better.as_row(self.rows) for better in series.improved_by(row))
+            yield row_of(row, self.rows)
+            yield from (row_of(better, self.rows) for better in series.improved_by(row))
 
     def checked(self, mdp: Mdp, policy: Policy | None, numbers: Sequence[int], progress: Progress) -> Iterator[Row]:
         limits = self.settings.get("limits", DEFAULT_LIMITS)

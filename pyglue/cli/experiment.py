@@ -31,7 +31,7 @@ from pyglue.logic.queries import Quantified
 from pyglue.questions.experiment import Row, Series, Solved, by_model
 from pyglue.runtime.progress import Progress
 from pyglue.search.results import Event, Result
-from pyglue.views.experiment import Experiment
+from pyglue.views.experiment import Experiment, row_of
 
 
 def run(options: Namespace, progress: Progress) -> Iterator[Message]:
@@ -142,19 +142,17 @@ class _Rows:
             elif isinstance(message, Items | LeftOpen):
                 yield message
         yield Status(STATUS_OF_VERDICT[result.verdict])
-        row = solved.as_row(self._rows)
-        yield from self._shown(replace(row, remark=f"{row.remark}; replaces its row above") if again else row, row)
+        yield from self._shown(row_of(solved, self._rows), again=again)
 
-    def _shown(self, printed: Row, kept: Row | None = None) -> Iterator[Message]:
+    def _shown(self, row: Row, *, again: bool = False) -> Iterator[Message]:
         assert self._table
-        row = kept or printed
         if isinstance(row.result, Result):  # The table needs no policy, and a policy would keep its model alive.
             row = replace(row, result=replace(row.result, policies=[]))
         self._table.record(row)
         yield AtRow(None)
         if self._html:
             yield Noted(row)
-        yield Text(self._table.line(self._table.cells(printed)))
+        yield Text(self._table.line(self._table.cells(row)) + ("; replaces its row above" if again else ""))
 
 
 def _page_so_far(path: str, table: Experiment, rows: list[Row], reason: str) -> Iterator[Message]:

@@ -8,7 +8,7 @@ from pyglue.checker.checker import Checker
 from pyglue.core.derived import carried_over
 from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
-from pyglue.core.ranges import scalar, show_constants
+from pyglue.core.ranges import scalar
 from pyglue.logic.expressions import Scalar
 from pyglue.questions.evaluation import Answer
 from pyglue.questions.synthesis import synthesise
@@ -62,10 +62,6 @@ class Solved:
         self.events.append(event)
         self.result.record(event)
         return event
-
-    def as_row(self, combinations: Sequence[Mapping[str, str]]) -> Row:
-        lent = "" if self.lender is None else f"with the policy found for {show_constants(combinations[self.lender])}"
-        return Row(self.number, combinations[self.number], self.result, lent)
 
     @property
     def merit(self) -> Fraction | float:

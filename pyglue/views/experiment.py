@@ -7,12 +7,14 @@ from math import inf
 
 from pyglue.core.arrays import nearest_float
 from pyglue.core.numbers import brief, percent
+from pyglue.core.proof import Scope
 from pyglue.core.ranges import show_constants
 from pyglue.core.spelling import printable, read_number
-from pyglue.questions.experiment import Row
+from pyglue.questions.experiment import Row, Solved
 from pyglue.search.request import Goal
 from pyglue.search.results import Result
 from pyglue.views.chart import Chart, Sample, chart_of_lines
+from pyglue.views.text import mark, policies_meant
 
 _WIDTHS = 7, 11, 15, 13
 """Rows are printed before the later ones are known, so the columns after the constants have fixed widths."""
@@ -55,13 +57,7 @@ class Experiment:
         result, remark = row.result, row.remark
         if isinstance(result, Result):
             own = [result.verdict, *(_optimum(result, self.goal) if self.goal else [])]
-            if result.verdict == "unsat":
-                memory = "any memory" if result.scope == "any memory" else "the given memory"
-                remark = f"no policy with {memory}{' (numerical)' if result.proof == 'numerical' else ''}"
-            elif result.verdict == "unknown":
-                remark = result.reason or ""
-            elif result.bound is not None and result.scope != "any memory":
-                remark = "; ".join(filter(None, ["among policies with the given memory", remark]))
+            remark = (result.reason or "") if result.verdict == "unknown" else remark
         else:
             own = [("holds" if result else "fails") if isinstance(result, bool) else brief(result)]
         blanks = [""] * (len(self.header) - len(row.written) - len(own) - 1)
@@ -106,12 +102,24 @@ class Experiment:
         return chart_of_lines({name: sorted(line, key=lambda one: one.x) for name, line in lines.items()}, answers)
 
 
+def row_of(solved: Solved, combinations: Sequence[Mapping[str, str]]) -> Row:
+    """Its remark says which policies its claim is about, and whether its policy comes from another row."""
+    result, remarks = solved.result, []
+    if result.verdict == "unsat":
+        remarks.append(f"no {policies_meant('policy', result.scope, solved.request, solved.mdp)}{mark(result.proof)}")
+    elif result.bound is not None and result.scope is not Scope.ANY_MEMORY:
+        remarks.append(f"among {policies_meant('policies', result.scope, solved.request, solved.mdp)}")
+    if solved.lender is not None:
+        remarks.append(f"with the policy found for {show_constants(combinations[solved.lender])}")
+    return Row(solved.number, combinations[solved.number], result, "; ".join(remarks))
+
+
 def _optimum(result: Result, goal: Goal) -> list[str]:
     if result.value is None:
         return []
     if result.bound is None or result.gap is None:
         return [brief(result.value)]
-    trust = " (numerical)" if result.bound_proof == "numerical" else ""
+    trust = mark(result.bound_proof)
     if result.attained:
         return [brief(result.value), brief(result.value), f"optimal{trust}"]
     # The bound is rounded away from the value, so that it stays true.

@@ -199,14 +199,16 @@ def test_a_constant_that_the_model_lacks_may_stand_in_a_condition(model):
     assert [row.value for row in table] == [Fraction(9, 10), Fraction(1, 2)]
 
 
-def test_a_row_says_when_more_memory_may_beat_its_optimum():
+def test_a_row_says_which_policies_its_claim_is_about():
     steps = {"hub": {"left": {"a": 1}, "right": {"b": 1}}, "a": {"back": {"hub": 1}}, "b": {"back": {"hub": 1}}}
     mdp = pyglue.mdp_from_dict(steps, "hub", {"a": ["a"], "b": ["b"]})
     both = 'P=? [ (F<=k "a") & (F<=k "b") ]'
     table = pyglue.experiment(mdp, "true", {"k": [3]}, maximize=both, deterministic=True)
     assert table.rows[0].value == 0
     assert "optimal" in str(table)
-    assert "among policies with the given memory" in str(table)
+    assert "among deterministic policies without memory" in str(table)
+    table = pyglue.experiment(mdp, both.replace("=?", ">0"), {"k": [3]}, deterministic=True)
+    assert "no deterministic policy without memory" in str(table)
 
 
 def test_a_lower_bound_is_rounded_down_however_close_it_is_to_the_value():
