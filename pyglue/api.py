@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 from pyglue.calls import (
     Settings,
+    blank_result,
     checked_answer,
     exact_number,
     limit_of,
@@ -40,7 +41,7 @@ from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit
 from pyglue.search.request import Request, Selection
 from pyglue.search.results import Event, Extremal, Finished, Found, Result
-from pyglue.views.explanation import Explanation, page_of
+from pyglue.views.explanation import Explanation
 from pyglue.views.export.formats import POLICY_FORMATS
 from pyglue.views.maps.grid import Axes
 
@@ -92,8 +93,7 @@ def solve(
             "within": exact_number("within", within),
         }
         mdp, request = request_of(mdp, formula, settings, objectives, **wanted, tree=bool(tree))
-        result.page = partial(page_of, mdp, request)
-        result.request = request
+        result = blank_result(mdp, request)
         mdp = observed_model(mdp, request, limit := limit_of(time_limit))
         for event in run_within(limit, mdp, partial(synthesise, mdp, request)):
             result.record(event)
@@ -162,7 +162,7 @@ def explain(
         raise InputError(f"effort={effort}: it must be a positive number of seconds")
     require_own_policy(mdp, policy)
     mdp, request = request_of(mdp, formula, settings)
-    explanation = Explanation(mdp, request, Result(page=partial(page_of, mdp, request)))
+    explanation = Explanation(mdp, request, blank_result(mdp, request))
     try:
         explanation.mdp = mdp = observed_model(mdp, request, limit := limit_of(time_limit))
         policy = policy and carried_over(policy, mdp)

@@ -26,7 +26,9 @@ from pyglue.runtime.progress import Progress
 from pyglue.runtime.supervision import TimeLimit, supervised
 from pyglue.runtime.work import metered
 from pyglue.search.request import Goal, Request
+from pyglue.search.results import Result
 from pyglue.tableau.options import Options
+from pyglue.views.maps.grid import Axes
 
 Item = TypeVar("Item")
 
@@ -91,6 +93,17 @@ def question_of(
     }
     goals += [_goal(mdp, *objective, limits, constants) for objective in objectives]
     return mdp, Request(formula=formula, options=Options.of(**given), **for_request), goals
+
+
+def blank_result(mdp: Mdp, request: Request) -> Result:
+    """It knows its question, so that it can give its promises and its page."""
+    return Result(request=request, page=partial(_page, mdp, request))
+
+
+def _page(mdp: Mdp, request: Request, result: Result, axes: Axes) -> str:
+    from pyglue.views.pages import result_page  # It needs Jinja and Graphviz.
+
+    return result_page(mdp, request, result, axes)
 
 
 def observed_model(mdp: Mdp, request: Request, limit: TimeLimit) -> Mdp:

@@ -12,6 +12,7 @@ from typing import Literal, Unpack
 
 from pyglue.calls import (
     Settings,
+    blank_result,
     checked_answer,
     exact_number,
     limit_of,
@@ -34,7 +35,6 @@ from pyglue.runtime.progress import Progress
 from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.views.experiment import Experiment, row_of
-from pyglue.views.explanation import page_of
 
 
 @checked_with(
@@ -85,16 +85,21 @@ def experiment(
     try:
         for own, numbers in by_model(rows, of_formulas):
             given = {name: text for name, text in (fixed | own).items() if name not in of_formulas}
-            with at_place(f"with {show_constants(rows[numbers[0]])}"):
-                mdp = model if isinstance(model, Mdp) else load_model(model, given, limits=limits)
-            if command == "check":
-                judged = load_policy(policy, mdp) if isinstance(policy, str | PathLike) else policy
-                require_own_policy(mdp, judged)
-                work = partial(each.checked, mdp, judged, numbers)
-            else:
-                requests = {number: each.request(mdp, number) for number in numbers}
-                table.goal = requests[numbers[0]][1].goal
-                work = partial(each.solved, requests)
+            try:
+                with at_place(f"with {show_constants(rows[numbers[0]])}"):
+                    mdp = model if isinstance(model, Mdp) else load_model(model, given, limits=limits)
+                if command == "check":
+                    judged = load_policy(policy, mdp) if isinstance(policy, str | PathLike) else policy
+                    require_own_policy(mdp, judged)
+                    work = partial(each.checked, mdp, judged, numbers)
+                else:
+                    requests = {number: each.request(mdp, number) for number in numbers}
+                    table.goal = requests[numbers[0]][1].goal
+                    work = partial(each.solved, requests)
+            except (InputError, LimitError) as error:
+                for number in numbers:
+                    table.record(each.refused(number, error))
+                continue
             for row in run_within(limit, mdp, work):
                 table.record(row)
     except LimitError as error:
@@ -139,12 +144,11 @@ class _Question:
     def solved(self, requests: Mapping[int, tuple[Mdp, Request]], progress: Progress) -> Iterator[Row]:
         series = Series(progress)
         for number, (mdp, request) in requests.items():
-            row = Solved(number, observed_model(mdp, request, limit_of(None)), request)
-            row.result.request, row.result.page = request, partial(page_of, row.mdp, request)
             try:
-                list(series.events(row))
-            except LimitError as error:
-                yield Row(number, self.rows[number], Result(reason=with_keywords(error.with_flags)))
+                mdp = observed_model(mdp, request, limit_of(None))
+                list(series.events(row := Solved(number, mdp, request, result=blank_result(mdp, request))))
+            except (InputError, LimitError) as error:
+                yield self.refused(number, error)
                 continue
             row.result.reason = row.result.reason and with_keywords(row.result.reason)
             yield row_of(row, self.rows)
@@ -153,9 +157,18 @@ class _Question:
     def checked(self, mdp: Mdp, policy: Policy | None, numbers: Sequence[int], progress: Progress) -> Iterator[Row]:
         limits = self.settings.get("limits", DEFAULT_LIMITS)
         for number in numbers:
-            with at_place(f"with {show_constants(self.rows[number])}"):
-                (answer,) = checked_answer(mdp, policy, self.formula, limits, progress, self._constants(number))
-            yield Row(number, self.rows[number], answer)
+            try:
+                with at_place(f"with {show_constants(self.rows[number])}"):
+                    (answer,) = checked_answer(mdp, policy, self.formula, limits, progress, self._constants(number))
+                yield Row(number, self.rows[number], answer)
+            except (InputError, LimitError) as error:
+                yield self.refused(number, error)
+
+    def refused(self, number: int, error: InputError | LimitError) -> Row:
+        """Bad input in the first row is raised. In a later one it must not cost the rows so far."""
+        if number == 0 and isinstance(error, InputError):
+            raise error
+        return Row(number, self.rows[number], Result(reason=with_keywords(error.with_flags)))
 
     def _constants(self, number: int) -> dict[str, Scalar]:
         texts = {**self.fixed, **self.rows[number]}

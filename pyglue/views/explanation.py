@@ -1,10 +1,7 @@
-"""What `explain` returns, and the page of what `solve` returns. What draws them is imported only when needed."""
+"""What `explain` returns."""
 
 from pyglue.core.arguments import checked
-from pyglue.core.mdp import Mdp
 from pyglue.errors import with_keywords
-from pyglue.search.request import Request
-from pyglue.search.results import Result
 from pyglue.views.findings import Findings
 from pyglue.views.maps.grid import Axes
 from pyglue.views.wording import problem_sections, sections_text
@@ -27,9 +24,3 @@ class Explanation(Findings):
         from pyglue.views.pages import explanation_page
 
         return explanation_page(self, map)
-
-
-def page_of(mdp: Mdp, request: Request, result: Result, axes: Axes) -> str:
-    from pyglue.views.pages import result_page
-
-    return result_page(mdp, request, result, axes)

@@ -92,6 +92,15 @@ def test_a_value_that_the_model_refuses_loses_no_other_row(model):
     assert status == 2
 
 
+@pytest.mark.parametrize("command", ["solve", "check"])
+def test_nor_does_it_from_python(model, command):
+    first, refused, last = pyglue.experiment(model, "Pmax=? [ F s=1 ]", {"luck": [1, 1.5, 0]}, command=command)
+    assert (first.value, refused.value, last.value) == (1, None, Fraction(9, 10))
+    assert "luck=1.5" in refused.result.reason
+    with pytest.raises(pyglue.InputError, match=r"luck=1\.5"):
+        pyglue.experiment(model, "Pmax=? [ F s=1 ]", {"luck": [1.5, 1]}, command=command)
+
+
 @pytest.mark.slow
 def test_a_time_limit_keeps_the_rows(tmp_path):
     (file := tmp_path / "line.nm").write_text("mdp const int n; module m x : [0..n]; [] x<n -> (x'=x+1); endmodule")
