@@ -18,6 +18,7 @@ _KEYWORDS = {
     r"--(calculus|select|solver) (graph|published|diverse|couenne)": r'\1="\2"',
     r"--within ([\d.]+)": r"within=\1",
     r"--map X,Y": 'map="X,Y"',
+    r"--rows 0 prints all": "the attributes hold them all",
     r"--no-prune": "prune=False",
     r"--(deterministic|tree|unaided)": r"\1=True",
     r"--with": "rules=",

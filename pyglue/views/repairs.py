@@ -27,11 +27,17 @@ def repair_notes(conflict: Conflict, memory: str) -> Iterator[str]:
         yield f"With {partial} this conflict ends, but the other requirements may still fail."
     if loose := _texts([one for one in repaired if one.is_loose]):
         yield f"{loose} may be loose: a greater --effort may find a closer repair."
-    unrepaired = [one for one in conflict.thresholds if not (one.repaired or one.with_memory)]
-    for one in unrepaired:
-        if not one.hopeless:
-            yield f"No other {one.kind} for {one.requirement} was found in time; a greater --effort may find one."
-    yield from _hopeless_notes([one for one in unrepaired if one.hopeless], conflict, memory)
+    # A bound may have several deadlines, and a sentence about one of them would be taken for all.
+    single = [one for one in conflict.thresholds if not one.parts]
+    helped = {(one.requirement, one.kind) for one in single if (one.repaired or one.with_memory)}
+    unhelped = [one for one in single if (one.requirement, one.kind) not in helped]
+    unsettled = {(one.requirement, one.kind): one for one in unhelped if not one.hopeless}
+    for one in unsettled.values():
+        proved = f": {limit(one)}{_aside(one, conflict, memory)}"
+        cause = " in time; a greater --effort may find one" if one.is_loose else proved
+        yield f"No other {one.kind} for {one.requirement} was found{cause}."
+    hopeless = [one for one in unhelped if (one.requirement, one.kind) not in unsettled]
+    yield from _hopeless_notes(hopeless, conflict, memory)
 
 
 def _hopeless_notes(hopeless: Sequence[Threshold], conflict: Conflict, memory: str) -> Iterator[str]:

@@ -264,13 +264,12 @@ def _why_not(why_not: WhyNot, title: str) -> Section:
     if not conflict.core:
         return Section(title, [f"The rules exclude it{mark(conflict.proof)}."])
     broken = f"{'one of ' if len(conflict.core) > 1 else ''}{', '.join(conflict.core)}"
-    limits = [
-        f"It would do with {one.repaired}{' inside' if one.inside else ''}."
-        if one.inside or one.parts or one.kind != "threshold"
-        else f"With it, for {one.requirement}, {limit(one)}."
-        for one in conflict.thresholds
-        if one.value is not None or one.parts
-    ]
+    limits = []
+    for one in conflict.thresholds:
+        if one.kind == "threshold" and not (one.inside or one.parts):
+            limits += [] if one.value is None else [f"With it, for {one.requirement}, {limit(one)}."]
+        elif one.suffices:
+            limits.append(f"It would do with {one.repaired}{' inside' if one.inside else ''}.")
     return Section(title, [f"Taking it, however rarely, would break {broken}.", *_caveats(conflict), *limits])
 
 

@@ -120,8 +120,24 @@ def test_a_deadline_or_a_budget_moves_the_way_that_helps(retries, formula, kind,
 
 
 def test_a_deadline_that_only_infinity_would_meet_is_neither_offered_nor_called_hopeless(retries):
-    _, deadline = explain(retries, 'P>=1 [ F<=2 "done" ]', effort=600).conflict.thresholds
+    _, deadline = (explanation := explain(retries, 'P>=1 [ F<=2 "done" ]', effort=600)).conflict.thresholds
     assert (deadline.repaired, deadline.hopeless, deadline.bound) == (None, False, 128)
+    assert "a deadline of 128 cannot be met" in str(explanation) and "effort" not in str(explanation)
+
+
+def test_a_bound_with_two_deadlines_is_not_called_hopeless_beside_its_repair(retries):
+    text = str(explain(retries, 'P>=0.9 [ (F<=1 "done") & (F<=9 "done") ]', effort=600))
+    assert '(F<=4 "done") & (F<=9 "done")' in text and "No other deadline" not in text
+
+
+def test_an_action_would_not_do_with_a_repair_that_ends_only_one_conflict():
+    steps = {"s": {"safe": {"a": 1}, "slow": {"t": 1}}, "t": {"go": {"a": 1}}, "a": {"stay": {"a": 1}}}
+    mdp = mdp_from_dict(steps, "s", labels={"a": ["a"], "t": ["t"]})
+    alone, both = (
+        sections_text(lead_sections(explain(mdp, formula, why_not=("s", "slow"), deterministic=True, effort=600)), 0)
+        for formula in ('P>=1 [ F<=1 "a" ]', 'P>=1 [ F<=1 "a" ] & P>=1 [ G !"t" ]')
+    )
+    assert "It would do with" in alone and "would break" in both and "It would do with" not in both
 
 
 def test_a_deadline_and_a_budget_of_one_operator_move_together(retries):
@@ -132,8 +148,14 @@ def test_a_deadline_and_a_budget_of_one_operator_move_together(retries):
 
 
 def test_a_printed_explanation_names_keywords_and_not_flags(retries):
-    text = str(explain(retries, 'P>=1 [ F<=2 "done" ]', effort=600))
-    assert "effort=" in text and "--effort" not in text
+    text = str(explain(retries, 'P>=1 [ F<=2 "done" ]', effort=1e-9))
+    assert "effort=" in text and "--" not in text
+
+
+def test_a_printed_table_that_is_cut_names_no_flag():
+    steps = {s: {"go": {min(s + 1, 9): "1/2", 9: "1/2"} if s < 8 else {9: 1}} for s in range(10)}
+    text = str(explain(mdp_from_dict(steps, 0, labels={"end": [9]}), 'P>=1 [ G P>=0.9 [ X "end" ] ]', effort=600))
+    assert "3 more rows" in text and "--" not in text
 
 
 def test_a_deadline_is_not_shortened_to_nothing(retries):

@@ -154,7 +154,7 @@ class Threshold(_Proved):
     is_missed: bool = False
     """Whether it is proved that the `bound` itself cannot be met."""
     is_loose: bool = False
-    """Whether a clearly closer repair may exist."""
+    """Whether more work may find a repair, or a clearly closer one."""
     parts: Sequence["Threshold"] = ()
     """The changes of a repair that makes several at once. It has no `value` and no `bound` of its own."""
 

@@ -86,11 +86,15 @@ class Repairs:
             core = And(tuple(one if one in self._core else TRUE for one in self._requirements))
             (weakening := Weakening(self._questions, core, [dial])).run(budget)
         met, missed = weakening.met.get(dial), weakening.missed[dial]
+        if met is None:
+            may_be_closer = not weakening.is_hopeless and (budget.is_spent or not weakening.is_settled)
+        else:
+            may_be_closer = is_loose(met, missed) and dial.between(met, missed) is not None
         threshold = replace(
             self._change(weakening, dial, suffices),
             bound=missed,
             is_missed=True,
-            is_loose=met is not None and is_loose(met, missed) and dial.between(met, missed) is not None,
+            is_loose=may_be_closer,
             hopeless=weakening.is_hopeless,
         )
         if _falls_short(threshold):
