@@ -89,7 +89,7 @@ class _Reliance:
         """Whether all bounds around the part that is being followed ask for a probability of 1."""
         self._is_left[0] = policy.mdp.start != "state"
         self._timed: set[f.Query] = set()
-        """The queries of the bounds that are triggered only before a deadline, or within a budget."""
+        """The queries of the bounds that only some visits to a state trigger: those at a time, or within a budget."""
         if policy.mdp.start == "distribution":  # The outermost bounds then speak of the mean over the starts.
             self.follow(started(formula, "distribution"), True, indices([0]), is_nested=False)
         else:
@@ -138,6 +138,7 @@ class _Reliance:
                 right = right if wanted else Not(right)
                 follow(f.And((f.Implies(left, right), f.Or((left, Not(right))))), True, nodes)
             case f.Next(operand, steps):
+                self._mark_timed(operand)
                 for _ in range(steps):
                     self._is_left[nodes] = True
                     nodes = np.unique(self._chain.successors(nodes))
@@ -177,10 +178,16 @@ class _Reliance:
         region, within = chain.search(nodes, is_open & ~has_succeeded, steps)
         self._is_left[region] |= is_open[region] & ~has_succeeded[region]
         if steps < math.inf or isinstance(formula, f.RewardBoundedUntil):
-            self._timed.update(bound.query for bound in outermost_bounds(formula))
+            self._mark_timed(formula)
         is_cut = len(within) > steps and not isinstance(formula, f.WeakUntil)
         earlier = region[: np.append(0, within)[-2]] if is_cut else region
         return earlier[is_open[earlier] & ~(has_succeeded[earlier] & wanted)], region
+
+    def _mark_timed(self, formula: Formula) -> None:
+        for bound in outermost_bounds(formula):
+            self._timed.add(bound.query)
+            for part in children(bound):
+                self._mark_timed(part)
 
     def _shared_out(self, parts: Sequence[Formula], wanted: bool, nodes: Indices) -> list[Indices]:
         """One part with the wanted truth is enough. A node relies on the first, and on all if there is none."""

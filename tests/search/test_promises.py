@@ -76,6 +76,12 @@ def test_how_often_a_bound_is_triggered(kept):
     assert (lasting.share, lasting.visits) == (pytest.approx(0.8, rel=1e-3), math.inf)
 
 
+@pytest.mark.parametrize("formula", ["P>=1 [ G (!ok => X B) ]", "P>=1 [ G<=5 P>=1 [ B U ok ] ]"])
+def test_no_frequency_is_given_where_only_some_visits_to_a_state_count(kept, formula):
+    *_, promise = kept(formula)
+    assert promise.triggers and (promise.share, promise.visits) == (None, None)
+
+
 def test_a_run_triggers_nothing_after_its_goal(kept):
     (promise,) = kept("P>=1 [ (ok => B) U s=3 ]")
     assert (promise.share, promise.visits) == (0, pytest.approx(1.4))
