@@ -155,8 +155,13 @@ def _promises(policies: Sequence[Policy], request: Request) -> list[Promise]:
 
 
 def _breaches(found: Findings) -> dict[str, list[int]]:
-    thresholds = [one for one in found.conflict.thresholds if one.states] if found.conflict else []
-    return {one.requirement: [found.mdp.state_number(at.state) for at in one.states] for one in thresholds}
+    """The states that break each bound, under the caption of their map."""
+    breaches = {}
+    for one in found.conflict.thresholds if found.conflict else ():
+        cut = f", in the worst {len(one.states)} of {len(one.states) + one.omitted} states" if one.omitted else ""
+        if one.states:
+            breaches[one.requirement + cut] = [found.mdp.state_number(at.state) for at in one.states]
+    return breaches
 
 
 def _trouble(mdp: Mdp, lost: Mapping[str, Sequence[int]]) -> list[Section]:

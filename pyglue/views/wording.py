@@ -219,11 +219,11 @@ def _repairs(conflict: Conflict, title: str, memory: str) -> Section:
 
 def _breaches(threshold: Threshold) -> Section:
     title, count = f"Where {threshold.requirement} fails", counted(len(threshold.states) + threshold.omitted, "state")
+    cut = [f"Only the worst {len(threshold.states)} are listed and drawn."] if threshold.omitted else []
     if not threshold.repaired:
         names = "; ".join(one.state for one in threshold.states[:_FEW_ROWS])
-        return Section(
-            title, [f"No policy meets it in {count}{', such as' if len(threshold.states) > _FEW_ROWS else ':'} {names}"]
-        )
+        lead = ", such as" if len(threshold.states) > _FEW_ROWS else ":"
+        return Section(title, [f"No policy meets it in {count}{lead} {names}", *cut])
     rows = [
         [
             one.state,
@@ -233,7 +233,7 @@ def _breaches(threshold: Threshold) -> Section:
         for one in threshold.states
     ]
     sentence = f"The policy behind the repair falls short of it in {count}, the worst first."
-    return Section(title, [sentence], ["state", "value", ""], rows, is_minor=True)
+    return Section(title, [sentence, *cut], ["state", "value", ""], rows, is_minor=True)
 
 
 def _remedies(remedies: Remedies) -> Iterator[str]:

@@ -100,6 +100,12 @@ def test_a_promise_is_shaded_by_its_slack():
     assert Readings.of(loose).tight == [] and "Wherever it is triggered, wear=4." in mosaic.notes
 
 
+def test_a_value_just_below_1_is_not_shown_as_1():
+    (promise,) = promises(policy := mending(machine()), parse_formula(MENDED.format(1)))
+    mosaic = promise_mosaic(policy, Readings.of(replace(promise, values=dict.fromkeys(promise.values, 0.9996))), ())
+    assert {tile.parts[0][0].letters for tile in mosaic.tiles.values()} == {key.name for key in mosaic.keys} == {"<1"}
+
+
 def test_the_page_has_what_an_operator_looks_at_and_is_the_same_each_time():
     html = page_of(policy := mending(machine()), formula=MENDED.format(0.5))
     page = Page(html)
@@ -131,6 +137,12 @@ def test_after_unsat_the_page_shows_the_place_of_the_trouble():
 def test_an_explanation_shows_it_too():
     formula = f'{MENDED.format(0.6)} & P>0 [ F "broken" ]'
     assert Page(explain(machine(), formula, effort=1).html()).count("section", "trouble") == 1
+
+
+def test_a_map_of_only_the_worst_states_says_so(monkeypatch):
+    monkeypatch.setattr("pyglue.questions.explanation.repairs._MOST_BREACHES", 2)
+    text = Page(explain(machine(), f'{MENDED.format(0.6)} & P>0 [ F "broken" ]', effort=1).html()).text
+    assert "in the worst 2 of 5 states" in text and "Only the worst 2 are listed and drawn." in text
 
 
 def test_only_moves_get_arrows():
