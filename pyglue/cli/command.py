@@ -107,9 +107,8 @@ def _run(options: Namespace, progress: Progress) -> Iterator[Message]:
     from pyglue.cli.sources import has_ranges  # The process that prints does without the readers.
 
     shared: Sequence[object] = ()
-    for message in import_module(f"pyglue.cli.{'experiment' if has_ranges(options) else options.command}").run(
-        options, progress
-    ):
+    command = "experiment" if has_ranges(options) else options.command
+    for message in import_module(f"pyglue.cli.{command}").run(options, progress):
         if isinstance(message, Fallback):
             yield Sealed(pickled(message, ()))
             shared = message.shared

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR
 from math import inf
 
 from pyglue.core.mdp import Mdp
@@ -11,7 +10,7 @@ from pyglue.search.promises import Promise
 from pyglue.search.request import Request
 from pyglue.search.results import Result
 from pyglue.views.promises import frequency_text
-from pyglue.views.text import mark, optimal_among, policies_meant
+from pyglue.views.text import optimum_claim
 
 _MOST_PROMISES = 8
 
@@ -31,20 +30,12 @@ def figures(
     """`holds` says whether the policy with these promises satisfies the formula."""
     if request.goal and result.value is not None:
         tone = "unknown" if result.is_gap_wide else "sat"
-        yield Figure(str(request.goal), few_digits(result.value), [_gap(mdp, request, result)], tone)
+        claim = optimum_claim(result, request, mdp)
+        lead = "This is" if result.attained else "The gap is wide:"
+        if not result.attained and result.gap is not None and result.gap < inf:
+            lead = f"The gap is {percent(result.gap)}:"
+        yield Figure(str(request.goal), few_digits(result.value), [f"{lead} {claim}."], tone)
     yield from (_promise(promise, holds) for promise in promises[:_MOST_PROMISES])
-
-
-def _gap(mdp: Mdp, request: Request, result: Result) -> str:
-    if result.bound is None or result.gap is None or not request.goal:
-        return "It is not known how much better a policy can be."
-    trust = mark(result.bound_proof)
-    if result.attained:
-        return f"This is optimal {optimal_among(result.scope, request, mdp)}{trust}."
-    bound = few_digits(result.bound, rounding=ROUND_CEILING if request.goal.maximise else ROUND_FLOOR)
-    gap = "The gap is wide" if result.gap == inf else f"The gap is {percent(result.gap)}"
-    never = " The best value is approached but never attained." if result.attained is False else ""
-    return f"{gap}: no {policies_meant('policy', result.scope, request, mdp)} beats {bound}{trust}.{never}"
 
 
 def _promise(promise: Promise, holds: bool) -> Figure:

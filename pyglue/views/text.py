@@ -176,20 +176,26 @@ def mark(proof: object) -> str:
 def optimum_line(result: Result, request: Request, mdp: Mdp) -> str:
     if result.value is None or result.bound is None or not request.goal:
         return ""
-    goal, trust = printable(str(request.goal)), mark(result.bound_proof)
+    goal, claim = printable(str(request.goal)), optimum_claim(result, request, mdp)
     if result.attained:
-        among = optimal_among(result.scope, request, mdp)
-        return f"{goal} = {readable(result.value)}, which is optimal {among}{trust}"
-    if result.attained is False:
+        return f"{goal} = {readable(result.value)}, which is {claim}"
+    return f"{goal}: this policy has {value_and_gap(result)}; {claim}"
+
+
+def optimum_claim(result: Result, request: Request, mdp: Mdp) -> str:
+    """What is proved about the optimum. If the value attains it, this begins with "optimal"."""
+    assert request.goal
+    trust = mark(result.bound_proof)
+    if result.attained:
+        return f"optimal {optimal_among(result.scope, request, mdp)}{trust}"
+    if result.bound is not None and result.attained is False:
         policies = policies_meant("policies", result.scope, request, mdp)
-        claim = f"{policies} come arbitrarily close to, but never attain, {readable(result.bound)}"
-    elif result.bound in (inf, -inf) and result.gap:
-        claim, trust = "how much better a policy can be is not known", ""
-    else:
-        # Rounded away from the value, the bound stays true.
-        bound = readable(result.bound, rounding=ROUND_CEILING if request.goal.maximise else ROUND_FLOOR)
-        claim = f"no {policies_meant('policy', result.scope, request, mdp)} beats {bound}"
-    return f"{goal}: this policy has {value_and_gap(result)}; {claim}{trust}"
+        return f"{policies} come arbitrarily close to, but never attain, {readable(result.bound)}{trust}"
+    if result.bound is None or (result.bound in (inf, -inf) and result.gap):
+        return "how much better a policy can be is not known"
+    # Rounded away from the value, the bound stays true.
+    bound = readable(result.bound, rounding=ROUND_CEILING if request.goal.maximise else ROUND_FLOOR)
+    return f"no {policies_meant('policy', result.scope, request, mdp)} beats {bound}{trust}"
 
 
 def value_and_gap(result: Result) -> str:
@@ -248,4 +254,5 @@ def verdict_line(result: Result, request: Request, mdp: Mdp, found: int) -> str:
         return line
     if result.reason.startswith(("--memory auto", 'memory="auto"')):  # This is advice, after a complete search.
         return f"{line}; {result.reason}"
-    return f"{line}; {'a better policy may exist' if result.gap else 'the search is incomplete'}: {result.reason}"
+    is_about_the_gap = result.gap and request.within is None
+    return f"{line}; {'a better policy may exist' if is_about_the_gap else 'the search is incomplete'}: {result.reason}"

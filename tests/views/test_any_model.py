@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 from fractions import Fraction
+from math import inf
 from random import Random
 from xml.etree import ElementTree
 
@@ -166,6 +167,7 @@ def test_a_wide_gap_is_not_green():
     result = solve(load_model(EXAMPLES / "fork.lp"), maximize='P=? [ F "a" ]')
     page = Page(replace(result, value=Fraction(1, 2), bound=Fraction(3, 4), attained=None).html())
     assert "The gap is 50%" in page.text and page.count(of_class="sat") == 0
+    assert "is not known" in replace(result, bound=inf, attained=None).html()
 
 
 def test_a_result_takes_the_axes():
