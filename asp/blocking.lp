@@ -6,12 +6,6 @@ F is the greatest formula that the poised set S puts off.
 *%
 focus(L,S,@focus(S)) :- poised(L,S,_).
 
-%*! looping(U)
-The until U can be put off for ever: it has no bound, or only reward bounds, which a step that costs nothing keeps.
-*%
-looping(U) :- until(U,_,_,U).
-looping(U) :- unpaid(U).
-
 %*! no_loop(L,S)
 The focus is an until: looping for ever fails it. The X rule's equation stands.
 *%

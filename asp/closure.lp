@@ -21,14 +21,15 @@ F is X A.
 
 %*! until(F,A,B,Later)
 F is A U B, and Later is what remains when it is put off: F itself, or F with one step fewer.
-Under reward bounds Later is F unpaid, and B is false as long as a lower bound has yet to be met.
+Under reward bounds Later is F unpaid: its bounds have yet to be lowered by what the step spends.
+B is false as long as a lower bound has yet to be met.
 *%
 #defined until/4.
 
-%*! unpaid(F)
-F is an until whose reward bounds have yet to be lowered by what the step spends. It has no step bound.
+%*! looping(Later)
+An until with this Later can be put off for ever: it has no bound, or some move leaves its reward bounds as they are.
 *%
-#defined unpaid/1.
+#defined looping/1.
 
 %*! spending(K)
 K stands for the moves that earn the same of the rewards that bound an until.

@@ -28,9 +28,6 @@ from pyglue.logic.operators import (
 from pyglue.logic.remainders import Remainders, Spending, after
 from pyglue.logic.traversal import reachable
 
-_Count = tuple[int | None, Remainders]
-"""What an until has left: its steps and its remainders."""
-
 
 class Model(Protocol):
     """What the meaning of an R-formula or a reward bound depends on."""
@@ -95,69 +92,65 @@ class Numbering:
         return self._number(And(left, right))
 
     def until(self, left: int, right: int, steps: int | None, remainders: Remainders = ()) -> int:
-        until, eventually = Until(left, right, steps, remainders), self._operand_of_eventually(right)
-        if until.is_early:
-            if FALSE in (left, right) or steps == 0:
-                return FALSE
-        elif abs(right) == TRUE or left in (FALSE, right) or steps == 0:
-            return right
-        elif eventually and (right > 0 or (eventually < 0 and self._operand_of_eventually(eventually))):
-            return right  # A1 and A2: waiting does not change F ψ or G F ψ.
-        if number := self._numbers.get(until):
-            return number
-        if remainders:
-            self._count_down(until)
-        else:
-            for fewer in range(1, steps or 0):
-                self._number(Until(left, right, fewer))
-        return self._number(until)
+        return self._numbered(Until(left, right, steps, remainders))
 
     def unpaid(self, until: Until) -> int:
-        """Numbers an until with reward bounds, after all that the model's steps can leave of it."""
-        if until not in self._numbers:
-            self._count_down(until)
+        self._counted_down(until)
         return self._numbers[Unpaid(until)]
 
-    def _count_down(self, until: Until) -> None:
-        assert self._model
-        spendings = list(self._model.possible_spendings(one.name for one in until.remainders))
-
-        @cache
-        def lowered(remainders: Remainders) -> list[Remainders]:
-            return [left for left in dict.fromkeys(after(remainders, one) for one in spendings) if left is not None]
-
-        def ahead(count: _Count) -> list[_Count]:
-            steps, remainders = count
-            return [(steps and steps - 1, left) for left in lowered(remainders)] if remainders and steps != 0 else []
-
-        @cache
-        def number(count: _Count) -> int:
-            return self.until(until.left, until.right, *count)
-
-        # A step raises no remainder, so in this order each until comes after those that it can become.
-        for count in sorted(reachable([(until.steps, until.remainders)], ahead), key=_size):
-            if count[0] == 0 or not count[1]:
-                number(count)
-            elif (one := Until(until.left, until.right, *count)) not in self._numbers:
-                unpaid = self._number(Unpaid(one))
-                self._number(one)
-                self._outcomes[unpaid] = {abs(number(onward)) for onward in ahead(count)}
+    def can_loop(self, until: int) -> bool:
+        """Whether some step of the model leaves an until as it is."""
+        return (later := self.later(until)) == until or until in self._outcomes.get(later, ())
 
     def paid(self, formula: int, spending: Spending) -> int:
         """What a formula that is put off asks of the next state, if the step there spends so much."""
         if not isinstance(core := self[formula], Unpaid):
             return formula
-        until, sign = core.until, 1 if formula > 0 else -1
-        if (left := after(until.remainders, spending)) is None:
-            return sign * FALSE
-        return sign * self.until(until.left, until.right, until.steps and until.steps - 1, left)
+        left = after(core.until.remainders, spending)
+        return (1 if formula > 0 else -1) * (FALSE if left is None else self._numbered(core.until.after_step(left)))
 
     def unlimited(self, until: Until) -> int:
         """The until without upper bounds, and with one unit for each lower bound."""
         least = tuple(one._replace(units=1) for one in until.remainders if one.is_lower)
-        if (weakest := Until(until.left, until.right, None, least)).remainders:
-            self.unpaid(weakest)
-        return self._number(weakest)
+        return self._counted_down(Until(until.left, until.right, None, least))
+
+    def _numbered(self, until: Until) -> int:
+        return self._simpler(until) or self._counted_down(until)
+
+    def _simpler(self, until: Until) -> int | None:
+        """A formula that means the same, if there is one that is not this until."""
+        left, right, eventually = until.left, until.right, self._operand_of_eventually(until.right)
+        if until.is_early:
+            return FALSE if FALSE in (left, right) or until.steps == 0 else None
+        if abs(right) == TRUE or left in (FALSE, right) or until.steps == 0:
+            return right
+        if eventually and (right > 0 or (eventually < 0 and self._operand_of_eventually(eventually))):
+            return right  # A1 and A2: waiting does not change F ψ or G F ψ.
+        return None
+
+    def _counted_down(self, until: Until) -> int:
+        """Numbers an until, after all that the model's steps can leave of it."""
+        if until in self._numbers:
+            return self._numbers[until]
+        names = [one.name for one in until.remainders]
+        spendings = list(self._model.possible_spendings(names)) if self._model and names else [()]
+
+        @cache
+        def lowered(remainders: Remainders) -> list[Remainders]:
+            return [left for left in dict.fromkeys(after(remainders, one) for one in spendings) if left is not None]
+
+        def ahead(one: Until) -> Iterable[Until]:
+            return map(one.after_step, lowered(one.remainders))
+
+        def is_new(one: Until) -> bool:
+            return one not in self._numbers and not self._simpler(one)
+
+        for one in sorted(reachable([until], lambda one: filter(is_new, ahead(one))), key=lambda one: one.size):
+            unpaid = self._number(Unpaid(one)) if one.remainders else None
+            self._number(one)
+            if unpaid:
+                self._outcomes[unpaid] = {abs(self._numbered(left)) for left in ahead(one)}
+        return self._numbers[until]
 
     def untils(self, formulas: Iterable[int], *, into_tests: bool = True) -> list[Until]:
         """The untils among the formulas and their subformulas."""
@@ -178,9 +171,7 @@ class Numbering:
         assert isinstance(core, Until)
         if core.remainders:
             return self.unpaid(core)
-        if core.steps is None:
-            return abs(until)
-        return core.right if core.steps == 1 else self._numbers[Until(core.left, core.right, core.steps - 1)]
+        return abs(until) if core.steps is None else self._numbered(core.after_step())
 
     def below(self, formulas: Iterable[int], *, into_tests: bool = True) -> list[int]:
         """The formulas and all that their expansion can meet, unsigned and in order."""
@@ -264,8 +255,3 @@ class Numbering:
             if of_states or isinstance(core, Proposition | Coin | Test):
                 self._state_formulas.add(len(self._cores))
         return self._numbers[core]
-
-
-def _size(count: _Count) -> int:
-    steps, remainders = count
-    return (steps or 0) + len(remainders) + sum(one.units for one in remainders)

@@ -52,8 +52,12 @@ class Until:
 
     @property
     def size(self) -> int:
-        """All that it has left to count."""
+        """All that it has left to count. This falls in every step that changes the until."""
         return (self.steps or 0) + sum(remainder.units for remainder in self.remainders)
+
+    def after_step(self, remainders: Remainders = ()) -> "Until":
+        """What is left of it one step later, given what is left of its reward bounds."""
+        return Until(self.left, self.right, self.steps and self.steps - 1, remainders)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from pyglue.limits import Limits
-from pyglue.logic.closure import FALSE, And, Next, Test, Unpaid, Until
+from pyglue.logic.closure import FALSE, And, Next, Test, Until
 from pyglue.tableau.encoding import encoding, grounded, numbers_of
 from pyglue.tableau.problem import Problem
 from pyglue.tableau.sets import FormulaSets
@@ -41,8 +41,8 @@ def closure_facts(problem: Problem) -> Iterator[str]:
             case Until(left, right) as until:
                 put_off.add(abs(closure.later(formula)))
                 yield f"until({formula},{left},{FALSE if until.is_early else right},{closure.later(formula)})."
-            case Unpaid(Until(steps=None)):
-                yield f"unpaid({formula})."
+                if closure.can_loop(formula):
+                    yield f"looping({closure.later(formula)})."
             case Test(path=path):
                 yield f"bound({formula},{path})."
                 if formula in problem.conditions:
