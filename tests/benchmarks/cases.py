@@ -3,6 +3,7 @@
 import json
 import tempfile
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -33,3 +34,14 @@ def words_of(case, model):
     """The arguments of `pctlsynth`."""
     formula = ["-f", case["formula"]] if "formula" in case else []
     return [case.get("command", "solve"), str(model), *formula, *case["flags"], "--json", "--stats"]
+
+
+def constants_of(case):
+    flags = case["flags"]
+    return flags[flags.index("--const") + 1] if "--const" in flags else ""
+
+
+def number(value):
+    """A value of the JSON output as a float; for an enclosure, its lower end."""
+    text = value["interval"][0] if isinstance(value, dict) else value
+    return float(text if "inf" in text else Fraction(text))

@@ -2,17 +2,10 @@
 
 import argparse
 import json
-from fractions import Fraction
 
-from cases import add_arguments, chosen, model_of, words_of
+from cases import add_arguments, chosen, model_of, number, words_of
 from peers import storm_optimum_command
 from processes import PCTLSYNTH, measure
-
-
-def number(value):
-    """For an enclosure, its lower end."""
-    text = value["interval"][0] if isinstance(value, dict) else value
-    return float(text if "inf" in text else Fraction(text))
 
 
 def figures(result):

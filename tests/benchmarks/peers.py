@@ -4,6 +4,8 @@ import re
 import sys
 from pathlib import Path
 
+from cases import constants_of
+
 _BOUND = re.compile(r"P(>=|>|<=|<)([\d./e-]+) \[ ([^\[\]]*) \]")
 _VARIABLE = re.compile(r"(\w+)\s*:\s*(?:\[[^\]]*\.\.|bool\b)")
 _RENAMING = re.compile(r"module\s+\w+\s*=\s*\w+\s*\[([^\]]*)\]")
@@ -12,11 +14,17 @@ import sys
 from fractions import Fraction
 import stormpy
 path, constants, query, comparison, bound, mode = sys.argv[1:]
-program = stormpy.parse_prism_program(path)
-program = stormpy.instantiate_constants(program, constants)[0] if constants else program
-properties = stormpy.parse_properties(query, program)
+if path.endswith(".jani"):
+    program, properties = stormpy.parse_jani_model(path)
+    properties = [one for one in properties if one.get_name() == query]
+else:
+    program = stormpy.parse_prism_program(path)
+    properties = stormpy.parse_properties(query, program)
+if constants:
+    program, properties = stormpy.instantiate_constants(program, constants, properties)
 model = stormpy.build_model[stormpy.Rational if mode == "exact" else float](program, properties)
-result = stormpy.model_checking(model, properties[0], environment=getattr(stormpy.environments, mode)())
+environment = getattr(stormpy.environments, mode)()
+result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
 value, bound = Fraction(str(result.get_value(model.initial_states[0]))), Fraction(bound)
 met = {">=": value >= bound, ">": value > bound, "<=": value <= bound, "<": value < bound}[comparison]
 print("sat" if met else "unsat")
@@ -24,11 +32,6 @@ print("sat" if met else "unsat")
 
 
 _STORM_VALUE = _STORM[: _STORM.index("value, bound =")] + "print(result.get_value(model.initial_states[0]))"
-
-
-def constants_of(case):
-    flags = case["flags"]
-    return flags[flags.index("--const") + 1] if "--const" in flags else ""
 
 
 def _flat_bounds(case, model):
@@ -51,7 +54,7 @@ def storm_command(case, model):
 
 
 def storm_optimum_command(case, model):
-    """Storm's sound value for the case's `peer` query."""
+    """Storm's sound value for the case's `peer`: a query, or the name of a JANI file's property."""
     return [sys.executable, "-c", _STORM_VALUE, model, constants_of(case), case["peer"], "", "", "sound"]
 
 
