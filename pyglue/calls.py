@@ -12,11 +12,10 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.policy import Policy
 from pyglue.core.spelling import read_number
 from pyglue.core.starts import state_count
-from pyglue.core.validation import validate
 from pyglue.errors import InputError, at_place
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.parser import NO_CONSTANTS, Constants, Interpreter, parse_query
-from pyglue.logic.queries import Property, Quantified, read_property
+from pyglue.logic.queries import Measured, Property, Quantified, read_property
 from pyglue.programs.choice import chosen_solver
 from pyglue.programs.solvers.answer import Solver
 from pyglue.questions.evaluation import Answer, Evaluation
@@ -76,7 +75,7 @@ def question_of(
     if unknown := settings.keys() - Settings.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     limits = settings.get("limits", DEFAULT_LIMITS)
-    require_meaning(mdp, written := _property(mdp, text, limits, constants))
+    require_meaning(mdp, written := _property(mdp, text, limits, constants), limits)
     mdp, asked = without_filters(mdp, written, limits)
     formula, goals = synthesis_of(asked)
     has_own = mdp.memory or settings.get("find_memory") is not None
@@ -157,13 +156,13 @@ def _goal(mdp: Mdp, direction: str, text: str, limits: Limits, constants: Consta
     if direction not in ("max", "min"):
         raise InputError(f'an objective starts with "max" or "min", not {direction!r}')
     query = parse_query(text, {**mdp.constants, **constants}, limits=limits, direction=direction, model=lambda: mdp)
-    validate(mdp, query)
+    require_meaning(mdp, Measured(query), limits)
     return Goal(query, direction == "max")
 
 
 def checked_answer(
     mdp: Mdp, policy: Policy | None, text: str, limits: Limits, progress: Progress, constants: Constants = NO_CONSTANTS
 ) -> list[Answer]:
-    require_meaning(mdp, written := _property(mdp, text, limits, constants), any_type=True)
+    require_meaning(mdp, written := _property(mdp, text, limits, constants), limits, any_type=True)
     placed, asked = without_filters(mdp, written, limits, progress)
     return [Evaluation(placed, policy and carried_over(policy, placed), limits, progress).answer(asked)]

@@ -93,9 +93,7 @@ def experiment(
                     require_own_policy(mdp, judged)
                     work = partial(each.checked, mdp, judged, numbers)
                 else:
-                    requests = {number: each.request(mdp, number) for number in numbers}
-                    table.goal = requests[numbers[0]][1].goal
-                    work = partial(each.solved, requests)
+                    work = partial(each.solved, each.requests(mdp, numbers, table))
             except (InputError, LimitError) as error:
                 for number in numbers:
                     table.record(each.refused(number, error))
@@ -137,9 +135,17 @@ class _Question:
     fixed: Mapping[str, str]
     of_formulas: set[str]
 
-    def request(self, mdp: Mdp, number: int) -> tuple[Mdp, Request]:
-        with at_place(f"with {show_constants(self.rows[number])}"):
-            return request_of(mdp, self.formula, self.settings, self.objectives, self._constants(number), gap=self.gap)
+    def requests(self, mdp: Mdp, numbers: Sequence[int], table: Experiment) -> dict[int, tuple[Mdp, Request]]:
+        """A row whose formula is refused goes into the table at once."""
+        requests, ask = {}, partial(request_of, mdp, self.formula, self.settings, self.objectives, gap=self.gap)
+        for number in numbers:
+            try:
+                with at_place(f"with {show_constants(self.rows[number])}"):
+                    requests[number] = ask(self._constants(number))
+                table.goal = table.goal or requests[number][1].goal
+            except (InputError, LimitError) as error:
+                table.record(self.refused(number, error))
+        return requests
 
     def solved(self, requests: Mapping[int, tuple[Mdp, Request]], progress: Progress) -> Iterator[Row]:
         series = Series(progress)

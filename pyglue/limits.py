@@ -12,7 +12,7 @@ class Limits:
     nesting: int = 100
     """Depth of a formula."""
     steps: int = 10_000
-    """The k of `F<=k`, `G<=k` and `U<=k`."""
+    """The k of `F<=k`, `G<=k` and `U<=k`, and the units of a reward bound."""
     sets: int = 200_000
     """Formula sets of the tableau."""
     nodes: int = 10_000_000

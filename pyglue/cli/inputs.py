@@ -157,9 +157,10 @@ class Inputs:
 
     def _validate(self, mdp: Mdp, *, is_outline: bool = False) -> None:
         if self.has_property:
-            require_meaning(mdp, self._written, any_type=self.options.command == "check", is_outline=is_outline)
+            is_check = self.options.command == "check"
+            require_meaning(mdp, self._written, self.limits, any_type=is_check, is_outline=is_outline)
         for goal in self._given_goals:
-            require_meaning(mdp, Measured(goal.query), is_outline=is_outline)
+            require_meaning(mdp, Measured(goal.query), self.limits, is_outline=is_outline)
 
     @cached_property
     def _placed(self) -> tuple[Mdp, Property]:

@@ -65,7 +65,6 @@ def measure(policy: Policy, query: Query, *, least: bool | None = None) -> Value
 
 
 def judge(policy: Policy, formula: Formula, limits: Limits) -> Judgement:
-    policy.mdp.costs.budgets.require_countable(formula, limits)
     checker = Checker(policy)
     if not (holds := checker.holds(formula)) or not checker.left_out:
         return Judgement(checker, holds)

@@ -35,7 +35,6 @@ class Corpus:
         self.is_exhausted = False
         self.obstacle = ""
         """Why there can be no such program, if that is plain without a scan."""
-        mdp.costs.budgets.require_countable(request.formula, request.options.limits)
         if request.options.deterministic:
             self.obstacle = "with --deterministic no probability is free"
         elif Problem(space_of(mdp, request), request.formula, ()).qualitative:

@@ -43,7 +43,7 @@ from pyglue.logic.formulas import (
     is_classical,
 )
 from pyglue.logic.nodes import Node
-from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified, parts
+from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima, optimum
 from pyglue.runtime.progress import Progress
@@ -130,8 +130,6 @@ class Evaluation:
 
     def _answers(self, asked: Property, at: Starts) -> Iterator[Answer]:
         """Yields the result of the property in each of the states."""
-        for part in parts(asked):
-            self._mdp.costs.budgets.require_countable(part, self._limits)
         match asked:
             case Filter():
                 yield from [self._filtered(asked)] * (1 if at is None else len(at))

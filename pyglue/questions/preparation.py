@@ -30,10 +30,10 @@ def without_filters(
         for node, condition in asked.conditions:
             if needs_a_policy(condition) and not (as_prism or is_chain(mdp)):
                 raise node.error(f"here a P or an R cannot speak of the one policy at hand; {WHICH_POLICIES}")
-            require_meaning(mdp, condition)
+            require_meaning(mdp, condition, limits)
             evaluation = Evaluation(mdp, None, limits, progress or Progress(), as_prism=as_prism)
             mdp = evaluation.labelling(node.written, condition)
-        require_meaning(mdp, asked := asked.operand)
+        require_meaning(mdp, asked := asked.operand, limits)
     while isinstance(asked, Filter) and asked.operator != "count" and _fits(asked):
         states = states_of(mdp, asked.states)
         is_usual = (mdp.start, asked.operator) == ("each", "forall") and states == initial_states(mdp)
@@ -50,12 +50,19 @@ def _fits(asked: Filter) -> bool:
     return asked.operator in ("state", "first") or is_number != (asked.operator in ("forall", "exists"))
 
 
-def require_meaning(mdp: Mdp, asked: Property, *, any_type: bool = False, is_outline: bool = False) -> None:
-    """With `any_type`, and in a calculation or a filter, an expression may be a number."""
+def require_meaning(
+    mdp: Mdp, asked: Property, limits: Limits, *, any_type: bool = False, is_outline: bool = False
+) -> None:
+    """Raises InputError unless the property fits the model, and LimitError if it has a budget too large to count.
+
+    With `any_type`, and in a calculation or a filter, an expression may be a number.
+    """
     any_type |= isinstance(asked, Calculation | Filter)
     for part in parts(asked):
         if not (any_type and isinstance(part, Atom) and not part.quoted):
             validate(mdp, part, is_outline=is_outline)
+        if not is_outline:
+            mdp.costs.budgets.require_countable(part, limits)
 
 
 def as_synthesis(asked: Property) -> tuple[Formula, list[Goal]] | None:

@@ -49,8 +49,6 @@ _GAP_OF_A_TREE = Fraction(1, 100)
 def synthesise(mdp: Mdp, request: Request, progress: Progress, *, values: bool = True) -> Iterator[Event]:
     """The last event is `Finished`. With `values`, each policy is followed by what it achieves."""
     purpose = tuple(queries_of(request))
-    for query in purpose:  # The checker may judge a first policy before any search has begun.
-        mdp.costs.budgets.require_countable(query, request.options.limits)
     with closing(_events(mdp, request, progress, values)) as events:
         for event in events:
             if isinstance(event, Found | Improved) and event.found_by:

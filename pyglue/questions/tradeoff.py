@@ -79,8 +79,6 @@ def trace(
     """The two ends of the curve, then the points between them that tell the most."""
     if len(goals) != 2 or points < 2:
         raise InputError("a trade-off needs two objectives (--maximize or --minimize twice) and at least 2 points")
-    for goal in goals:
-        mdp.costs.budgets.require_countable(goal.query, request.options.limits)
     return _Curve(mdp, request, goals, progress).trace(points)
 
 

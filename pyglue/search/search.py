@@ -111,8 +111,6 @@ class Search:
         self.proof = Proof.EXACT
         """The weakest proof of any refutation so far. Nogoods outlive a run, so all later runs rest on it."""
         with self.progress.phase("grounding"):
-            for one in (formula, *watched):
-                space.mdp.costs.budgets.require_countable(one, options.limits)
             self.problem = Problem(space, formula, watched)
             if options.rules:
                 from pyglue.tableau.rules import rule_program

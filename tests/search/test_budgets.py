@@ -17,6 +17,7 @@ from pyglue.tableau.options import Options
 
 VAN = EXAMPLES / "delivery.nm"
 IN_TIME = 'F{"minutes"}<=26 "delivered"'
+TOO_FINE = 'F{"minutes"}<=26000 "delivered"'
 PROMISE = 'P>=1 [ G ("error" => P>=4/5 [ F{"hours"}<=3 "up" ]) ]'
 
 
@@ -95,11 +96,29 @@ def test_a_budget_that_is_too_fine_is_refused_with_what_to_round(bounds, advice)
     assert result.verdict == "unknown" and advice in result.reason
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["solve", "--maximize", f"P=? [ {TOO_FINE} ]"],
+        ["tradeoff", "--maximize", f"P=? [ {TOO_FINE} ]", "--minimize", 'R{"fuel"}=? [ C ]'],
+        ["check", "-f", f"Pmax=? [ X Pmax>0.5 [ {TOO_FINE} ] ]"],
+        ["check", "-f", f"1 - filter(min, Pmax=? [ {TOO_FINE} ])"],
+    ],
+)
+def test_a_budget_that_is_too_fine_is_refused_wherever_it_stands(words):
+    assert 'round the reward "minutes" to multiples of 5' in run(words[0], VAN, *words[1:]).stdout
+
+
 @pytest.mark.parametrize(("command", "flags"), [("check", []), ("explain", ["--why", "at=4"])])
 def test_a_budget_that_is_too_fine_is_refused_for_a_given_policy_too(tmp_path, command, flags):
     pyglue.solve(pyglue.load_model(VAN), 'P>=1 [ F "delivered" ]').policy.save(file := tmp_path / "van.json")
-    answer = run(command, VAN, "-f", 'P>=0.9 [ F{"minutes"}<=26000 "delivered" ]', "--policy", file, *flags)
+    answer = run(command, VAN, "-f", f"P>=0.9 [ {TOO_FINE} ]", "--policy", file, *flags)
     assert 'round the reward "minutes" to multiples of 5' in answer.stdout
+
+
+def test_a_budget_that_is_too_fine_costs_an_experiment_no_other_row():
+    table = pyglue.experiment(VAN, 'P>=0.8 [ F{"minutes"}<=B "delivered" ]', constants={"B": [26, 26000, 10]})
+    assert [row.result.verdict for row in table] == ["sat", "unknown", "unsat"]
 
 
 def test_the_published_calculus_refuses_a_budget():

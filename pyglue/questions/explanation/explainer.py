@@ -85,7 +85,6 @@ class Explainer:
         """Yields how the given policy fares, and then whether the problem has a policy at all."""
         assert self._given
         policy, formula, options = self._given, self._request.formula, self._request.options
-        self._mdp.costs.budgets.require_countable(formula, self._limits)  # The reasons come before `judge`.
         yield from self._reasons(policy)
         with self._progress.phase("checking"):
             judgement = judge(policy, formula, self._limits)
