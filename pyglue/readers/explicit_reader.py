@@ -23,7 +23,6 @@ from pyglue.readers.explicit_table import Table, index, refuse_constants, reward
 
 _Earned = tuple[Indices, Indices, Column[Fraction], bool]
 """States, the places of their choices, amounts, and whether the outcomes of some choice earn different amounts."""
-"""States, places of choices, and amounts."""
 _ANY = 10**18
 _STATE_REWARDS = (".srew", ".state.rew")
 _TRANSITION_REWARDS = (".trew", ".trans.rew")

@@ -91,7 +91,7 @@ def _is_refuted_by_branching(search: Search, answer: AnswerSet, gamma: Gamma) ->
     problem, program, options = search.problem, gamma.program, search.options
     if (
         not options.prune
-        or problem.has_averages
+        or problem.averages
         or options.solver != "auto"
         or program.action_count - len(program.distributions) <= _MOST_FOR_Z3
     ):

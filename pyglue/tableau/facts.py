@@ -115,12 +115,21 @@ class Facts:
             yield from _facts("spends", states, places, problem.spendings.codes[moves])
         if space.guesses_modes:
             yield from _facts("target", states, places, space.next_modes(moves))
+        yield from self._reward_lines(moves, states, places)
+
+    def _reward_lines(self, moves: Indices, states: Indices, places: Indices) -> Iterator[str]:
+        """The input of total.lp and average.lp. Each move comes with its policy state and its place there."""
+        problem, space = self._problem, self._problem.space
+
+        def about_moves(name: str, chosen: Mask, literal: int) -> Iterator[str]:
+            return _facts(name, states[chosen], places[chosen], np.full(chosen.sum(), literal))
+
         for number, test in problem.tests.items():
             if isinstance(test, RewardTest) and kind_of(test.goal).is_total:
                 if sign := space.mdp.costs.infinity(test.name, test.goal):
                     pays = signs(space.rewards(test.name, test.goal))[moves] != 0
                     yield f"total({sign * number})."
-                    yield from _facts("pays", states[pays], places[pays], np.full(pays.sum(), sign * number))
+                    yield from about_moves("pays", pays, sign * number)
                 if kind_of(test.goal).ignores_finite_sums:
                     yield f"finite({-number if not test.comparison.holds(0, test.bound) else number})."
         for number, test in problem.averages.items():
@@ -131,9 +140,7 @@ class Facts:
                 if sign * test.bound < 0:
                     yield f"zero_favours({sign * number})."
                 favours = np.array([sign * (amount - test.bound) > 0 for amount in amounts.table], bool)[amounts.codes]
-                yield from _facts(
-                    "move_favours", states[favours], places[favours], np.full(favours.sum(), sign * number)
-                )
+                yield from about_moves("move_favours", favours, sign * number)
 
     def _written(self, states: Mask) -> Indices:
         return np.flatnonzero(marks(self.representative[states], len(states)))

@@ -89,10 +89,8 @@ class Gamma:
 
     def _needs_arithmetic(self, guess: Guess) -> bool:
         """Whether asp/force.lp, total.lp and average.lp leave open that the guess is right."""
-        test, is_positive = (
-            self.answer.problem.tests[abs(guess[1])],
-            self.answer.opened_by(guess) in self.answer.positive,
-        )
+        test = self.answer.problem.tests[abs(guess[1])]
+        is_positive = self.answer.opened_by(guess) in self.answer.positive
         if not isinstance(test, RewardTest):
             return is_positive and not test.qualitative
         return not (is_positive or guess in self.answer.settled or self._sums.is_endless(guess[0], abs(guess[1])))

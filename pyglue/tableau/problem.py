@@ -68,10 +68,6 @@ class Problem:
         """Whether the calculus decides the problem without arithmetic."""
         return all(test.qualitative for test in self.tests.values())
 
-    @property
-    def has_averages(self) -> bool:
-        return bool(self.averages)
-
     @cached_property
     def spendings(self) -> Column[Spending]:
         """What each move spends of the rewards that bound an until."""

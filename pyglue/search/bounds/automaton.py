@@ -62,7 +62,7 @@ class Automaton:
         return following.astype(np.int64)
 
     def pay(self, states: Indices, spendings: Indices) -> Indices:
-        """The states after moves with the spendings at these places."""
+        """The states after moves with the spendings at these places. Without reward bounds, the one spending is ()."""
         return self.step(states, self.no + 1 + spendings) if self._spendings[0] else states
 
     def decided(self, residual: Residual) -> int:

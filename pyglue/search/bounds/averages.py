@@ -151,15 +151,18 @@ class Components:
                 if worth > best[owner]:
                     best[owner], better[owner] = worth, choice
             if np.array_equal(better, policy):
-                if len(columns) == 1 and weights[place]:
-                    means = {place: [gain / to_fmpq(weights[place]) for gain in gains]}
-                else:
-                    means = {place: self._gain_and_bias(column, policy, gates)[0] for place, column in columns.items()}
-                return ExactStay(self._stay(policy, near.upper), gains, means, self.choices[is_tight])
+                break
             # A recurrent class that has an improved choice has a greater gain than the old one.
             policy = self._unichain(better, (better != policy).astype(float))
             recurrent = (self._bottom(policy) != NONE) & self._moves
             gates = self._first_best(recurrent * (1.0 + marks(gates, graph.size)))
+        means = {}
+        for place, column in columns.items():
+            if len(columns) == 1 and weights[place]:  # The gains are then its means, which saves a linear solve.
+                means[place] = [gain / to_fmpq(weights[place]) for gain in gains]
+            else:
+                means[place] = self._gain_and_bias(column, policy, gates)[0]
+        return ExactStay(self._stay(policy, near.upper), gains, means, self.choices[is_tight])
 
     def _gain_and_bias(self, rewards: NDArray[Any], policy: Indices, gates: Indices) -> tuple[list[fmpq], list[fmpq]]:
         """The gain is the reward from a gate back to it, divided by the time that this takes."""

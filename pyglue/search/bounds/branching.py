@@ -80,7 +80,7 @@ class Branching:
     def suits(relaxation: Relaxation) -> bool:
         """Whether branching can help: a nested bound is asked for, or a weighed choice recurs in several states."""
         product = relaxation.product
-        if product.problem.has_averages or relaxation.cycles:
+        if product.problem.averages or relaxation.cycles:
             return False
         moves = product.parameter[relaxation.viable & (product.parameter < product.parameters.moves)]
         offered = moves[product.problem.space.moves.counts[product.parameters.owner[moves]] > 1]

@@ -155,7 +155,8 @@ class Relaxation:
         self._latest, values, solve = improve(quotient, earning, start, enough=enough)
         achieved = np.nan_to_num(solve(quotient.earnings[self._latest])[quotient.start], posinf=0, neginf=0)
         optimum = Optimum(self, weights, quotient, self._latest, values, tuple(map(Fraction, achieved.tolist())))
-        self._optima += [optimum] if self.cycles else []
+        if self.cycles:
+            self._optima.append(optimum)
         return optimum
 
     def exact_optimum(self, weights: Weights, budget: Budget) -> "ExactOptimum":
@@ -180,7 +181,8 @@ class Relaxation:
         point[heaviest] = (to_fraction(values[quotient.start]) - weighted(weights, point)) / weights[heaviest]
         choices = quotient.inside | marks(quotient.choice[lossless & (quotient.choice != NONE)], len(self.choices))
         optimum = ExactOptimum(self, weights, quotient, policy, near.values, tuple(point), choices, stays.lasting)
-        self._exact_optima += [optimum] if self.cycles else []
+        if self.cycles:
+            self._exact_optima.append(optimum)
         return optimum
 
     def exact_values(self, budget: Budget, *, if_cheap: bool = False) -> list[Fraction | float]:
