@@ -37,7 +37,7 @@ from pyglue.logic.formulas import (
 )
 from pyglue.logic.reward_kinds import kind_of
 from pyglue.runtime.work import UNLIMITED, Budget, OutOfBudgetError
-from pyglue.search.bounds.iteration import rounding_error
+from pyglue.search.bounds.iteration import relative_bounds, rounding_error
 from pyglue.search.bounds.objectives import Objective
 from pyglue.search.bounds.parameters import Parameters
 from pyglue.search.bounds.product import Product
@@ -186,9 +186,23 @@ def _enclosure(relaxation: Relaxation, maximise: bool) -> Enclosure | None:
     lower, upper = sorted(Fraction(_value(Fraction(gain), objective, maximise)) for gain in gains)
     if not objective.reward:
         lower, upper = max(lower, Fraction(0)), min(upper, Fraction(1))
+    if upper - lower > DEFAULT_GAP * abs(lower) and (closer := _ends_of_a_small_value(relaxation, maximise)):
+        lower, upper = max(lower, closer[0]), min(upper, closer[1])
     if upper - lower > DEFAULT_GAP * max(Fraction(1), abs(lower)):
         return None
     return Enclosure(_rounded(lower, ROUND_FLOOR), _rounded(upper, ROUND_CEILING))
+
+
+def _ends_of_a_small_value(relaxation: Relaxation, maximise: bool) -> list[Fraction] | None:
+    """Bounds that are close in proportion to the value. They take another policy iteration."""
+    quotient, objective = relaxation.quotient, relaxation.objectives[0]
+    earning, unit = quotient.earnings[:, 0], objective.unit if objective.reward else 1
+    if not (objective.reward or maximise):
+        # The gain is 1 minus the probability, which floats would round to 1. Each run has one ending to take 1 from.
+        earning = earning - (quotient.ending != NONE)
+    if not (bounds := relative_bounds(quotient, earning, relaxation.lone_optimum.policy)):
+        return None
+    return sorted(Fraction(each[quotient.start].item()) * (unit if maximise else -unit) for each in bounds)
 
 
 def _rounded(number: Fraction, rounding: str) -> Fraction:

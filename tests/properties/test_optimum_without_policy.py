@@ -79,16 +79,30 @@ def test_each_way_to_the_optimum_agrees_with_the_search_and_with_storm(tmp_path_
             if isinstance(found, Enclosure):
                 assert not isinf(exact)
                 assert found.lower <= exact <= found.upper <= found.lower + max(1, exact) / 10**6
+                relaxation = optima._relaxation(mdp, parse_query(query), [mdp.initial], DEFAULT_LIMITS, maximise)
+                ends = optima._ends_of_a_small_value(relaxation, maximise)
+                assert ends is None or ends[0] <= exact <= ends[1]
             else:
                 assert found == exact
 
 
-def test_an_interval_keeps_the_digits_of_a_small_probability(monkeypatch):
-    rare = Fraction(1, 3 * 10**20)
-    transitions = {0: {"try": {1: rare, 2: 1 - rare}, "stop": {2: 1}}, 1: {"stay": {1: 1}}, 2: {"stay": {2: 1}}}
+@pytest.mark.parametrize("maximise", [True, False])
+@pytest.mark.parametrize("query", ['P=? [ F "a" ]', 'P=? [ X F "a" ]', 'R=? [ F "a" | "lost" ]'])
+@pytest.mark.parametrize("size", [12, 200])
+def test_an_interval_keeps_the_digits_of_a_small_value(tmp_path, monkeypatch, size, query, maximise):
+    """Which action is best changes along the walk, and matters only to values that are tiny."""
+    (file := tmp_path / "walk.nm").write_text(
+        f"""mdp module m x:[-1..{size}] init 0;
+        [a] x>=0 & x<{size} -> 0.1:(x'=x+1) + 0.1:(x'=max(x-1,0)) + 0.8:(x'=-1);
+        [b] x>=0 & x<{size} -> (1+mod(x,3))/20:(x'=x+1) + (19-mod(x,3))/20:(x'=-1);
+        [] x=-1 | x={size} -> true;
+        endmodule label "a" = x={size}; label "lost" = x=-1; rewards x={size}-1 : 3; endrewards"""
+    )
+    exact = optimum(mdp := pyglue.load_model(file), query, maximise)
     monkeypatch.setattr(ExactQuotient, "improve", gives_up(2))
-    found = optimum(pyglue.mdp_from_dict(transitions, 0, {"a": [1]}), 'P=? [ F "a" ]', True)
-    assert rare * (1 - Fraction(1, 10**9)) < found.lower <= rare <= found.upper
+    found, error = optimum(mdp, query, maximise), exact / 10**8
+    assert 0 < exact < Fraction(1, 10**9)
+    assert exact - error < found.lower <= exact <= found.upper < exact + error
 
 
 def test_a_small_model_gets_its_exact_optimum_though_its_equations_are_not_cheap(tmp_path):

@@ -41,20 +41,27 @@ def first_policy(quotient: Quotient, earning: Floats) -> Indices:
 
 
 def improve(
-    quotient: Quotient, earning: Floats, policy: Indices, *, least_gain: float = 0, enough: float = np.inf
+    quotient: Quotient,
+    earning: Floats,
+    policy: Indices,
+    *,
+    least_gain: float = 0,
+    enough: float = np.inf,
+    relatively: bool = False,
 ) -> tuple[Indices, Floats, Callable[[Floats], Floats]]:
     """Policy iteration in floats. It stops early once the start earns more than `enough`.
 
-    It returns the policy, its values, and a function that evaluates other earnings under that policy.
+    It returns the policy, its values, and a function that evaluates other earnings under that policy. With
+    `relatively`, a gain in a tiny value counts as much as one in a large value.
     """
-    graph = quotient.graph
+    graph, floor = quotient.graph, _UNDERFLOW if relatively else 1e-18
     if quotient.layers:
         return _backward_induction(quotient.layers, earning, graph.size)
     values = (system := system_of(graph, policy)).solve(earning[policy])
     for _ in range(_MOST_ROUNDS):
         if not np.isfinite(values).all() or values[quotient.start] > enough:
             break
-        worth, tolerance = earning + graph.expected(values), least_gain or RELATIVE_GAIN * np.abs(values) + 1e-18
+        worth, tolerance = earning + graph.expected(values), least_gain or RELATIVE_GAIN * np.abs(values) + floor
         if not (graph.greatest(worth) > worth[policy] + tolerance).any():
             break
         better = _greedy(graph, worth, policy, tolerance)
@@ -63,7 +70,7 @@ def improve(
             worth = earning + graph.expected(graph.greatest(worth))
         better = _greedy(graph, worth, better, tolerance)
         improved = (next_system := system_of(graph, better)).solve(earning[better])
-        if not (improved - values).sum() > 0:
+        if not ((improved - values) / (tolerance if relatively else 1)).sum() > 0:
             break
         policy, values, system = better, improved, next_system
     return policy, values, system.solve
@@ -130,26 +137,45 @@ def certify(quotient: Quotient, weights: Floats, policy: Indices, values: Floats
     return bound
 
 
-def earned(quotient: Quotient, policy: Indices, values: Floats) -> Floats | None:
+def earned(quotient: Quotient, earning: Floats, policy: Indices, values: Floats) -> Floats | None:
     """For each class a value that the policy earns at least for a lone objective; None if floats fail.
 
     A small toll on each step makes the policy's Bellman inequalities strict. As no cycle earns, they also prove that
     it reaches an ending. The first toll is relative to each value, so a small probability keeps its digits.
     """
-    graph, earning = quotient.graph, quotient.earnings[policy, 0]
-
-    def margin(values: Floats) -> Floats:
-        sizes = np.abs(earning) + np.abs(values) + graph.expected(np.abs(values))[policy]
-        return np.asarray(rounding_error(graph, 1, 1) * sizes + _UNDERFLOW * (1 + sizes.max()))
-
     if not np.isfinite(values).all():
         return None
-    solve, least = _evaluation(quotient, policy), margin(values)
+    graph, solve = quotient.graph, _evaluation(quotient, policy)
+    least = _margins(graph, earning, values)[policy]
     for toll in (4 * least, 16 * least.max()):
-        lower = solve(earning - toll)
-        if np.isfinite(lower).all() and np.all(lower + margin(lower) < earning + graph.expected(lower)[policy]):
-            return lower
+        if np.isfinite(lower := solve(earning[policy] - toll)).all():
+            worth = earning + graph.expected(lower) - _margins(graph, earning, lower)
+            if np.all(lower < worth[policy]):
+                return lower
     return None
+
+
+def relative_bounds(quotient: Quotient, earning: Floats, policy: Indices) -> tuple[Floats, Floats] | None:
+    """A lower and an upper bound on each class's optimum, which keep the digits of tiny values; None if floats fail.
+
+    The upper bound is verified as in `certify`, but each step's bonus is in proportion to the value there.
+    """
+    graph = quotient.graph
+    policy, values, _ = improve(quotient, earning, policy, relatively=True)
+    if (lower := earned(quotient, earning, policy, values)) is None:
+        return None
+    bonus = 4 * (RELATIVE_GAIN * np.abs(values) + _UNDERFLOW * (1 + np.abs(values).max()))
+    upper = improve(quotient, earning + bonus[graph.owner], policy, relatively=True)[1]
+    if not np.isfinite(upper).all():
+        return None
+    worth = earning + graph.expected(upper) + _margins(graph, earning, upper)
+    return (lower, upper) if np.all(worth <= upper[graph.owner]) else None
+
+
+def _margins(graph: Graph, earning: Floats, values: Floats) -> Floats:
+    """For each row a strict bound on the rounding error of comparing its value with that of its class."""
+    sizes = np.abs(earning) + np.abs(values)[graph.owner] + graph.expected(np.abs(values))
+    return np.asarray(rounding_error(graph, 1, 1) * sizes + _UNDERFLOW * (1 + np.abs(values).max()))
 
 
 class ExactQuotient:

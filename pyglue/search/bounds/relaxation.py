@@ -298,7 +298,7 @@ class Optimum:
     @cached_property
     def lower(self) -> Floats:
         """For each state of the product a value of a lone objective that this scheduler earns, rounding included."""
-        lower = earned(self.quotient, self.policy, self.values)
+        lower = earned(self.quotient, self.quotient.earnings[:, 0], self.policy, self.values)
         return self._by_state(np.full(len(self.values), -np.inf) if lower is None else lower)
 
     @property
