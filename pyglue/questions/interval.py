@@ -114,6 +114,9 @@ class Interval:
         return news
 
     def _report(self, event: Event) -> None:
+        if self.low > self._exact_high:
+            # The interval would look closed, and the policy would pass for optimal.
+            raise RuntimeError(f"a checked policy beats a bound that was proved for {self._goal}")
         self._news.append(event)
         ends = sorted(nearest_float(self.sign * end) for end in (self.low, self.high))
         self._progress.statistics.bounds = {str(self._goal): f"{ends[0]:.6g} to {ends[1]:.6g}"}

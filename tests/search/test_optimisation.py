@@ -144,3 +144,11 @@ def test_the_relaxation_knows_whether_it_mixes_discounts(leaving, formula, mixes
     space, watched = PolicySpace.of(leaving, DEFAULT_LIMITS), parse_property("R>=1 [ Cdiscount=0.9 ]")
     with Search(space, parse_property(formula), Options(), watched=[watched]) as search:
         assert GoalBounds(search.root_bounds(), watched, Fraction(1), UNLIMITED).mixes_discounts == mixes
+
+
+def test_a_bound_below_a_checked_policy_does_not_pass_in_silence(monkeypatch):
+    steps = {"s": {"good": {"a": "9/10", "b": "1/10"}, "bad": {"a": "4/5", "b": "1/5"}}}
+    mdp = pyglue.mdp_from_dict(steps | {end: {"stay": {end: 1}} for end in "ab"}, "s", {"a": ["a"]})
+    monkeypatch.setattr("pyglue.search.bounds.goal.upper_bound", lambda _, known, *__, **___: (Fraction(3, 4), known))
+    with pytest.raises(RuntimeError, match="a checked policy beats a bound"):
+        pyglue.solve(mdp, maximize='P=? [ F "a" ]')

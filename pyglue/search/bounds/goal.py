@@ -57,7 +57,7 @@ class GoalBounds:
 
     def upper(self, budget: Budget, *, exactly: bool) -> Fraction | None:
         """The relaxation's bound, which holds for any memory, or None if it has none. Each call builds on the last."""
-        bounds = [self._reached]
+        bounds = [self.objective.threshold]  # The relaxations leave out the policies below it.
         for place, (relaxation, pareto) in enumerate(self.relaxed):
             if (found := upper_bound(relaxation, pareto, budget, exactly=exactly)) is None:
                 return None
@@ -84,7 +84,7 @@ class GoalBounds:
                     return
                 bounds[place] = min(bound, high)
                 if max(bounds) < high:
-                    yield self.value(Fraction(max(self._reached, *bounds)))
+                    yield self.value(Fraction(max(self.objective.threshold, *bounds)))
 
     def _with_promises(self, budget: Budget) -> list[tuple[Relaxation, ParetoApproximation]]:
         if not self.root.inner:
