@@ -8,7 +8,6 @@ import re
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Container, Hashable, Iterator, Mapping
-from copy import copy
 from itertools import count, pairwise
 from typing import Literal
 
@@ -18,6 +17,21 @@ from clingo.ast import AST, ASTType, BinaryOperator
 from pyglue.errors import InputError
 from pyglue.logic.traversal import reachable
 from pyglue.readers.asp_source import LARGEST_INTEGER, AspSource
+from pyglue.readers.asp_syntax import (
+    EQUAL,
+    assigned_variables,
+    atoms,
+    children,
+    copied,
+    global_variables,
+    heads,
+    is_positive,
+    parsed,
+    plain_variables,
+    variables_in,
+    verbatim,
+    walk,
+)
 
 Argument = tuple[str, int, int]
 """A predicate's name and arity, and a place among its arguments."""
@@ -29,7 +43,6 @@ _COMPUTES = r"""[+*/\\^&?~]|[\w')|"]\s*-|#sum|#const"""
 _SYMBOLS = ["^", "?", "&", "+", "-", "*", "/", "\\", "**"]
 """In the order of clingo's BinaryOperator."""
 _RING = {BinaryOperator.Plus, BinaryOperator.Minus, BinaryOperator.Multiplication}
-_EQUAL = ast.ComparisonOperator.Equal
 _SUMS = (ast.AggregateFunction.Sum, ast.AggregateFunction.SumPlus)
 _ROOTS = [int(LARGEST_INTEGER ** (1 / exponent)) for exponent in range(1, 31)]
 _RISKS = {
@@ -74,7 +87,7 @@ def with_alarms(source: AspSource, amounts: Collection[Argument] = ()) -> str:
             wanted += "".join(rf"|\b{name}\b" for name in re.findall(r"#const\s+(\w+)", source.code))
     is_wanted = re.compile(wanted).search
     spans = [found.span() for found in _STATEMENT.finditer(source.code) if is_wanted(found[0])]
-    statements = {span: _parsed(source.text[slice(*span)]) for span in spans}
+    statements = {span: parsed(source.text[slice(*span)]) for span in spans}
     constants = " ".join(str(s) for own in statements.values() for s in own if s.ast_type == ASTType.Definition)
     pieces, position, line = [], 0, 1
     try:
@@ -90,27 +103,6 @@ def with_alarms(source: AspSource, amounts: Collection[Argument] = ()) -> str:
     except RecursionError:
         raise InputError(f"{source.name}: a term is nested too deeply") from None
     return "".join(pieces) + source.text[position:]
-
-
-def walk(node: AST) -> Iterator[AST]:
-    yield node
-    for child in _children(node):
-        yield from walk(child)
-
-
-def atoms(node: AST) -> Iterator[AST]:
-    for part in walk(node):
-        if part.ast_type == ASTType.SymbolicAtom:
-            yield from (one.symbol for one in part.unpool() if one.symbol.ast_type == ASTType.Function)
-
-
-def heads(statement: AST) -> Iterator[AST]:
-    if statement.ast_type == ASTType.Rule:
-        if statement.head.ast_type == ASTType.Literal:
-            yield from atoms(statement.head)
-        for part in walk(statement.head):
-            if part.ast_type == ASTType.ConditionalLiteral:
-                yield from atoms(part.literal)
 
 
 class _Rewriting:
@@ -139,7 +131,7 @@ class _Rewriting:
 
     def _attempt(self, rule: AST, left_alone: Container[int]) -> str:
         self._binders, self._left_alone = 0, left_alone
-        self._visit(rule := _copied(rule), [], set())
+        self._visit(rule := copied(rule), [], set())
         return str(rule)
 
     def _visit(self, node: AST, beside: list[str], matched: set[str], role: _Role = None) -> None:
@@ -150,21 +142,21 @@ class _Rewriting:
             self._visit_children(node, beside, matched, "binds" if node.ast_type == ASTType.Aggregate else role)
             return
         literals = getattr(scope, key)
-        positive = [literal for literal in literals if _is_positive(literal, ASTType.SymbolicAtom)]
-        beside, matched = [], matched.union(*(_plain_variables(literal.atom.symbol) for literal in positive))
+        positive = [literal for literal in literals if is_positive(literal, ASTType.SymbolicAtom)]
+        beside, matched = [], matched.union(*(plain_variables(literal.atom.symbol) for literal in positive))
         for literal in literals:
             self._visit_literal(literal, beside, matched)
         role = role or "spreads" if node.ast_type == ASTType.ConditionalLiteral else None
         for part in [node] if scope is node else [node, scope]:
             self._visit_children(part, beside, matched, role, skipped=key)
-        literals.extend(map(_verbatim, beside))
+        literals.extend(map(verbatim, beside))
 
     def _visit_literal(self, literal: AST, beside: list[str], matched: set[str]) -> None:
         role: _Role = "binds" if literal.ast_type == ASTType.Literal and literal.sign == ast.Sign.NoSign else None
-        if _is_positive(literal, ASTType.SymbolicAtom):
+        if is_positive(literal, ASTType.SymbolicAtom):
             role = "matches"
-        elif _is_positive(literal, ASTType.Comparison) and [g.comparison for g in literal.atom.guards] == [_EQUAL]:
-            role = "matches" if _variables(literal) <= matched else role
+        elif is_positive(literal, ASTType.Comparison) and [g.comparison for g in literal.atom.guards] == [EQUAL]:
+            role = "matches" if variables_in(literal) <= matched else role
         self._visit(literal, beside, matched, role)
         if role == "matches" and literal.atom.ast_type == ASTType.SymbolicAtom:
             self._look_up(literal.atom.symbol, beside)
@@ -183,7 +175,7 @@ class _Rewriting:
                 setattr(node, key, visited(child) if isinstance(child, AST) else list(map(visited, child)))
 
     def _computed(self, term: AST, beside: list[str], role: _Role) -> AST:
-        if "_" in _variables(term):
+        if "_" in variables_in(term):
             return term
         plain, alarms = self._with_alarms(term, beside)
         if not alarms and plain == str(term):
@@ -199,9 +191,9 @@ class _Rewriting:
         if role and not stays:
             stays, self._binders = self._binders in self._left_alone, self._binders + 1
         if not stays:
-            return _verbatim(f"({'+'.join([plain, *alarms])})")
+            return verbatim(f"({'+'.join([plain, *alarms])})")
         beside += (f"0 = {alarm}" for alarm in alarms)
-        return term if plain == str(term) else _verbatim(plain)
+        return term if plain == str(term) else verbatim(plain)
 
     def _with_alarms(self, term: AST, beside: list[str]) -> tuple[str, list[str]]:
         risks: dict[str, list[str]] = defaultdict(list)
@@ -246,23 +238,23 @@ class _Rewriting:
         for place, argument in enumerate(list(atom.arguments) if atom.ast_type == ASTType.Function else ()):
             if _binds_nothing(argument):
                 beside.append(f"{(variable := next(self._fresh))} = {argument}")
-                atom.arguments[place], self.is_needed = _verbatim(variable), True
+                atom.arguments[place], self.is_needed = verbatim(variable), True
 
     def _sum_alarms(self, rule: AST) -> Iterator[str]:
         """clingo compares a #sum in 64 bits, but wraps it when it gives its value to a variable."""
         body = list(rule.body) if "body" in rule.child_keys else []
         for literal in body:
-            is_sum = _is_positive(literal, ASTType.BodyAggregate) and literal.atom.function in _SUMS
-            if not is_sum or not (assigned := _assigned(literal.atom)):
+            is_sum = is_positive(literal, ASTType.BodyAggregate) and literal.atom.function in _SUMS
+            if not is_sum or not (assigned := assigned_variables(literal.atom)):
                 continue
-            others = {str(other): other for other in body if assigned.isdisjoint(_variables(other))}
+            others = {str(other): other for other in body if assigned.isdisjoint(variables_in(other))}
             context, shared = [f"{(zero := next(self._fresh))} = 0"], {"_"}
             for text, other in [*others.items()] * len(others):
                 if text not in context and self._is_safe(f":- {'; '.join([*context, text])}."):
                     context.append(text)
-                    shared |= _global_variables(other)
+                    shared |= global_variables(other)
             total = literal.atom.update(left_guard=None, right_guard=None)
-            for element in filter(lambda element: element.terms, _copied(total).elements):
+            for element in filter(lambda element: element.terms, copied(total).elements):
                 for part in walk(element):
                     if part.ast_type == ASTType.Variable and part.name not in shared:
                         part.name = f"_Own'{part.name}"
@@ -304,7 +296,7 @@ def _divisions_reaching(
         elif term.ast_type == ASTType.SymbolicTerm:
             yield str(term)
         elif term.ast_type != ASTType.Interval and operator != BinaryOperator.Modulo:
-            for child in _children(term):
+            for child in children(term):
                 yield from inputs(child, span)
 
     for span, statement in ((span, statement) for span, own in statements.items() for statement in own):
@@ -315,77 +307,21 @@ def _divisions_reaching(
                 origins[atom.name, len(atom.arguments), place] += inputs(argument, span)
         lists = (getattr(n, key) for n in walk(statement) for key in ("body", "condition") if key in n.child_keys)
         for literal in (literal for own in lists if not isinstance(own, AST) for literal in own):
-            if _is_positive(literal, ASTType.SymbolicAtom):
+            if is_positive(literal, ASTType.SymbolicAtom):
                 for atom in atoms(literal):
                     for place, argument in enumerate(atom.arguments):
-                        for name in _variables(argument) - {"_"}:
+                        for name in variables_in(argument) - {"_"}:
                             origins[span, name].append((atom.name, len(atom.arguments), place))
-            elif _is_positive(literal, ASTType.Comparison):
+            elif is_positive(literal, ASTType.Comparison):
                 for left, right in pairwise([literal.atom, *literal.atom.guards]):
-                    for one, other in [(left, right), (right, left)] if right.comparison == _EQUAL else []:
-                        for name in _plain_variables(one.term):
+                    for one, other in [(left, right), (right, left)] if right.comparison == EQUAL else []:
+                        for name in plain_variables(one.term):
                             origins[span, name] += inputs(other.term, span)
-            elif _is_positive(literal, ASTType.BodyAggregate) and literal.atom.function != ast.AggregateFunction.Count:
+            elif is_positive(literal, ASTType.BodyAggregate) and literal.atom.function != ast.AggregateFunction.Count:
                 weights = [element.terms[0] for element in literal.atom.elements if element.terms]
-                for name in _assigned(literal.atom):
+                for name in assigned_variables(literal.atom):
                     origins[span, name] += (origin for weight in weights for origin in inputs(weight, span))
     return divisions.intersection(reachable(amounts, origins.__getitem__))
-
-
-def _children(node: AST) -> Iterator[AST]:
-    for key in node.child_keys:
-        child = getattr(node, key)
-        yield from [child] if isinstance(child, AST) else child or ()
-
-
-def _copied(node: AST) -> AST:
-    """clingo's own deep copy shares the guards of aggregates with the original."""
-    result = copy(node)
-    for key in node.child_keys:
-        if (child := getattr(node, key)) is not None:
-            setattr(result, key, _copied(child) if isinstance(child, AST) else list(map(_copied, child)))
-    return result
-
-
-def _parsed(text: str) -> list[AST]:
-    statements: list[AST] = []
-    try:
-        ast.parse_string(text, statements.append, logger=lambda code, message: None)
-    except RuntimeError:
-        return []  # clingo reports the mistake when it reads the whole text.
-    return statements[1:]
-
-
-def _verbatim(text: str) -> AST:
-    """A variable is printed as its name, so it can stand for any text."""
-    nowhere = ast.Position("", 0, 0)
-    return ast.Variable(ast.Location(nowhere, nowhere), text)
-
-
-def _is_positive(literal: AST, kind: ASTType) -> bool:
-    return literal.ast_type == ASTType.Literal and literal.sign == ast.Sign.NoSign and literal.atom.ast_type == kind
-
-
-def _variables(node: AST) -> set[str]:
-    return {part.name for part in walk(node) if part.ast_type == ASTType.Variable}
-
-
-def _global_variables(node: AST) -> set[str]:
-    if node.ast_type == ASTType.Variable:
-        return {node.name}
-    return set() if "condition" in node.child_keys else set().union(*map(_global_variables, _children(node)))
-
-
-def _plain_variables(term: AST) -> set[str]:
-    """Those that stand outside all arithmetic."""
-    if term.ast_type == ASTType.Function and not term.external:
-        return set().union(*map(_plain_variables, term.arguments))
-    return {term.name} if term.ast_type == ASTType.Variable else set()
-
-
-def _assigned(aggregate: AST) -> set[str]:
-    guards = [guard for guard in (aggregate.left_guard, aggregate.right_guard) if guard is not None]
-    return set().union(*(_variables(guard) for guard in guards if guard.comparison == _EQUAL))
 
 
 def _binds_nothing(term: AST) -> bool:

@@ -15,9 +15,10 @@ from pyglue.core.starts import added_state
 from pyglue.errors import InputError
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.logic.traversal import reachable
-from pyglue.readers.asp_arithmetic import atoms, heads, walk, with_alarms
+from pyglue.readers.asp_arithmetic import with_alarms
 from pyglue.readers.asp_facts import Messages, Signature, checked_statements, grounded
 from pyglue.readers.asp_source import STRING, AspSource
+from pyglue.readers.asp_syntax import atoms, heads, walk
 from pyglue.readers.terms import model_facts, state_terms, term, unquoted
 from pyglue.tableau.encoding import encoding
 
