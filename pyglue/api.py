@@ -30,7 +30,7 @@ from pyglue.core.proof import Open, Proof
 from pyglue.errors import InputError, InputWarning, LimitError, with_keywords
 from pyglue.limits import DEFAULT_LIMITS, Limits
 from pyglue.programs.formats import formatted
-from pyglue.questions.evaluation import Answer
+from pyglue.questions.calculation import Answer
 from pyglue.questions.explanation.explainer import Explainer, soft_limit
 from pyglue.questions.explanation.findings import Finding
 from pyglue.questions.stages import Candidate, candidates

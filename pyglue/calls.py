@@ -18,7 +18,8 @@ from pyglue.logic.parser import NO_CONSTANTS, Constants, Interpreter, parse_quer
 from pyglue.logic.queries import Measured, Property, Quantified, read_property
 from pyglue.programs.choice import chosen_solver
 from pyglue.programs.solvers.answer import Solver
-from pyglue.questions.evaluation import Answer, Evaluation
+from pyglue.questions.calculation import Answer
+from pyglue.questions.evaluation import Evaluation
 from pyglue.questions.observation import as_observed
 from pyglue.questions.preparation import require_meaning, synthesis_of, without_filters
 from pyglue.runtime.progress import Progress

@@ -10,8 +10,9 @@ from pyglue.core.policy import Policy
 from pyglue.errors import InputError
 from pyglue.logic.formulas import Formula, outermost_bounds
 from pyglue.logic.queries import Measured, Quantified
+from pyglue.questions.calculation import Answer
 from pyglue.questions.completions import judge, sole_policy
-from pyglue.questions.evaluation import Answer, Evaluation, is_chain
+from pyglue.questions.evaluation import Evaluation, is_chain
 from pyglue.runtime.progress import Progress
 from pyglue.search.promises import promises
 from pyglue.search.request import Request

@@ -1,12 +1,9 @@
 """The result of a PRISM property: under a policy, in a chain, or else over all policies, as PRISM gives it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from fractions import Fraction
 from itertools import compress
-from math import isinf, isnan, nan
-from operator import add, mul, neg, sub, truediv
 from typing import Any
 
 import numpy as np
@@ -21,7 +18,6 @@ from pyglue.core.policy import Policy
 from pyglue.core.starts import initial_states
 from pyglue.errors import InputError, LimitError
 from pyglue.limits import Limits
-from pyglue.logic.expressions import COMPARISONS, Compiler
 from pyglue.logic.formulas import (
     TRUE,
     Always,
@@ -42,8 +38,8 @@ from pyglue.logic.formulas import (
     children,
     is_classical,
 )
-from pyglue.logic.nodes import Node
 from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified
+from pyglue.questions.calculation import Answer, as_fraction, calculated
 from pyglue.questions.completions import judge, measure, sole_policy, warn_of_uniform_completion
 from pyglue.questions.optima import can_meet, optima, optimum
 from pyglue.runtime.progress import Progress
@@ -51,7 +47,6 @@ from pyglue.search.request import Goal, Request
 from pyglue.search.results import Result
 from pyglue.tableau.options import Options
 
-Answer = bool | Value | Enclosure
 Starts = Sequence[int] | None
 """The states to evaluate a property in, or None for the model's own start."""
 
@@ -62,17 +57,6 @@ _CONNECTIVES: dict[type, Callable[[list[bool]], bool]] = {
     Or: any,
     Implies: lambda truths: truths[0] <= truths[1],
     Iff: lambda truths: truths[0] == truths[1],
-}
-_WITH_INFINITY: dict[str, Callable[..., Any]] = {
-    **COMPARISONS,
-    "min": min,
-    "max": max,
-    "+": add,
-    "-": sub,
-    "*": mul,
-    "/": truediv,
-    "minus": neg,
-    "?": lambda condition, then, otherwise: then if condition else otherwise,
 }
 
 
@@ -137,7 +121,7 @@ class Evaluation:
                 yield _common(node.written, self._answers(asked, initial_states(self._mdp)))
             case Calculation(node, operands):
                 for values in zip(*(self._answers(operand, at) for operand in operands), strict=True):
-                    yield _calculated(node, values)
+                    yield calculated(node, values)
             case Atom(text, quoted=False):
                 own = self._mdp.atoms.values(text, indices(at or initial_states(self._mdp)))
                 yield from own if at else [_common(text, own)]
@@ -311,7 +295,7 @@ class Evaluation:
                 )
             if isinstance(answer, bool) != takes_truths:
                 raise InputError(f"the filter {operator} takes {'a formula' if takes_truths else 'a number'}")
-            return answer if takes_truths else _rational(answer)
+            return answer if takes_truths else as_fraction(answer)
 
         folds: dict[str, Callable[..., Answer]] = {"forall": all, "exists": any, "min": min, "max": max}
         if operator in folds:
@@ -329,26 +313,3 @@ def _common(text: str, answers: Iterable[Answer]) -> Answer:
         least, most = (f"""'filter({end}, {text}, "init")'""" for end in ("min", "max"))
         raise InputError(f"{text} differs among the initial states; write {least} or {most}")
     return first
-
-
-def _rational(answer: Answer) -> bool | Fraction | float:
-    if not isinstance(answer, bool | Fraction | float):
-        raise LimitError(f"{show_value(answer)} is no exact fraction, so nothing is calculated from it")
-    return answer
-
-
-def _calculated(node: Node, answers: Sequence[Answer]) -> Answer:
-    values, compiler = list(map(_rational, answers)), Compiler()
-    # Applying the operator checks the types, for which any number can stand for infinity.
-    places = node.operands if len(node.operands) == len(values) else [node] * len(values)
-    literals = [compiler.literal(1 if isinstance(v, float) else v, at) for v, at in zip(values, places, strict=True)]
-    expression = compiler.apply(node.operator, literals, node)
-    if not any(isinstance(value, float) for value in values):
-        value = compiler.constant(expression)
-        return value if isinstance(value, bool) else Fraction(value)
-    answer: Any = nan
-    with suppress(KeyError, ArithmeticError):
-        answer = _WITH_INFINITY[node.operator](*values)
-    if isinstance(answer, float) and isnan(answer):
-        raise node.error(f"an expected reward is infinite, so {node.operator} has no value here")
-    return Fraction(answer) if isinstance(answer, float) and not isinf(answer) else answer

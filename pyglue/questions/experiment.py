@@ -10,7 +10,7 @@ from pyglue.core.mdp import Mdp
 from pyglue.core.numbers import Enclosure, Value
 from pyglue.core.ranges import scalar
 from pyglue.logic.expressions import Scalar
-from pyglue.questions.evaluation import Answer
+from pyglue.questions.calculation import Answer
 from pyglue.questions.synthesis import synthesise
 from pyglue.runtime.progress import Progress
 from pyglue.search.request import DEFAULT_GAP, Request, no_better
