@@ -27,6 +27,7 @@ from pyglue.logic.nodes import Node, Source
 from pyglue.logic.printing import quote
 from pyglue.logic.reading import bounded_recursion, read
 from pyglue.logic.tokens import read_expression
+from pyglue.logic.translation import translated
 
 
 class Atoms:
@@ -174,7 +175,7 @@ class _Scope:
                         raise InputError(f"no state has {name.text}={quote(text.text)}{advice}")
                     self._texts[name] = self._column(Column(range(len(part.table)), part.codes), name)
                     self._texts[text] = self.compiler.literal(list(part.table).index(text.text), text)
-        return self.compiler.compile(root, self.resolve)
+        return translated(self.compiler, root, self.resolve)
 
     def defines(self, name: str) -> bool:
         return name in self._mdp.variables or name in self._mdp.constants or name in self._mdp.formulas
@@ -206,7 +207,7 @@ class _Scope:
             return self._column(Column.of(mdp.variables[name]), node)
         if name in mdp.constants:
             return self.compiler.literal(mdp.constants[name], node)
-        return self.compiler.compile(read_expression(Source(mdp.formulas[name], f"formula {name}")), self.resolve)
+        return translated(self.compiler, read_expression(Source(mdp.formulas[name], f"formula {name}")), self.resolve)
 
     def _part(self, node: Node) -> Column[Any] | None:
         """The part of the states that a name stands for, unless the model gives that name another meaning."""

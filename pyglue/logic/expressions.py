@@ -7,7 +7,6 @@ needs. None of the user's text enters that code: variable i is `v<i>`, and all e
 from __future__ import annotations
 
 import operator
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -24,7 +23,6 @@ Scalar = int | bool | Fraction
 # Longer or deeper code becomes a function of its own: Python's parser has limits, and formulas may double in size.
 _LONGEST_CODE = 1500
 _DEEPEST_CODE = 30
-_FEW_CASES = 12
 _VARIABLE_DIGITS = 19
 
 
@@ -92,12 +90,6 @@ class Expression(NamedTuple):
                     yield part
 
 
-Case = tuple[Expression, Expression]
-"""A condition, and the value if it is the first that holds."""
-Resolver = Callable[[Node], Expression]
-"""Gives a name or a label its meaning."""
-
-
 def variable(number: int, kind: type, place: Place) -> Expression:
     return Expression(f"v{number}", kind, place, reads=frozenset([number]), operator="variable")
 
@@ -156,78 +148,6 @@ class Compiler:
 
         return Expression(f"{self.bind(fail)}()", kind, place, may_fail=True)
 
-    def compile(self, root: Node, resolve: Resolver) -> Expression:
-        # Without recursion, because generated models have sums and case lists of thousands of terms.
-        nodes, done = [root], list[Expression]()
-        order = []
-        while nodes:
-            links = _chain(node := nodes.pop())
-            operands = _chained_operands(links)
-            order.append((node, links, len(operands)))
-            nodes += operands
-        for node, links, count in reversed(order):
-            if node.operator in ("name", "label"):
-                done.append(resolve(node).at(node))
-            elif node.operator in ("boolean", "number"):
-                done.append(
-                    self.decimal(number_value(node) if node.operator == "number" else node.text == "true", node)
-                )
-            else:
-                require_expression(node)
-                done[-count:] = [self._joined(links, done[-count:])]
-        return done[0]
-
-    def _joined(self, links: Sequence[Node], operands: list[Expression]) -> Expression:
-        """A long chain becomes a balanced tree, so that its code is not as deep as the chain is long."""
-        node = links[0]
-        if len(links) == 1:
-            return self.apply(node.operator, operands, node)
-        if node.operator == "?":
-            return self.first_of(list(zip(operands[:-1:2], operands[1::2], strict=True)), operands[-1], node)
-        for number, link in enumerate(reversed(links), 1):
-            if link.operator == "-":
-                operands[number] = self.apply("minus", [operands[number]], link)
-        name = "*" if node.operator == "*" else "+"
-        while len(operands) > 1:
-            pairs = (operands[first : first + 2] for first in range(0, len(operands), 2))
-            operands = [self.apply(name, pair, node) if len(pair) == 2 else pair[0] for pair in pairs]
-        return operands[0]
-
-    def first_of(self, cases: Sequence[Case], otherwise: Expression, place: Place) -> Expression:
-        """The value of the first case that holds. Many cases are halved, so that the code stays shallow."""
-        if len(cases) <= _FEW_CASES:
-            for condition, value in reversed(cases):
-                otherwise = self.apply("?", [condition, value, otherwise], place)
-            return otherwise
-        if table := self._table(cases, otherwise, place):
-            return self._bisected(table, otherwise, place)
-        early, late = cases[: len(cases) // 2], cases[len(cases) // 2 :]
-        is_early = self.apply("|", [condition for condition, _ in early], place)
-        halves = self.first_of(early[:-1], early[-1][1], place), self.first_of(late, otherwise, place)
-        return self.apply("?", [is_early, *halves], place)
-
-    def _table(self, cases: Sequence[Case], otherwise: Expression, place: Place) -> list[Case] | None:
-        """If all conditions begin with `e = constant` for the same e: a case for each constant, in rising order."""
-        tests: dict[Scalar, Expression] = {}
-        groups, subjects = defaultdict(list), set()
-        for condition, value in cases:
-            test, *others = condition.conjuncts()
-            if test.operator != "=" or test.operands[0].type is not int or (key := test.operands[1].value) is None:
-                return None
-            subjects.add(test.operands[0].code)
-            tests[key] = test
-            groups[key].append((self.apply("&", others, place) if others else self.literal(True, place), value))
-        if len(subjects) > 1 or len(tests) == 1:
-            return None
-        return [(tests[key], self.first_of(groups[key], otherwise, place)) for key in sorted(tests)]
-
-    def _bisected(self, table: Sequence[Case], otherwise: Expression, place: Place) -> Expression:
-        if len(table) <= _FEW_CASES:
-            return self.first_of(table, otherwise, place)
-        middle = len(table) // 2
-        halves = (self._bisected(half, otherwise, place) for half in (table[:middle], table[middle:]))
-        return self.apply("?", [self.apply("<", table[middle][0].operands, place), *halves], place)
-
     def apply(self, name: str, operands: Sequence[Expression], place: Place) -> Expression:
         if name == "sqrt":
             return self.apply("pow", [*operands, self.literal(Fraction(1, 2), place)], place)
@@ -272,25 +192,6 @@ class Compiler:
             return f"({_TEMPLATES[name].format(*codes, a=f'a{depth}', b=f'b{depth}')})"
         function = partial(_checked, _FUNCTIONS[name], place) if may_fail else _FUNCTIONS[name]
         return f"{self.bind(function)}({', '.join(codes)})"
-
-
-def _chain(node: Node) -> list[Node]:
-    """The operators of a long list of cases, sum or product, from the outermost. Any other node stands alone."""
-    links = [node]
-    if node.depth > _DEEPEST_CODE and node.operator in ("?", "+", "-", "*"):
-        alike = ("+", "-") if node.operator in ("+", "-") else (node.operator,)
-        while (inner := links[-1].operands[-1 if node.operator == "?" else 0]).operator in alike:
-            links.append(inner)
-    return links
-
-
-def _chained_operands(links: Sequence[Node]) -> Sequence[Node]:
-    """In the order in which they are written."""
-    if len(links) == 1:
-        return links[0].operands
-    if links[0].operator == "?":
-        return [*(operand for link in links[:-1] for operand in link.operands[:2]), *links[-1].operands]
-    return [links[-1].operands[0], *(link.operands[1] for link in reversed(links))]
 
 
 def number_value(node: Node) -> Fraction:

@@ -40,6 +40,7 @@ from pyglue.logic.printing import show_expression
 from pyglue.logic.reading import bounded_recursion, read
 from pyglue.logic.refusals import FOREIGN_FUNCTIONS, refuse_ambiguity
 from pyglue.logic.temporal import TemporalOperators
+from pyglue.logic.translation import translated
 
 Constants = Mapping[str, Scalar]
 NO_CONSTANTS: Constants = MappingProxyType({})
@@ -121,7 +122,7 @@ class Interpreter:
 
     def constant(self, node: Node) -> Scalar:
         compiler = Compiler()
-        return compiler.constant(compiler.compile(node, lambda name: compiler.literal(self._named(name), name)))
+        return compiler.constant(translated(compiler, node, lambda name: compiler.literal(self._named(name), name)))
 
     def as_bound(self, node: Node) -> Node | None:
         """`P=? [ ... ] >= z`, with a constant z, as `P>=z [ ... ]`."""

@@ -12,6 +12,7 @@ from pyglue.errors import InputError
 from pyglue.logic.expressions import Compiler, variable
 from pyglue.logic.nodes import Source
 from pyglue.logic.tokens import read_expression
+from pyglue.logic.translation import translated
 from pyglue.readers.commands import initial
 from pyglue.readers.commands.prism import read_prism
 
@@ -29,8 +30,8 @@ def counter(guard):
 
 def function_of(text):
     compiler = Compiler()
-    expression = compiler.compile(
-        read_expression(Source(text, "test")), lambda name: variable("xy".index(name.text), int, name)
+    expression = translated(
+        compiler, read_expression(Source(text, "test")), lambda name: variable("xy".index(name.text), int, name)
     )
     return compiler.function(expression._replace(reads=frozenset({0, 1})))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from pyglue.logic.expressions import Expression
+from pyglue.logic.translation import first_of
 from pyglue.readers.commands.document import Json, numbered
 from pyglue.readers.commands.system import System
 
@@ -150,7 +151,7 @@ class Names:
         """The value of the first case that holds. Arrays are chosen element by element."""
         scalars = [(condition, value) for condition, value in cases if isinstance(value, Expression)]
         if isinstance(otherwise, Expression) and len(scalars) == len(cases):
-            return self._compiler.first_of(scalars, otherwise, json)
+            return first_of(self._compiler, scalars, otherwise, json)
         conditions = [condition for condition, _ in cases]
         return [
             self._first_of(list(zip(conditions, column[1:], strict=True)), column[0], json)

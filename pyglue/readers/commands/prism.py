@@ -10,6 +10,7 @@ from pyglue.errors import InputError
 from pyglue.files import read_text
 from pyglue.logic.expressions import Expression, variable
 from pyglue.logic.nodes import Node, Source
+from pyglue.logic.translation import translated
 from pyglue.readers.commands.prism_syntax import Module, PrismFile, VariableDeclaration
 from pyglue.readers.commands.system import Branch, Command, RewardItem, Synchronisation, System
 
@@ -74,7 +75,7 @@ class _Translation:
         return Module(module.name, base.variables, base.commands, module.base, renaming)
 
     def _compile(self, node: Node, module: Module | None = None) -> Expression:
-        return self._compiler.compile(node, lambda name: self._resolve(name, module))
+        return translated(self._compiler, node, lambda name: self._resolve(name, module))
 
     def _resolve(self, node: Node, module: Module | None = None) -> Expression:
         """A copy's renaming reaches into the formulas that it uses, because PRISM expands those first."""

@@ -31,6 +31,7 @@ from pyglue.logic.nodes import Node, Source
 from pyglue.logic.queries import Calculation, Filter, Measured, Property, Quantified, parts
 from pyglue.logic.reading import read
 from pyglue.logic.tokens import read_expression
+from pyglue.logic.translation import translated
 from pyglue.readers.commands.system import System
 
 _INITIAL = Atom("init")
@@ -91,7 +92,7 @@ def stopping_condition(system: System, asked: Sequence[Property]) -> Expression 
         return system.labels[name]
 
     def compiled(node: Node) -> Expression:
-        return compiler.compile(node, lambda name: meaning(name.text, name.operator == "label"))
+        return translated(compiler, node, lambda name: meaning(name.text, name.operator == "label"))
 
     is_temporal = any(not isinstance(part, Formula) or outermost_bounds(part) for one in asked for part in parts(one))
     if not is_temporal or _INITIAL.text in system.labels:
