@@ -19,6 +19,7 @@ _BLOCK = 256
 _ALLOWANCE = 16
 """How many nodes may be expanded in advance for each node of a narrow level. This bounds the work that is wasted."""
 _MOST_KEPT = 100_000
+"""Beyond so many, the nodes that were expanded in advance and never needed are forgotten."""
 
 
 def explore(starts: Indices, successors: Callable[[Indices], Indices]) -> tuple[Indices, Indices]:
@@ -30,7 +31,7 @@ def explore(starts: Indices, successors: Callable[[Indices], Indices]) -> tuple[
 
 
 def explore_pairs(
-    starts: Indices, edges: Callable[[Indices], Edges], size: int, admit: Callable[[int], object] = int
+    starts: Indices, edges: Callable[[Indices], Edges], size: int, admit: Callable[[int], None] | None = None
 ) -> tuple[Indices, Indices]:
     """As `explore`, but quick in a deep and narrow graph too. A key is `mode * size + state`, for any kind of mode.
 
@@ -41,7 +42,7 @@ def explore_pairs(
 
 
 def _search(
-    starts: Indices, successors: Callable[[list[int]], list[int]], admit: Callable[[int], object] = int
+    starts: Indices, successors: Callable[[list[int]], list[int]], admit: Callable[[int], None] | None = None
 ) -> tuple[Indices, Indices]:
     numbers: dict[int, int] = defaultdict(count().__next__)
     places, keys = [], _charged(starts)
@@ -50,7 +51,8 @@ def _search(
         places.append(np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys)))
         if len(numbers) == known:
             return np.fromiter(numbers, np.int64, known), np.concatenate(places)
-        admit(len(numbers))
+        if admit:
+            admit(len(numbers))
         keys = successors(list(islice(reversed(numbers), len(numbers) - known))[::-1])
 
 

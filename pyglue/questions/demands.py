@@ -109,15 +109,15 @@ class Demands:
         """Confirms a policy of the prices, whose probabilities are fractions of this denominator, as it is."""
         options, formula = replace(self.options, any_memory=False), self.formula
         solution: Solution | End | None
-        if options.rules or self._restriction:
-            # The prices know nothing of these, so the policy is only the first try for its value.
+        if is_restricted := bool(options.rules or self._restriction):
+            # The prices know nothing of rules and restrictions, so the policy is only the first try for its value.
             least = -self._interval.rounded_up(abs(value) * _ERROR_OF_PRICED_VALUES - value)
             formula = And((formula, at_least_as_good(self._goal, self._interval.sign * least)))
         with Search(space, formula, options, self._progress, decider=self.decider) as search:
-            if formula is self.formula:
-                solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
-            else:
+            if is_restricted:
                 solution = Run(search, self._restriction, budget.steering_only(), [policy], rounds=1).first()
+            else:
+                solution = by_the_checker(search, search.facts(policy > 0), policy, denominator)
         if isinstance(solution, Solution):
             # The exact value of such a policy has thousands of digits unless the model is small.
             self._interval.does_without_exactness |= len(space) > _MOST_STATES_FOR_EXACT_VALUES

@@ -25,12 +25,14 @@ from pyglue.readers.commands.system import System
 _BATCH = 2000
 _MOST_TARGETS = 1 << 16
 """A batch of states ends early with so many targets, so that the limit on states is looked at in time."""
-_FEWEST_TO_SIFT = 200
-_MOST_PLANS = 1 << 14
-_MOST_KNOWN = 64
+_FEWEST_TO_SIFT = 200  # With so many commands a sieve always pays.
+_MOST_PLANS = 1 << 14  # A block is halved once it has so many plans, beyond two for each command.
+_MOST_KNOWN = 64  # A plan remembers so many outcomes.
 
 
 class _Plan(NamedTuple):
+    """How to expand the states in which a sieve selects the same commands."""
+
     mask: int
     """The bits of a state that the offers involve."""
     offers: list[Offer]

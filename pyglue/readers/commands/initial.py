@@ -13,7 +13,7 @@ from pyglue.readers.commands.system import System
 _MOST_BOXES = 200_000
 _ASSOCIATIVE = ("&", "|", "min", "max")
 
-Enclosure = tuple[Scalar, Scalar] | None
+_Bounds = tuple[Scalar, Scalar] | None
 """Bounds on the values of an expression in a box of valuations, if they are easy to tell."""
 
 
@@ -60,11 +60,11 @@ class _Box:
     """
 
     def __init__(self, condition: Expression, ranges: Sequence[tuple[int, int]]) -> None:
-        self._enclosures: list[Enclosure] = list(ranges)
+        self._enclosures: list[_Bounds] = list(ranges)
         self._users: list[list[int]] = [[] for _ in ranges]
         """For each part, those that have it as an operand and may still change."""
         self._definitions: dict[int, tuple[Expression, Sequence[int]]] = {}
-        self._trail: list[tuple[int, Enclosure, list[int]]] = []
+        self._trail: list[tuple[int, _Bounds, list[int]]] = []
         numbers, pending = {f"v{number}": number for number in range(len(ranges))}, [condition]
         while pending:
             if (part := pending[-1]).code in numbers:
@@ -88,7 +88,7 @@ class _Box:
         return number
 
     @property
-    def truth(self) -> Enclosure:
+    def truth(self) -> _Bounds:
         return self._enclosures[self._whole]
 
     @property
@@ -117,12 +117,12 @@ class _Box:
     def _has_one_value(self, number: int) -> bool:
         return (enclosure := self._enclosures[number]) is not None and enclosure[0] == enclosure[1]
 
-    def _revised(self, number: int) -> Enclosure:
+    def _revised(self, number: int) -> _Bounds:
         part, operands = self._definitions[number]
         return _enclosure(part, [self._enclosures[operand] for operand in operands])
 
 
-def _enclosure(expression: Expression, operands: Sequence[Enclosure]) -> Enclosure:
+def _enclosure(expression: Expression, operands: Sequence[_Bounds]) -> _Bounds:
     if expression.value is not None:
         return expression.value, expression.value
     name, unknown = expression.operator, (0, 1) if expression.type is bool else None

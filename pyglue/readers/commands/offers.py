@@ -30,6 +30,8 @@ _USES_BEFORE_COMPILING = 200
 
 
 class Slot(NamedTuple):
+    """A command in one party of one synchronisation, each by its number."""
+
     synchronisation: int
     party: int
     command: int

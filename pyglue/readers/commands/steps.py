@@ -86,8 +86,8 @@ class Steps:
         table: dict[object, int] = {}
         get, store, key = self._bind(table.get), self._bind(table.setdefault), ", ".join(_determinants(probabilities))
         lookup = f"({get}(key := ({key})) or {store}(key, {self._bind(note)}({', '.join(codes)})))"
-        positive = f"{self._bind(self._positive)}(d)"
-        some = ", ".join(f"*(({step},) if {positive}[{place}] else ())" for place, step in enumerate(steps))
+        shares = f"{self._bind(self._numbered)}(d)"
+        some = ", ".join(f"*(({step},) if {shares}[{place}] else ())" for place, step in enumerate(steps))
         return f"(d := {_shared(known, codes, lookup)})", f"(({', '.join(steps)},) if d > 0 else ({some},))"
 
     def _distribution(self, place: Place, action: str, *probabilities: Any) -> int:
@@ -101,14 +101,14 @@ class Steps:
             self._distribution_numbers[probabilities] = len(self.distributions) * (1 if all(probabilities) else -1)
         return self._distribution_numbers[probabilities]
 
-    def _positive(self, distribution: int) -> tuple[Fraction, ...]:
+    def _numbered(self, distribution: int) -> tuple[Fraction, ...]:
         return self.distributions[abs(distribution) - 1]
 
     def probabilities(self, move: Move) -> list[Fraction]:
         """In the order of the move's targets."""
-        joint = [p for p in self._positive(move[2]) if p]
+        joint = [p for p in self._numbered(move[2]) if p]
         for distribution in move[4::2]:
-            if len(factors := [p for p in self._positive(distribution) if p]) > 1:
+            if len(factors := [p for p in self._numbered(distribution) if p]) > 1:
                 joint = [p * factor for p in joint for factor in factors]
         return joint
 
