@@ -6,12 +6,13 @@ from itertools import count, islice, pairwise
 
 import numpy as np
 
-from pyglue.core.arrays import Indices
+from pyglue.core.arrays import Indices, distinct
 from pyglue.core.digraph import NARROW
 from pyglue.runtime.work import Work, charge
 
 Edges = tuple[Indices, Indices]
 """The targets of the edges of some nodes, and `first` for them."""
+_Keys = Indices | list[int]
 _SHALLOW = 200
 """So many narrow levels are searched before any node is expanded in advance."""
 _BLOCK = 256
@@ -20,6 +21,8 @@ _ALLOWANCE = 16
 """How many nodes may be expanded in advance for each node of a narrow level. This bounds the work that is wasted."""
 _MOST_KEPT = 100_000
 """Beyond so many, the nodes that were expanded in advance and never needed are forgotten."""
+_WIDE = 10_000
+"""In a level with fewer edges, finding the repeated keys costs more than it saves."""
 
 
 def explore(starts: Indices, successors: Callable[[Indices], Indices]) -> tuple[Indices, Indices]:
@@ -42,13 +45,14 @@ def explore_pairs(
 
 
 def _search(
-    starts: Indices, successors: Callable[[list[int]], list[int]], admit: Callable[[int], None] | None = None
+    starts: Indices, successors: Callable[[list[int]], _Keys], admit: Callable[[int], None] | None = None
 ) -> tuple[Indices, Indices]:
     numbers: dict[int, int] = defaultdict(count().__next__)
-    places, keys = [], _charged(starts)
+    places: list[Indices] = []
+    keys: _Keys = _charged(starts)
     while True:
         known = len(numbers)
-        places.append(np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys)))
+        places.append(_looked_up(keys, numbers))
         if len(numbers) == known:
             return np.fromiter(numbers, np.int64, known), np.concatenate(places)
         if admit:
@@ -56,10 +60,23 @@ def _search(
         keys = successors(list(islice(reversed(numbers), len(numbers) - known))[::-1])
 
 
-def _charged(targets: Indices) -> list[int]:
+def _looked_up(keys: _Keys, numbers: dict[int, int]) -> Indices:
+    """The number of each key. A wide level has most keys several times, and only the first is looked up."""
+    if isinstance(keys, list):
+        return np.fromiter(map(numbers.__getitem__, keys), np.int32, len(keys))
+    if len(keys) < _WIDE:
+        return _looked_up(keys.tolist(), numbers)
+    different, codes = distinct(keys - keys.min(), int(np.ptp(keys)) + 1)
+    first = np.full(len(different), len(keys))
+    np.minimum.at(first, codes, np.arange(len(keys)))
+    first, found = np.sort(first), np.empty(len(different), np.int32)
+    found[codes[first]] = _looked_up(keys[first].tolist(), numbers)
+    return found[codes]
+
+
+def _charged(targets: Indices) -> Indices:
     charge(Work.EXPLORATION, len(targets))
-    keys: list[int] = targets.tolist()
-    return keys
+    return targets
 
 
 class _Lookahead:
@@ -73,7 +90,7 @@ class _Lookahead:
         self._targets: dict[int, tuple[int, ...]] = {}
         self._narrow_levels = self._allowance = 0
 
-    def successors(self, level: list[int]) -> list[int]:
+    def successors(self, level: list[int]) -> _Keys:
         if len(self._targets) > _MOST_KEPT:
             self._targets.clear()
         if len(level) <= NARROW:
@@ -94,6 +111,6 @@ class _Lookahead:
         self._allowance -= len(blocks) * _BLOCK
         keys = np.concatenate([key + np.arange(min(_BLOCK, self._size - key % self._size)) for key in blocks])
         targets, first = self._edges(keys)
-        found = tuple(_charged(targets))
+        found = tuple(_charged(targets).tolist())
         self._targets.update(zip(keys.tolist(), (found[a:b] for a, b in pairwise(first.tolist())), strict=True))
         return True

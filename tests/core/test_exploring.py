@@ -64,3 +64,11 @@ def test_a_deep_chain_gets_its_exact_optimum_and_a_close_bound_in_floats(monkeyp
     mdp = pctlsynth.mdp_from_dict({**model, SIZE: {"stay": {SIZE: 1}}}, 0, labels={"end": [SIZE]})
     assert pctlsynth.solve(mdp, minimize='T=? [ F "end" ]').value == 100 * SIZE
     assert 0 < max(excesses) < 1e-7 * 100 * SIZE
+
+
+@pytest.mark.parametrize("spacing", [1, 10**12])
+def test_a_wide_level_is_numbered_in_the_order_of_its_edges(spacing):
+    targets = np.random.default_rng(0).integers(0, 5000, 30_000) * spacing
+    keys, places = explore(indices([7 * spacing]), lambda level: targets)
+    assert keys.tolist() == list(dict.fromkeys([7 * spacing, *targets.tolist()]))
+    assert keys[places].tolist() == [7 * spacing, *targets.tolist(), *targets.tolist()]
