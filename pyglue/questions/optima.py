@@ -84,11 +84,7 @@ def optimum(
     objective = relaxation.objectives[0]
     if exactly:
         return _value(relaxation.exact_values(UNLIMITED)[0], objective, maximise)
-    most_unknowns = _SMALL_MODEL if len(mdp.names) <= _SMALL_MODEL else DENSE
-    gain = _cheap_gain(relaxation, most_unknowns)
-    # Backward induction has already skipped the choices that lose.
-    if gain is None and not relaxation.quotient.layers and (narrowed := _without_losing_choices(relaxation)):
-        gain = _cheap_gain(narrowed, most_unknowns)
+    gain = _cheap_gain(relaxation, _SMALL_MODEL if len(mdp.names) <= _SMALL_MODEL else DENSE)
     return _enclosure(relaxation, maximise) if gain is None else _value(gain, objective, maximise)
 
 
@@ -156,24 +152,28 @@ def _cheap_gain(relaxation: Relaxation, most_unknowns: int) -> Fraction | float 
     if relaxation.hopeless:
         return inf
     # The floats are needed in any case, so the budget begins after them.
+    # States of one value share an equation, and backward induction skips the choices that lose by itself.
+    if not relaxation.quotient.layers and len(np.unique(relaxation.lone_optimum.values)) > most_unknowns:
+        relaxation = _without_losing_choices(relaxation)
     is_large = len(relaxation.lone_optimum.values) > most_unknowns
     with suppress(Unable, OutOfBudgetError):
         return relaxation.exact_values(Budget.of(_SECONDS_FOR_EXACTNESS), if_cheap=is_large)[0]
     return None
 
 
-def _without_losing_choices(relaxation: Relaxation) -> Relaxation | None:
+def _without_losing_choices(relaxation: Relaxation) -> Relaxation:
     """The part that the start reaches by choices which verified bounds cannot rule out, if that is much smaller."""
     product, near = relaxation.product, relaxation.lone_optimum
-    graph, upper = product.graph, np.where(relaxation.viable_states, near.upper, 0)
-    if not np.isfinite(upper).all():
-        return None
+    graph, starts = product.graph, marks(product.starts, product.graph.size)
+    if 2 * graph.reachable(near.choice_weights > 0, starts).sum() > graph.size:
+        return relaxation
+    if not np.isfinite(upper := np.where(relaxation.viable_states, near.upper, 0)).all():
+        return relaxation
     rewards = np.nan_to_num(relaxation.rewards[:, 0])
     margin = rounding_error(graph, 1, 1 + np.abs(rewards).max() + np.abs(upper).max())
     choices = relaxation.viable & ~(rewards + graph.expected(upper) + margin < near.lower[graph.owner])
-    seen = graph.reachable(choices, marks(product.starts, graph.size))
-    if 2 * seen.sum() > graph.size:
-        return None
+    if 2 * (seen := graph.reachable(choices, starts)).sum() > graph.size:
+        return relaxation
     return Relaxation(product, relaxation.objectives, choices & seen[graph.owner])
 
 

@@ -42,16 +42,9 @@ def optimum(mdp, query, maximise):
     return optima.optimum(mdp, parse_query(query), DEFAULT_LIMITS, maximise=maximise, exactly=False)
 
 
-def gives_up(times):
-    """Stands for `ExactQuotient.improve`, and finds the first so many calls too costly."""
-    calls, improve = iter(range(times)), ExactQuotient.improve
-
-    def reluctantly(*arguments, **keywords):
-        if next(calls, None) is not None:
-            raise Unable
-        return improve(*arguments, **keywords)
-
-    return reluctantly
+def gives_up(*_, **__):
+    """Stands for `ExactQuotient.improve`, and finds it too costly."""
+    raise Unable
 
 
 @pytest.mark.parametrize("query", KNOWN_TO_STORM + OTHERS)
@@ -72,18 +65,20 @@ def test_each_way_to_the_optimum_agrees_with_the_search_and_with_storm(tmp_path_
             patch.setattr(quotient, "_MANY_CLASSES", 0)
             patch.setattr(quotient, "_WIDE_LAYER", 1)
             assert optimum(mdp, query, maximise) == exact
-        for times in (1, 2):
-            with monkeypatch.context() as patch:
-                patch.setattr(ExactQuotient, "improve", gives_up(times))
-                found = optimum(mdp, query, maximise)
-            if isinstance(found, Enclosure):
-                assert not isinf(exact)
-                assert found.lower <= exact <= found.upper <= found.lower + max(1, exact) / 10**6
-                relaxation = optima._relaxation(mdp, parse_query(query), [mdp.initial], DEFAULT_LIMITS, maximise)
-                ends = optima._ends_of_a_small_value(relaxation, maximise)
-                assert ends is None or ends[0] <= exact <= ends[1]
-            else:
-                assert found == exact
+        with monkeypatch.context() as patch:
+            patch.setattr(optima, "_SMALL_MODEL", 0)
+            patch.setattr(optima, "DENSE", 0)  # The choices that lose are now dropped first.
+            assert optimum(mdp, query, maximise) == exact
+            patch.setattr(ExactQuotient, "improve", gives_up)
+            found = optimum(mdp, query, maximise)
+        if isinstance(found, Enclosure):
+            assert not isinf(exact)
+            assert found.lower <= exact <= found.upper <= found.lower + max(1, exact) / 10**6
+            relaxation = optima._relaxation(mdp, parse_query(query), [mdp.initial], DEFAULT_LIMITS, maximise)
+            ends = optima._ends_of_a_small_value(relaxation, maximise)
+            assert ends is None or ends[0] <= exact <= ends[1]
+        else:
+            assert found == exact
 
 
 @pytest.mark.parametrize("maximise", [True, False])
@@ -99,7 +94,7 @@ def test_an_interval_keeps_the_digits_of_a_small_value(tmp_path, monkeypatch, si
         endmodule label "a" = x={size}; label "lost" = x=-1; rewards x={size}-1 : 3; endrewards"""
     )
     exact = optimum(mdp := pyglue.load_model(file), query, maximise)
-    monkeypatch.setattr(ExactQuotient, "improve", gives_up(2))
+    monkeypatch.setattr(ExactQuotient, "improve", gives_up)
     found, error = optimum(mdp, query, maximise), exact / 10**8
     assert 0 < exact < Fraction(1, 10**9)
     assert exact - error < found.lower <= exact <= found.upper < exact + error
