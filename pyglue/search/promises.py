@@ -84,7 +84,10 @@ class _Reliance:
         self.starts = self._chain.nodes(*unzipped(checker.starts))
         self.triggers: dict[Bound, Mask] = {}
         self._is_left = np.zeros(self._chain.size, dtype=bool)
-        """The nodes past which the formula follows a run. What a run does afterwards triggers nothing."""
+        """The nodes past which a run has been followed, on the way to the present part of the formula."""
+        self._left_for: dict[Bound, Mask] = {}
+        """The same on the ways to each bound. What a run does afterwards does not trigger that bound."""
+        self._known_visits: dict[bytes, Floats] = {}
         self._no_run_fails = True
         """Whether all bounds around the part that is being followed ask for a probability of 1."""
         self._is_left[0] = policy.mdp.start != "state"
@@ -112,11 +115,13 @@ class _Reliance:
         def follow(part: Formula, wanted: bool, nodes: Indices, is_option: bool = is_option) -> None:
             self.follow(part, wanted, nodes, is_nested=is_nested, is_option=is_option)
 
+        was_left = self._is_left.copy()
         match formula:
             case f.Probability() | f.Reward():
                 if is_nested:
                     bound = formula if wanted else replace(formula, comparison=formula.comparison.complement)
                     self.triggers.setdefault(bound, np.zeros(self._chain.size, dtype=bool))[nodes] = True
+                    self._left_for[bound] = was_left | self._left_for.get(bound, was_left)
                 outer, path_is_wanted = self._no_run_fails, wanted == formula.comparison.is_lower_bound
                 is_sure = isinstance(formula, f.Probability) and formula.bound == int(path_is_wanted)
                 self._no_run_fails = outer and is_sure
@@ -158,9 +163,10 @@ class _Reliance:
             case f.LongRun(condition):
                 region = self._chain.search(nodes)[0]
                 self._is_left[region] = True
-                follow(condition, wanted, region[self._recurrent()[region]])
+                follow(condition, wanted, region[self._recurrent(self._is_left)[region]])
             case f.Verbatim(operand):
                 follow(operand, wanted, nodes)
+        self._is_left = was_left
 
     def _until(self, formula: _Until, wanted: bool, nodes: Indices) -> tuple[Indices, Indices]:
         """The nodes in which the left side is asked, and those in which the right side is.
@@ -221,9 +227,9 @@ class _Reliance:
         (mode, state), worst = self._worst(Goal(bound.query, is_lower), nodes[suspects], values[suspects])
         share = visits = None
         if chain.size <= _MOST_STATES_FOR_FREQUENCIES and bound.query not in self._timed:
-            lasting = nodes[self._recurrent()[nodes]]
-            share = min(float(self._visits[lasting].sum()) / _HORIZON, 1.0)
-            visits = math.inf if len(lasting) else float(self._visits[nodes].sum())
+            lasting, counts = nodes[self._recurrent(left := self._left_for[bound])[nodes]], self._visits(left)
+            share = min(float(counts[lasting].sum()) / _HORIZON, 1.0)
+            visits = math.inf if len(lasting) else float(counts[nodes].sum())
         place = self._policy.mdp.names[state], self._policy.mode_name(mode)
         by_state = dict(zip(chain.pairs(nodes), values.tolist(), strict=True))
         return Promise(str(bound), bound.bound, is_lower, worst, *place, int(is_broken.sum()), share, visits, by_state)
@@ -239,13 +245,14 @@ class _Reliance:
     def _holds(self) -> bool:
         return self._checker.holds(self._formula)
 
-    def _recurrent(self) -> Mask:
-        chain, edges = self._chain, self._is_left[self._chain.sources]
+    def _recurrent(self, is_left: Mask) -> Mask:
+        chain, edges = self._chain, is_left[self._chain.sources]
         return np.not_equal(bottom_components(chain.sources[edges], chain.targets[edges], chain.size), NONE)
 
-    @cached_property
-    def _visits(self) -> Floats:
-        chain, edges = self._chain, self._is_left[self._chain.sources]
-        weights = (chain.shares.floats[chain.action] * chain.probabilities.floats)[edges]
-        start = marks(indices([0]), chain.size)
-        return expected_visits(chain.sources[edges], chain.targets[edges], weights, start, 1 - 1 / _HORIZON)
+    def _visits(self, is_left: Mask) -> Floats:
+        if (key := is_left.tobytes()) not in self._known_visits:
+            chain, edges = self._chain, is_left[self._chain.sources]
+            weights = (chain.shares.floats[chain.action] * chain.probabilities.floats)[edges]
+            steps, start = (chain.sources[edges], chain.targets[edges], weights), marks(indices([0]), chain.size)
+            self._known_visits[key] = expected_visits(*steps, start, 1 - 1 / _HORIZON)
+        return self._known_visits[key]

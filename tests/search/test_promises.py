@@ -87,6 +87,14 @@ def test_a_run_triggers_nothing_after_its_goal(kept):
     assert (promise.share, promise.visits) == (0, pytest.approx(1.4))
 
 
+@pytest.mark.parametrize("formula", ["P>=1 [ (ok => B) U s=3 ] & P>=1 [ G C ]", "P>=1 [ (G C) & ((ok => B) U s=3) ]"])
+def test_a_promise_that_lasts_longer_changes_no_frequency_of_another(kept, formula):
+    found = kept(formula.replace("C", "P>0 [ X ok ]"))
+    passing, lasting = sorted(found, key=lambda promise: promise.visits)
+    assert (passing.share, passing.visits) == (0, pytest.approx(1.4))
+    assert (lasting.share, lasting.visits) == (pytest.approx(1, rel=1e-3), math.inf)
+
+
 def test_a_promise_that_fails_within_a_budget_is_shown_where_some_runs_may_fail():
     moves = {"s": {"go": {"g": "3/4", "z": "1/4"}}, "g": {"go": {"g": 1}}, "z": {"go": {"z": 1}}}
     mdp = pctlsynth.mdp_from_dict(moves, "s", {"g": ["g"]}, {"r": dict.fromkeys(moves, 1)})
