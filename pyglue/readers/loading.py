@@ -23,6 +23,8 @@ from pyglue.readers.commands.system import System
 from pyglue.readers.formats import FORMATS, format_of
 
 Given = Mapping[str, str | int | bool | Fraction]
+_DECLARATION = re.compile(r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"|"[^"\n]*"|//.*')
+"""The last two alternatives skip texts and comments."""
 
 
 def load_model(
@@ -41,8 +43,7 @@ def for_formulas_only(names: Iterable[str], formulas: Iterable[str], path: str |
     """Those of the constants that a formula mentions and the model does not declare."""
     if not (mentioned := set(names) & set(re.findall(r"\w+", " ".join(formulas)))):
         return set()
-    declared = re.findall(r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"', read_text(path))
-    return mentioned - {name for pair in declared for name in pair}
+    return mentioned - {name for pair in _DECLARATION.findall(read_text(path)) for name in pair}
 
 
 class ModelFile:

@@ -52,6 +52,12 @@ def test_steps_are_exact(text, values):
     assert values_in(text) == values.split()
 
 
+def test_a_comment_of_the_model_declares_no_constant(model):
+    model.write_text("// Repairs happen at the rate p.\n" + MODEL)
+    status, result = run_json("solve", model, "-f", PROMISE, "-c", "luck=0.5,p=0.8:0.15:0.95")
+    assert (status, [row["verdict"] for row in result["experiments"]]) == (0, ["sat", "unsat"])
+
+
 def test_each_entry_has_the_fields_that_it_has_alone(model):
     question = "solve", model, "-f", PROMISE, "--minimize", COST, "-c", "luck=0.5"
     status, result = run_json(*question, "-c", "p=0.5:0.25:1")
