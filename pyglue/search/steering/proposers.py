@@ -168,8 +168,10 @@ def _compositions(task: Task) -> Iterator[Proposal]:
     """
     if not (task.prompt or task.root.products.problem.nested):
         return
-    schedulers = [] if task.round else [task.composed_schedulers(deadlines=False)]
-    if task.deadlines_are_costly == bool(task.round):
+    is_first_round = task.round == 0
+    schedulers = [task.composed_schedulers(deadlines=False)] if is_first_round else []
+    is_time_for_deadlines = not is_first_round if task.deadlines_are_costly else is_first_round
+    if is_time_for_deadlines:
         schedulers.append(task.composed_schedulers(deadlines=True))
     for scheduler in chain(*schedulers):
         yield from task.screen.passing(scheduler.projected())
