@@ -74,6 +74,7 @@ def test_solvers_are_compared_with_the_exact_answer(ask):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")
 def test_a_comparison_that_is_cut_short_keeps_its_rows(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
@@ -88,6 +89,7 @@ def test_a_comparison_that_is_cut_short_keeps_its_rows(tmp_path):
     assert len(ElementTree.parse(tmp_path / "c.svg").findall(".//*[@class='solved']")) == 1
 
 
+@pytest.mark.slow
 def test_a_corpus_has_the_programs_that_are_compared(ask, tmp_path):
     _, compared = ask("compare", *WINDOW, "--solvers", "z3", "--programs", 4)
     status, written = ask("export", "smt2", *WINDOW, "--programs", 4, "-o", tmp_path / "new" / "corpus")

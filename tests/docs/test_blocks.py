@@ -98,6 +98,7 @@ def pictures(cell):
     return ["<svg" in output.data.get("text/html", "") for output in cell.get("outputs", ()) if "data" in output]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.name)
 def test_notebook(path, clone):
     stored, fresh = (nbformat.read(path, as_version=4) for _ in range(2))

@@ -72,6 +72,7 @@ def test_links_of_the_notebooks():
         assert page.links and list(broken_links(page)) == []
 
 
+@pytest.mark.slow
 def test_files_that_comments_name():
     sources = [file for file in FILES if file.suffix in (".py", ".lp", ".lark", ".nm", ".pctl", ".toml", "")]
     assert {str(file): names for file in sources if (names := list(missing(comments(file))))} == {}

@@ -20,6 +20,7 @@ def fork(tmp_path):
     return tmp_path / "fork.lp"
 
 
+@pytest.mark.slow
 def test_never_attained_is_about_the_given_memory(fork):
     _, result = run_json("solve", fork, "--maximize", BOTH)
     assert (result["bound"], result["attained"], result["scope"]) == ("1", False, "given memory")

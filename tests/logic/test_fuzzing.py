@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from strategies import state_formulas
@@ -42,6 +43,7 @@ def assert_read_or_refused(read):
             assert parse_property(str(part)) == part
 
 
+@pytest.mark.slow
 @given(st.lists(texts, min_size=5, max_size=5))
 def test_formulas(batch):
     for text in batch:

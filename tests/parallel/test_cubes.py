@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import islice
 
+import pytest
 from hypothesis import given, settings
 from strategies import mdps, state_formulas
 
@@ -22,6 +23,7 @@ def tally(supports):
     return Counter(frozenset(support.items()) for support in supports)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(mdps(max_states=5, max_actions=3), state_formulas())
 def test_cubes_that_are_split_and_handed_on_hold_each_policy_once(mdp, formula):

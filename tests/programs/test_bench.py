@@ -59,6 +59,7 @@ def test_a_bad_plug_in_costs_only_its_own_answer(plug_ins, name, failure):
     assert [bool(re.search(failure, str(one.message))) for one in heard] == [True] * bool(failure)
 
 
+@pytest.mark.slow
 def test_an_unconfirmed_refutation_counts_only_on_a_well_conditioned_program(plug_ins):
     program = bounded(grid(5, range(5, 20)), "0 >= 0.99", "0 <= 0.1")
     program = replace(program, distributions=[*program.distributions, (30, 31, 32)])
@@ -80,6 +81,7 @@ def test_any_pyomo_solver_can_be_named():
         assert decider.calls == {"appsi_highs": 1}
 
 
+@pytest.mark.slow
 def test_a_comparison_shows_each_solvers_own_verdict(plug_ins):
     programs = [NEAR_PEAK, bounded(COIN, "0 > 1/2", "1 >= 1/2"), bounded(COIN, "2 >= 0.3")]
     table = list(compare(numbered(programs), ["scip", "highs", "z3", "denying"], 10))

@@ -104,6 +104,7 @@ def test_a_good_point_is_not_lost(install, tmp_path, script):
         assert decider.calls == {"couenne": 1}
 
 
+@pytest.mark.slow
 @needs_shell
 def test_auto_does_not_believe_couennes_infeasible(install):
     install(f"cp '{RUNS}/infeasible.sol' model.sol")
@@ -125,6 +126,7 @@ def test_a_broken_couenne_costs_only_its_own_answer(install, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it looks at /proc")
 def test_a_hanging_couenne_is_ended_with_its_children(install, tmp_path):
     install(f"sleep 60 & echo $! > '{tmp_path}/pid'; wait")

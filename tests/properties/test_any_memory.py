@@ -4,6 +4,7 @@ import os
 from fractions import Fraction
 from random import Random
 
+import pytest
 from generated import LITERALS, distribution, path, seeded, sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,6 +37,7 @@ def ltl(random, depth):
     return f"({second[0] if operator == 'U' else ''} {operator}<={steps} {first[0]})", unrolled
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples if "PCTLSYNTH_EXAMPLES" in os.environ else 12)
 @given(seed=st.integers(0, 2**32))
 def test_the_optimum_is_storms(tmp_path_factory, seed):

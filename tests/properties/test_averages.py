@@ -106,6 +106,7 @@ def point_of(gamma, policy):
     return [policy.choices[pairs[q]][move] for q, move in sorted(gamma.variables, key=gamma.variables.get)]
 
 
+@pytest.mark.slow
 @given(st.data(), models(10**4))
 def test_every_mean_has_the_value_of_the_checker(data, mdp):
     policy = data.draw(policies(mdp))
@@ -136,6 +137,7 @@ def test_a_support_has_a_solved_program_just_when_its_policy_wins(data, mdp, com
         assert is_solved == Checker(policy).holds(formula)
 
 
+@pytest.mark.slow
 @given(st.data(), models(), ENGINES)
 def test_the_listed_deterministic_policies_partition_the_winners(data, mdp, how):
     def completions(policy):

@@ -56,6 +56,7 @@ def test_the_best_average_is_storms(tmp_path_factory, way, query, seed):
     assert problem.solve(beyond).verdict == "unsat"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", [Fraction(3, 10), Fraction(7, 10), 1])
 @seeded
 def test_the_least_average_under_a_bound_is_storms(tmp_path_factory, part, seed):

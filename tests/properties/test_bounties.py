@@ -57,6 +57,7 @@ def is_tightened(formula, goal, policy):
     return bool(found) and found[-1] < relaxed - Fraction(1, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @seeds(quick=1, slow=5)
 def test_no_policy_with_memory_beats_the_bound(form, seed):

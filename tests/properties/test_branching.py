@@ -26,6 +26,7 @@ from pyglue.tableau.options import Options
 WEAK = (Comparison.GE, Comparison.LE)
 
 
+@pytest.mark.slow
 @given(st.data(), dense_mdps() | small_mdps(8, 10**6), st.booleans())
 def test_the_box_of_a_planted_policy_is_never_dropped(data, mdp, deterministic):
     policy, space = data.draw(policies(mdp, deterministic)), PolicySpace.of(mdp, DEFAULT_LIMITS)
@@ -40,6 +41,7 @@ def test_the_box_of_a_planted_policy_is_never_dropped(data, mdp, deterministic):
     assert all(np.any(used & absent) for absent in branching.refuted) or not root.allowed[: len(used)][used].all()
 
 
+@pytest.mark.slow
 @given(st.data(), small_mdps())
 def test_branching_changes_no_verdict_and_no_count(data, mdp):
     formula = data.draw(bounds_at(data.draw(policies(mdp, deterministic=True))))
@@ -48,6 +50,7 @@ def test_branching_changes_no_verdict_and_no_count(data, mdp):
     assert sorted(map(pyglue.Policy.to_text, branched.policies)) == sorted(map(pyglue.Policy.to_text, plain.policies))
 
 
+@pytest.mark.slow
 @given(small_mdps(), queries(), st.booleans())
 def test_branching_changes_no_optimum(mdp, query, maximise):
     best = (max if maximise else min)(Checker(policy).value(query) for policy in uniform_policies(mdp, 1))

@@ -35,6 +35,7 @@ QUALITATIVE = st.lists(
 ).map(lambda bounds: And(tuple(bounds)))
 
 
+@pytest.mark.slow
 @given(problems(most_policies=32), st.booleans(), queries(), st.booleans(), ENGINES)
 def test_the_deterministic_optimum_is_the_best_value_of_a_winner(problem, constrained, query, maximise, how):
     mdp, formula = problem[0], problem[1] if constrained else TRUE
@@ -84,6 +85,7 @@ def test_minimal_and_permissive_supports(mdp, formula, selection, how):
     assert sorted(map(sorted, map(reached_support, result.policies))) == sorted(map(sorted, expected))
 
 
+@pytest.mark.slow
 @given(problems(most_policies=32), ENGINES)
 def test_diverse_policies_are_distinct_winners_and_as_many_as_exist(problem, how):
     supports = set(map(reached_support, deterministic_winners(*problem)))
@@ -93,6 +95,7 @@ def test_diverse_policies_are_distinct_winners_and_as_many_as_exist(problem, how
     assert set(chosen) <= supports
 
 
+@pytest.mark.slow
 @given(problems(most_policies=32, memory=False), ENGINES)
 def test_rules_filter_and_rank_the_winners(problem, how):
     mdp, formula = problem

@@ -97,6 +97,7 @@ def test_a_planted_policy_stays_in_an_open_box(data, deterministic):
     assert all(shares[absent].any() for absent in branching.refuted)
 
 
+@pytest.mark.slow
 @given(planted(small_mdps(5, 16, memory=False)), st.sampled_from(GOALS), st.booleans())
 def test_no_policy_on_a_grid_beats_the_bound(problem, goal, maximise):
     (policy, formula), query, sign = problem, parse_query(goal), 1 if maximise else -1

@@ -26,6 +26,7 @@ def test_the_listed_deterministic_policies_partition_the_winners(problem, how):
     assert (result.verdict, result.proof, result.exhausted) == ("sat" if expected else "unsat", "exact", True)
 
 
+@pytest.mark.slow
 @given(st.data(), small_mdps(5, 16), ENGINES)
 def test_a_planted_randomised_policy_is_never_denied(data, mdp, how):
     formula = data.draw(bounds_at(data.draw(policies(mdp)), (Comparison.GE, Comparison.LE), most=2))
@@ -35,6 +36,7 @@ def test_a_planted_randomised_policy_is_never_denied(data, mdp, how):
     assert "checker" not in (result.reason or "")
 
 
+@pytest.mark.slow
 @given(problems(max_states=4, most_policies=8), st.sampled_from(["numeric", "propagator"]))
 def test_pruning_changes_no_verdict_and_no_count(problem, how):
     plain, pruned = (solved(*problem, one, count=0) for one in ("plain", how))

@@ -120,6 +120,7 @@ def test_a_scheduler_holds_a_draw_only_if_the_action_tells_the_mode(policy):
     assert [(one["labels"], one["memory-updates"][0]["m'"]) for one in first["c"]] == [(["left"], 1), (["right"], 2)]
 
 
+@pytest.mark.slow
 def test_it_is_explained(policy):
     explanation = pyglue.explain(MDP, SETTLES, policy, why_not=("start", "hall", "right"), effort=600)
     assert (explanation.holds, explanation.verdict, explanation.derivation.lines[0].value) == (True, "sat", 1)

@@ -154,6 +154,7 @@ def test_a_controller_warns_once_off_the_model_and_only_while_it_matters(tmp_pat
     assert [warning.filename for warning in warned] == [__file__]
 
 
+@pytest.mark.slow
 def test_the_example_wins_its_games(capsys):
     runpy.run_path(ROOT / "examples" / "gymnasium_tasks.py")
     lake, taxi, cliff = map(float, re.findall(r"played (\S+)", capsys.readouterr().out))

@@ -209,6 +209,7 @@ def best_value(steps, seen, controllers):
     return max(Fraction(value(one, first, "a0") + value(one, first, "a1"), 2) for one, first in controllers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_optima_against_all_controllers(seed):
     steps, seen = random_problem(seed)

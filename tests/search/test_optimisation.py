@@ -59,6 +59,7 @@ def test_an_irrational_optimum_is_enclosed(leaving):
     assert result.attained is None
 
 
+@pytest.mark.slow
 def test_an_unbounded_reward_is_left_open(leaving):
     result = pyglue.solve(leaving, 'P>=1 [ F "b" ]', maximize='R=? [ F "b" ]')
     assert (result.verdict, result.bound, result.attained) == ("sat", inf, None)

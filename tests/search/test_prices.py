@@ -43,6 +43,7 @@ def test_a_deterministic_policy_is_no_cheaper():
     assert result.policy.is_deterministic and cost_of(result) >= cost_of(cheapest())
 
 
+@pytest.mark.slow
 def test_the_ages_of_obligations_close_the_gap():
     result = cheapest(memory="auto")
     assert result.bound <= cost_of(result) <= min(cost_of(cheapest()), 1.01 * result.bound)

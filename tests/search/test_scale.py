@@ -28,6 +28,7 @@ def test_the_optimum_is_met_and_not_passed(path):
     assert pyglue.solve(mdp, f"P>={bound} [ {path} ]").verdict == "sat"
 
 
+@pytest.mark.slow
 def test_two_bounds_on_their_pareto_front():
     mdp = warehouse(6)
     formula = 'P>=1/3 [ F "pit" ] & P{}2/3 [ F "dock" ]'
@@ -57,6 +58,7 @@ def test_a_probability_with_thousands_of_digits():
     assert pyglue.check(mdp, 'P=? [ X "a" ]') == rare
 
 
+@pytest.mark.slow
 def test_a_narrow_window_without_randomising():
     formula = 'P>=0.426 [ F "pit" ] & P<=0.43 [ F "pit" ]'
     assert pyglue.solve(warehouse(6), formula, deterministic=True).verdict == "sat"

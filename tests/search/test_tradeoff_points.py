@@ -41,6 +41,7 @@ def test_the_corner_that_most_changes_the_picture_comes_first(tmp_path):
     assert values(mdp, *MORE_OF_BOTH, points=4) == [(100, 0), (90, 80), (40, 95), (0, 100)]
 
 
+@pytest.mark.slow
 def test_deterministic_points_below_the_convex_hull_are_found(tmp_path):
     offers = [(100, 0), (97, 2), (30, 30), (3, 60), (0, 100)]
     assert values(menu(tmp_path, [*offers, (20, 20)]), *MORE_OF_BOTH, deterministic=True) == offers
