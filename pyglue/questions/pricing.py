@@ -31,6 +31,8 @@ from pyglue.search.steering.optimiser import Optimiser
 _SECONDS_FOR_A_QUICK_PROOF = 1
 _SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
 _SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
+_MOST_SECONDS_TO_REPEAT = 10
+"""A further question repeats the work before the prices. If that took longer, its budget would end before it got far."""
 _SURELY = Comparison.GE, Fraction(1)
 _CLEARLY_MORE = Fraction(1, 100)  # A gain of this share of the value is worth asking for.
 _NEARLY_ATTAINED = 0.001
@@ -46,6 +48,7 @@ def price(state: Narrowing) -> Stage:
     if not state.is_nested and (state.is_tiny or has_schedulers or interval.high == inf):
         return  # The exhaustive search, or the relaxation's own schedulers, do better.
     pricing, was_rough = _Pricing(state, state.search, relaxed), interval.does_without_exactness
+    may_ask_again = state.seconds_so_far <= _MOST_SECONDS_TO_REPEAT
     pricing.with_given_memory(state.budget)
     yield
     if not state.is_nested:
@@ -63,7 +66,8 @@ def price(state: Narrowing) -> Stage:
     if options.any_memory and not state.restriction:
         yield from pricing.with_ages(state.budget.at_most(_SECONDS_FOR_AGES + state.seconds_so_far))
     if interval.asked_gap is None and not interval.is_closed and not state.is_small:
-        yield from _ask_for_clearly_more(state, state.budget.at_most(state.seconds_so_far / 2).steering_only())
+        if may_ask_again:
+            yield from _ask_for_clearly_more(state, state.budget.at_most(state.seconds_so_far / 2).steering_only())
         state.stop(STOPPED_SHORT)
 
 
