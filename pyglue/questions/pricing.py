@@ -32,7 +32,7 @@ _SECONDS_FOR_A_QUICK_PROOF = 1
 _SECONDS_FOR_BOUNTIES = 12  # Unless a gap is asked for, the bound of nested formulas gets this much work.
 _SECONDS_FOR_AGES = 10  # Larger memories get this much work, and as much again as was done before.
 _MOST_SECONDS_TO_REPEAT = 10
-"""A further question repeats the work before the prices. If that took longer, its budget would end before it got far."""
+"""A further question repeats the work before the prices. If that took longer, it would not get far on its budget."""
 _SURELY = Comparison.GE, Fraction(1)
 _CLEARLY_MORE = Fraction(1, 100)  # A gain of this share of the value is worth asking for.
 _NEARLY_ATTAINED = 0.001
