@@ -6,6 +6,7 @@ some rare promise is nearly always just broken.
 """
 
 from contextlib import suppress
+from math import isclose
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Finisher:
             trial = self._step(current, radius, denominator, simplifying=False)
             if not trial.excess:
                 return trial
-            if trial.excess == current.excess:
+            if isclose(trial.excess, current.excess):
                 break  # The LP has changed nothing, and a smaller radius would not help.
             if trial.excess < current.excess or not current.excess:
                 current = trial
