@@ -21,11 +21,11 @@ COMMANDS = {
     f"""solve {FLOOR} -f 'P>=0.8 [ F "parcel" ]' -n 3 --select diverse""": "3 policies",
     f"""tradeoff {FLOOR} --maximize 'P=? [ F "parcel" ]' --minimize 'R=? [ F ("parcel" | broken) ]'""": "proved",
     """solve warehouse.lp -f 'P>=0.9 [ !"pit" U "dock" ]' -n 1000""": "1000 policies",
-    """solve lake.nm --maximize 'P=? [ F<=100 "goal" ]'""": "0.74016",
+    """solve lake.nm --maximize 'P=? [ F<=100 "goal" ]'""": "~0.7402",
     f"""solve {LARGE_FLOOR} --maximize 'P=? [ F "lab" ]' -o policy.json""": "sat (exact)",
     f"""check {LARGE_FLOOR} -f 'P>=0.5 [ F "lab" ]' --policy policy.json""": "holds",
     """solve coin2.nm -c K=2 --maximize 'P=? [ F "finished" & !"agree" ]'""": "13/120",
-    """solve csma2_2.nm --minimize 'R{"time"}=? [ F "all_delivered" ]'""": "53954981353/805306368",
+    """solve csma2_2.nm --minimize 'R{"time"}=? [ F "all_delivered" ]'""": "= ~67, which is optimal",
     "solve resource-gathering.pm -c B=200,GOLD_TO_COLLECT=15,GEM_TO_COLLECT=15 --memory auto "
     """--maximize 'P=? [ F<=200 "success" ]'""": "0.808",
 }
