@@ -19,6 +19,8 @@ from pyglue.runtime.work import Work, charge, charge_exact
 CHEAP_UNKNOWNS = 200_000
 CHEAP_COMPONENT = 5_000
 CHEAP_BITS = 20_000
+_CHEAP_WORK = 400_000_000
+"""The most for the length of a fraction in bits times the entries that are left. Fractions seldom get shorter."""
 _MANY_ROWS = 5_000
 """With fewer rows, looking for equal ones does not pay."""
 _LONG_ROW = 32
@@ -99,6 +101,7 @@ class System(NamedTuple):
         groups = components(*self._among(unknowns), len(unknowns)) if len(unknowns) else []
         first, columns, rows = self.first.tolist(), self.columns.tolist(), unknowns.tolist()
         weights, values = list(self.weights), list(self.constants)
+        entries_left = len(columns)
         for group in groups:
             number = {rows[member]: place for place, member in enumerate(group)}
             equations: list[dict[int, Any]] = [{} for _ in group]
@@ -109,8 +112,10 @@ class System(NamedTuple):
                     else:
                         row[place] = row[place] + weights[entry] if place in row else weights[entry]
             constants = [values[unknown] for unknown in number]
-            if if_cheap and any(isinstance(b, fmpq) and b.height_bits() > CHEAP_BITS for b in constants):
+            most_bits = min(CHEAP_BITS, _CHEAP_WORK // entries_left)
+            if if_cheap and any(isinstance(b, fmpq) and b.height_bits() > most_bits for b in constants):
                 raise Unable
+            entries_left -= sum(first[unknown + 1] - first[unknown] for unknown in number)
             for unknown, value in zip(number, solve_component(equations, constants, if_cheap), strict=True):
                 values[unknown] = value
         bits = max((value.height_bits() for value in values if isinstance(value, fmpq)), default=0)
