@@ -16,6 +16,7 @@ from pyglue.core.numbers import Enclosure
 from pyglue.limits import DEFAULT_LIMITS
 from pyglue.logic.parser import parse_query
 from pyglue.questions import optima
+from pyglue.runtime.work import seconds_since, work_done
 from pyglue.search.bounds import quotient
 from pyglue.search.bounds.iteration import ExactQuotient
 
@@ -125,3 +126,19 @@ def test_the_checker_gets_the_same_values_from_groups_of_equal_unknowns(
     monkeypatch.setattr(systems, "_MANY_ROWS", 0)
     monkeypatch.setattr(systems, "_SAME_VALUE", same_value)
     assert [Checker(policy).value(parse_query(query)) for query in queries] == plain
+
+
+def test_many_layers_with_tiny_gains_take_few_rounds_and_no_long_fractions(tmp_path):
+    """In each layer the best choice gains about as much as policy iteration takes for rounding."""
+    (file := tmp_path / "store.nm").write_text(
+        """mdp module m n:[0..400] init 400; t:[0..12] init 2; age:[0..9];
+        [cool] n>0 & t<12 & age<9 -> 0.85:(t'=max(t-2,0))&(n'=n-1) + 0.1:(age'=age+1) + 0.05:(t'=t+1);
+        [idle] n>0 & t<12 -> 0.7:(t'=t+1)&(n'=n-1) + 0.3:(n'=n-1);
+        [service] n>0 & t<12 & age>0 -> 0.8:(age'=0)&(t'=t+1) + 0.2:(t'=min(t+2,12));
+        [end] n=0 | t=12 -> true;
+        endmodule"""
+    )
+    mdp, start = pyglue.load_model(file), work_done()
+    found = optimum(mdp, "P=? [ F t=12 ]", False)
+    assert seconds_since(start) < 3
+    assert float(found) == pytest.approx(8.2282876e-10, rel=1e-6, abs=0)  # This is what Storm finds.

@@ -58,12 +58,14 @@ def improve(
     if quotient.layers:
         return _backward_induction(quotient.layers, earning, graph.size)
     values = (system := system_of(graph, policy)).solve(earning[policy])
-    for _ in range(_MOST_ROUNDS):
+    for number in range(1, _MOST_ROUNDS + 1):
         if not np.isfinite(values).all() or values[quotient.start] > enough:
             break
         worth, tolerance = earning + graph.expected(values), least_gain or RELATIVE_GAIN * np.abs(values) + floor
         if not (graph.greatest(worth) > worth[policy] + tolerance).any():
             break
+        # Along a long chain of gains just below the tolerance, each round would otherwise change only one state.
+        tolerance = tolerance / number
         better = _greedy(graph, worth, policy, tolerance)
         # Sweeps of value iteration are much cheaper than the linear solves that they save.
         for _ in range(8 if graph.size < 10_000 else 24):
