@@ -23,8 +23,11 @@ from pyglue.readers.commands.system import System
 from pyglue.readers.formats import FORMATS, format_of
 
 Given = Mapping[str, str | int | bool | Fraction]
-_DECLARATION = re.compile(r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"|"[^"\n]*"|//.*')
-"""The last two alternatives skip texts and comments."""
+_DECLARATION = re.compile(
+    r'\b(?:(?:const|int|double|bool|rate|prob)\s+)+(\w+)|"name"\s*:\s*"(\w+)"'
+    r'|"[^"\n]*"|//.*|%\*[\s\S]*?\*%|(?:^|\.)[ \t]*%.*',  # These skip texts, and the comments of PRISM and of ASP.
+    re.MULTILINE,
+)
 
 
 def load_model(

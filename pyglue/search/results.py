@@ -159,7 +159,7 @@ class Result(Displayed):
     def html(self, map: str | Sequence[str] | None = None) -> str:
         """The self-contained page of `--html`. `map` names the two variables of its maps."""
         if self.page is None:
-            raise InputError("this result does not know its question; only one from solve() or explain() has a page")
+            raise InputError("only a result of solve() or explain() has a page, and none whose formula was refused")
         return self.page(self, map)
 
     def record(self, event: Event) -> None:

@@ -57,7 +57,8 @@ class Experiment:
         result, remark = row.result, row.remark
         if isinstance(result, Result):
             own = [result.verdict, *(_optimum(result, self.goal) if self.goal else [])]
-            remark = (result.reason or "") if result.verdict == "unknown" else remark
+            # The further lines of a refusal point into the formula.
+            remark = (result.reason or "").partition("\n")[0] if result.verdict == "unknown" else remark
         else:
             own = [("holds" if result else "fails") if isinstance(result, bool) else brief(result)]
         blanks = [""] * (len(self.header) - len(row.written) - len(own) - 1)

@@ -58,6 +58,13 @@ def test_a_comment_of_the_model_declares_no_constant(model):
     assert (status, [row["verdict"] for row in result["experiments"]]) == (0, ["sat", "unsat"])
 
 
+@pytest.mark.parametrize("comment", ["% the rate p", "init(s). % the rate p", "%* the\nrate p *%"])
+def test_a_comment_of_an_asp_model_declares_no_constant(tmp_path, comment):
+    (model := tmp_path / "one.lp").write_text(f"{comment}\ninit(s). trans(s,stay,s,1). label(s,a).")
+    table = pyglue.experiment(model, 'P>=p [ F "a" ]', {"p": [0.5, 2]})
+    assert [row.result.verdict for row in table] == ["sat", "unknown"] and "^" not in str(table)
+
+
 def test_each_entry_has_the_fields_that_it_has_alone(model):
     question = "solve", model, "-f", PROMISE, "--minimize", COST, "-c", "luck=0.5"
     status, result = run_json(*question, "-c", "p=0.5:0.25:1")

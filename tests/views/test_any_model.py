@@ -101,10 +101,11 @@ def test_a_promise_is_shaded_by_its_slack():
     assert Readings.of(loose).tight == [] and "Wherever it is triggered, wear=4." in mosaic.notes
 
 
-def test_a_value_just_below_1_is_not_shown_as_1():
-    (promise,) = promises(policy := mending(machine()), parse_formula(MENDED.format(1)))
-    mosaic = promise_mosaic(policy, Readings.of(replace(promise, values=dict.fromkeys(promise.values, 0.9996))), ())
-    assert {tile.parts[0][0].letters for tile in mosaic.tiles.values()} == {key.name for key in mosaic.keys} == {"<1"}
+@pytest.mark.parametrize(("threshold", "value", "shown"), [(1, 0.9996, "<1"), (0.95, 0.9496, "<0.95")])
+def test_a_value_just_below_its_threshold_is_not_rounded_up_to_it(threshold, value, shown):
+    (promise,) = promises(policy := mending(machine()), parse_formula(MENDED.format(threshold)))
+    mosaic = promise_mosaic(policy, Readings.of(replace(promise, values=dict.fromkeys(promise.values, value))), ())
+    assert {tile.parts[0][0].letters for tile in mosaic.tiles.values()} == {key.name for key in mosaic.keys} == {shown}
 
 
 def test_the_page_has_what_an_operator_looks_at_and_is_the_same_each_time():
@@ -159,7 +160,7 @@ def test_a_result_has_the_page_of_the_command(tmp_path):
     result = solve(load_model(model), maximize=goal)
     assert result.html() == pickle.loads(pickle.dumps(result)).html() == path.read_text(encoding="utf-8")
     assert "This is optimal" in result.html()
-    with pytest.raises(InputError, match="does not know its question"):
+    with pytest.raises(InputError, match="only a result of solve"):
         Result().html()
 
 

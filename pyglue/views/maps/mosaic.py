@@ -56,6 +56,15 @@ class Readings:
     def of(cls, promise: Promise) -> "Readings":
         return cls(promise, list(promise.values), np.array([*promise.values.values()]))
 
+    def short(self, estimate: float) -> str:
+        """Three digits, with a sign if they would make it look certain, or make a broken promise look kept."""
+        text, threshold = f"{estimate:.3g}", nearest_float(self.promise.threshold)
+        error, is_lower = float(text) - estimate, self.promise.is_lower_bound
+        looks_kept = estimate < threshold <= float(text) if is_lower else estimate > threshold >= float(text)
+        if abs(error) > 1e-9 * abs(estimate) and (text == "1" or looks_kept):
+            return f"{'<' if error > 0 else '>'}{text}"
+        return text
+
     @property
     def slacks(self) -> Floats:
         """How far each value is on the safe side of the threshold."""
@@ -119,12 +128,12 @@ def promise_mosaic(policy: Policy, readings: Readings, pair: Sequence[Feature]) 
     cells, first = np.unique(sheet.cells[order], return_index=True)
     tiles = {}
     for cell, worst in zip(cells.tolist(), order[first].tolist(), strict=True):
-        number = _short(values[worst]).removeprefix("0") or "0"
+        number = readings.short(values[worst]).removeprefix("0") or "0"
         key = replace(_SHADES[levels[worst]], letters=number if sheet.shape[2] <= _MOST_COLUMNS_WITH_NUMBERS else "")
         tiles[cell] = Tile([(key, 1)], f"{values[worst]:.6g} in {policy.mdp.names[states[worst]]}")
     tiles[int(sheet.cells[order[0]])].is_framed = True
     keys = [
-        replace(shade, name=" to ".join(dict.fromkeys(map(_short, (own.min(), own.max())))))
+        replace(shade, name=" to ".join(dict.fromkeys(map(readings.short, (own.min(), own.max())))))
         for level, shade in enumerate(_SHADES)
         if len(own := values[levels == level])
     ]
@@ -150,12 +159,6 @@ def trouble_mosaic(mdp: Mdp, troubled: Sequence[int], pair: Sequence[Feature]) -
         tiles[cell] = Tile([(key, 1)], f"{counts[cell]} of {sizes[cell]} states")
     notes = [f"The states of a cell differ in {', '.join(sheet.hidden)}."] if sheet.hidden else []
     return Mosaic(sheet, tiles, [every, some, none], notes=notes)
-
-
-def _short(estimate: float) -> str:
-    """A probability of 0.9996 may break a promise that 1 keeps."""
-    text = f"{estimate:.3g}"
-    return "<1" if text == "1" and estimate < 1 - 1e-9 else text
 
 
 def _features(mdp: Mdp, pair: Sequence[Feature]) -> list[Feature]:
