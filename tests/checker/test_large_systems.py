@@ -77,6 +77,7 @@ def test_the_boundary_is_exact_on_a_large_component():
     assert checker.value(parse_query("P=? [ F a ]")) == Fraction(1, 40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [60, 3000])
 def test_a_chain_on_which_floats_fail(length):
     """Two arms that each send the walk back to the start half the time; their ends are equally likely."""

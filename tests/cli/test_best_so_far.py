@@ -90,6 +90,7 @@ def test_a_limit_before_the_search_replaces_the_page_and_names_the_old_policy(tm
     assert f"{policy} is not written" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [["solve"], ["explain"], ["export", "tree"]])
 def test_a_refutation_names_the_old_file(tmp_path, words):
     (path := tmp_path / "old").write_text("OLD")

@@ -33,6 +33,7 @@ def output_of(script, folder, method=""):
     return done.stdout, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", [pytest.param("fork", marks=on_linux), "spawn"])
 def test_pools_work_with_and_without_a_time_limit(context, tmp_path):
     script = f"""

@@ -70,6 +70,7 @@ def chain(chance, amount):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chance", "amount", "inner", "best"),
     [

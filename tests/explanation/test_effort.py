@@ -36,6 +36,7 @@ def test_paths_come_likeliest_first_from_an_endless_graph_and_are_charged():
     assert work_done() > before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "repairs"),
     [

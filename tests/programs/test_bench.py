@@ -43,6 +43,7 @@ def test_a_plug_in_is_asked_first(plug_ins, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "failure"),
     [

@@ -86,6 +86,7 @@ def test_auto_asks_couenne_and_reads_its_point(install, tmp_path):
         assert decider.calls == {"couenne": 1}
 
 
+@pytest.mark.slow
 @needs_shell
 @pytest.mark.parametrize(
     "script",

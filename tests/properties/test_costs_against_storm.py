@@ -123,6 +123,7 @@ def test_the_optimum_is_storms(tmp_path_factory, kind, seed):
         assert (result.verdict, result.proof, result.scope) == ("unsat", "exact", "any memory")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", UNDISCOUNTED)
 @seeded
 def test_the_optimum_beside_a_probability_is_storms(tmp_path_factory, kind, seed):

@@ -63,6 +63,7 @@ def admitted_values(program, root):
     return tuple(ends)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "path", "true_value", "admitted", "nodes"),
     [

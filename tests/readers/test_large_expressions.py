@@ -92,6 +92,7 @@ def test_a_long_list_evaluates_only_what_it_needs():
     assert [value(x, 0) for x in range(99)] == [-1] * 99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "value"),
     [

@@ -56,6 +56,7 @@ def exported(policy):
     return module["Controller"]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("initial", ["s", ["h1", "t1"], {"h1": "1/2", "t1": "1/2"}], ids=str)
 @pytest.mark.parametrize("memory", ["auto", "find", "last:1", "last:2"])
 def test_a_coin_is_guessed_only_if_it_was_seen(memory, initial):

@@ -22,6 +22,7 @@ def own_policy(policy):
     return Policy(mdp, policy.memory, choices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "constants", "formula", "settings", "most"),
     [
